@@ -1,0 +1,38 @@
+"""Fit spectral models to data on regular lattices, and test whether they are right."""
+
+from . import datasets, model_selection, models
+from ._checks import ReliabilityWarning
+from ._estimators.base import BaseWhittleEstimator
+from ._estimators.local import LocalWhittleEstimator
+from ._estimators.modified import ModifiedWhittleEstimator
+from ._estimators.whittle import DebiasedWhittleEstimator, WhittleEstimator
+from ._spec_tests.base import BaseSpecTest
+from ._spec_tests.cycle import CycleTest
+from ._spec_tests.lattice import LatticeSpecTest
+from ._spec_tests.marginal import MarginalTest
+from ._spec_tests.portmanteau import PortmanteauTest
+from ._studies import RejectionRate, rejection_rate
+from ._version import __version__
+from .preprocessing import OLSDetrender, TableToLattice
+
+__all__ = [
+    "BaseSpecTest",
+    "BaseWhittleEstimator",
+    "CycleTest",
+    "DebiasedWhittleEstimator",
+    "LatticeSpecTest",
+    "LocalWhittleEstimator",
+    "MarginalTest",
+    "ModifiedWhittleEstimator",
+    "OLSDetrender",
+    "PortmanteauTest",
+    "RejectionRate",
+    "ReliabilityWarning",
+    "TableToLattice",
+    "WhittleEstimator",
+    "__version__",
+    "datasets",
+    "model_selection",
+    "models",
+    "rejection_rate",
+]

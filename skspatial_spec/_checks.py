@@ -1,0 +1,53 @@
+"""Checks of parameters, and the package's own warning."""
+
+import warnings
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._typing import Seed
+
+
+class ReliabilityWarning(UserWarning):
+    """A result was computed, but the method is known to be unreliable for such data."""
+
+
+def warn_unreliable(message: str) -> None:
+    warnings.warn(message, ReliabilityWarning, stacklevel=3)
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    if not is_integer(value) or value < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+    return value
+
+
+def check_level(alpha: Any) -> float:
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha!r}.")
+    return float(alpha)
+
+
+def make_generator(seed: Seed) -> np.random.Generator:
+    """Accept the seeds of both numpy and scikit-learn."""
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31 - 1, size=4))
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a Generator or a RandomState; "
+            f"got {seed!r}."
+        ) from error

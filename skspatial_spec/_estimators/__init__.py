@@ -1,0 +1,1 @@
+"""Whittle estimators: one batched optimiser, with thin classes over it."""

@@ -1,0 +1,155 @@
+"""Fitting one family on one lattice, for a batch of fields at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._lattice.frequencies import fourier_grid, fourier_weights, half_shape
+from .._lattice.periodograms import Periodogram
+from .._typing import Array
+from ..models._family import Family
+from .likelihood import (
+    ExpectedPeriodogram,
+    LocalExpansion,
+    ModelSpectrum,
+    Ratios,
+    Spectrum,
+    whittle_objective,
+)
+from .optimiser import Region, Solution, minimise
+from .search import best_of_starts, binned, scan_poles
+
+_LONG_SERIES = 4096
+
+
+@dataclass
+class Anchor:
+    """What the refits of all bootstrap replicates share: the fit that they start from."""
+
+    theta: Array
+    spectrum: Spectrum
+    values: tuple[Array, Array]
+
+
+class Fitter:
+    """Whittle's method for a periodogram and either the model's spectrum or its expectation."""
+
+    def __init__(self, family: Family, periodogram: Periodogram, debiased: bool, max_iter: int):
+        self.family = family
+        self.periodogram = periodogram
+        self.debiased = debiased
+        self.max_iter = max_iter
+        self.shape = periodogram.shape
+        self.weights = fourier_weights(self.shape)
+        self.region = Region(family, self.shape)
+        self.plain = ModelSpectrum(family, fourier_grid(self.shape))
+        self.spectrum: Spectrum = (
+            ExpectedPeriodogram(family, periodogram) if debiased else self.plain
+        )
+        #: The variances of the poles that the last call of ``estimate`` scanned for.
+        self.pole_variances: dict[int, float] = {}
+
+    def ratios(self, ordinates: Array, theta: Array) -> Ratios:
+        return Ratios.of(ordinates, *self.spectrum(theta), self.weights)
+
+    def scale(self, ratios: Ratios) -> Array:
+        """``sigma2`` for the fields of the last call of ``estimate``, given their ratios."""
+        return ratios.scale
+
+    def estimate(self, fields: Array, ordinates: Array) -> Solution:
+        """Fit each field, whose periodogram is given, from scratch."""
+        return self.search(ordinates)
+
+    def search(self, ordinates: Array) -> Solution:
+        start = self._start(ordinates)
+        return self._descend(ordinates, np.broadcast_to(start, (len(ordinates), start.shape[1])))
+
+    def _descend(self, ordinates: Array, start: Array) -> Solution:
+        objective = whittle_objective(ordinates, self.spectrum, self.weights)
+        return minimise(objective, start, self.region, self.max_iter)
+
+    def _start(self, ordinates: Array) -> Array:
+        family = self.family
+        if not family.n_estimated:
+            return family.default[None]
+        # Starting points come from the plain spectrum where that is the cheaper of the two.
+        spectrum: Spectrum = self.spectrum if family.costly and family.ndim > 1 else self.plain
+        data, weights = ordinates, self.weights
+        if family.ndim == 1 and len(weights) > _LONG_SERIES:
+            data, weights, grid = binned(ordinates, weights, self.plain.grid)
+            spectrum = ModelSpectrum(family, grid)
+        starts = self.region.clip(family.starts(self._correlation(data, weights)))
+        starts = self._admissible(starts)
+        if len(starts) > 1 and not family.multimodal:
+            if family.closed_form and not family.long_memory:
+                values = whittle_objective(data.mean(0)[None], spectrum, weights)(
+                    starts, np.arange(len(starts))
+                )[0]
+                starts = starts[[values.argmin()]]
+            starts = starts[:1]
+        if len(starts) > 1 or data is not ordinates:
+            starts = best_of_starts(
+                data, spectrum, weights, self.region, starts, self.max_iter
+            ).theta
+        if any(c.scanned and not c.fixed for c in family.coefficients):
+            starts = np.array(np.broadcast_to(starts, (len(ordinates), starts.shape[1])))
+            for row, own in zip(starts, ordinates, strict=True):
+                row[:], self.pole_variances = scan_poles(
+                    own, self.plain, self.weights, self.region, row
+                )
+        return starts
+
+    def _admissible(self, starts: Array) -> Array:
+        inside = self.family.admissible(starts)
+        if not inside.any():
+            # Fixed coefficients can put the neutral point outside the region (ar1 = 1.4, say).
+            spread = np.random.default_rng(0).uniform(-1, 1, (2000, len(self.region.free)))
+            starts = self.region.clip(self.region.move(starts[:1], spread))
+            inside = self.family.admissible(starts)
+            inside &= np.cumsum(inside) <= 8
+        if not inside.any():
+            raise ValueError(
+                "No admissible (stationary and invertible) coefficients agree with the model's "
+                "fixed values and bounds. Change them."
+            )
+        return starts[inside]
+
+    def _correlation(self, ordinates: Array, weights: Array) -> Array:
+        """The lag-one correlation on each axis, pooled over the batch."""
+        if len(weights) != len(self.weights):
+            return np.array([0.5])
+        mass = (ordinates.sum(axis=0) * weights).reshape(half_shape(self.shape))
+        axes = range(mass.ndim)
+        margins = (mass.sum(axis=tuple(b for b in axes if b != a)) for a in axes)
+        pairs = zip(margins, self.plain.grid.axes, strict=True)
+        return np.array([margin @ np.cos(frequency) / margin.sum() for margin, frequency in pairs])
+
+    def anchor(self, theta: Array) -> Anchor:
+        spectrum = self.spectrum
+        if len(self.region.free) and (self.debiased or self.family.costly):
+            spectrum = LocalExpansion(spectrum, theta, self.region)
+        return Anchor(theta[None], spectrum, spectrum(theta[None]))
+
+    def refit(self, fields: Array, anchor: Anchor, full: bool) -> tuple[Array, Ratios, Array]:
+        """Re-estimate replicates from the anchor: coefficients, ratios and which converged."""
+        ordinates = self.periodogram(fields)
+        if full and len(self.region.free):
+            solution = self._descend(ordinates, np.repeat(anchor.theta, len(fields), axis=0))
+            return solution.theta, self.ratios(ordinates, solution.theta), solution.converged
+        before = Ratios.of(ordinates, *anchor.values, self.weights)
+        converged = np.ones(len(fields), bool)
+        if not len(self.region.free):
+            return anchor.theta, before, converged
+        step = self.region.step(anchor.theta, *before.derivatives(self.weights))
+        theta = self.region.move(anchor.theta, step)
+        after = Ratios.of(ordinates, *anchor.spectrum(theta), self.weights)
+        # A step that makes the fit worse has outrun the quadratic model, so finish those properly.
+        worse = after.value(self.weights) > before.value(self.weights) + 0.1 / self.periodogram.size
+        if worse.any():
+            solution = self._descend(ordinates[worse], np.repeat(anchor.theta, worse.sum(), axis=0))
+            theta[worse], converged[worse] = solution.theta, solution.converged
+            redone = self.ratios(ordinates[worse], solution.theta)
+            after.u[worse], after.scale[worse] = redone.u, redone.scale
+            if len(after.scores) == len(fields):
+                after.scores[worse] = redone.scores
+        return theta, after, converged

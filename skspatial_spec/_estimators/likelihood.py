@@ -1,0 +1,164 @@
+"""Whittle's objective, and the spectra that a periodogram is compared with."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._lattice.frequencies import Frequencies
+from .._lattice.periodograms import Periodogram
+from .._linalg import matvec
+from .._typing import Array
+from ..models._family import Family, LagRequest
+from ..models._filters import combine
+from .optimiser import Objective, Region
+
+#: From coefficients to flat spectra and the scores of the free coefficients.
+Spectrum = Callable[[Array], tuple[Array, Array]]
+
+
+def _free_only(family: Family, values: Array) -> Array:
+    free = family.free
+    return values if len(free) == values.shape[1] else values[:, free]
+
+
+@dataclass
+class ModelSpectrum:
+    family: Family
+    grid: Frequencies
+
+    def __call__(self, theta: Array) -> tuple[Array, Array]:
+        spectrum, scores = self.family.evaluate(theta, self.grid)
+        return spectrum, _free_only(self.family, scores)
+
+
+@dataclass
+class ExpectedPeriodogram:
+    family: Family
+    periodogram: Periodogram
+
+    def __call__(self, theta: Array) -> tuple[Array, Array]:
+        if len(theta) > 1 and theta.size * self.periodogram.size > 2**19:
+            halves = [self(half) for half in np.array_split(theta, 2)]
+            return np.vstack([f for f, _ in halves]), np.vstack([s for _, s in halves])
+        request = LagRequest(self.periodogram.max_lags, gradient=len(self.family.free) > 0)
+        boxes = self.family.autocovariance(theta, request)
+        if 1 < boxes.shape[1] != 1 + len(self.family.free):
+            boxes = boxes[:, np.concatenate([[0], 1 + self.family.free])]
+        values = self.periodogram.expectation(boxes)
+        spectrum, scores = values[:, 0], values[:, 1:]
+        # The zero frequency has no weight, and rounding must not make another one negative.
+        values[:, :, 0] = values[:, :, 1]
+        np.maximum(spectrum, 1e-15 * spectrum.max(axis=1, keepdims=True), out=spectrum)
+        scores /= spectrum[:, None]
+        return spectrum, scores
+
+
+class LocalExpansion:
+    """A dear spectrum, replaced near one point by the second-order expansion of its log.
+
+    Coefficients too far away for that get the exact spectrum.
+    """
+
+    #: The largest quadratic term, at any frequency, for which the expansion is used.
+    TRUSTED = 0.25
+
+    def __init__(self, exact: Spectrum, theta: Array, region: Region):
+        self.exact, self.theta, self.free = exact, theta, region.free
+        size = len(self.free)
+        spectrum, scores = exact(theta[None])
+        widths = 1e-4 / np.maximum(scores[0].std(axis=1), 1e-2)
+        # Differentiate away from the nearest edge.
+        least = [
+            region.slack(region.move(theta[None], np.diag(sign * widths))).min(axis=1, initial=1e3)
+            for sign in (1, -1)
+        ]
+        widths = np.where(least[0] >= least[1], widths, -widths)
+        slopes = exact(region.move(theta[None], np.diag(widths)))[1] - scores
+        curvature = slopes / widths[:, None, None]
+        self.curvature = (curvature + curvature.swapaxes(0, 1)) / 2
+        self.spectrum, self.scores = spectrum, scores
+        self.bound = np.abs(self.curvature).max(axis=2)
+        self.size = size
+
+    def __call__(self, theta: Array) -> tuple[Array, Array]:
+        delta = (theta - self.theta)[:, self.free]
+        far = (matvec(self.bound, np.abs(delta)) * np.abs(delta)).sum(axis=1) > 2 * self.TRUSTED
+        delta[far] = 0
+        scores = combine(delta, self.curvature.reshape(self.size, -1)).reshape(
+            len(delta), self.size, -1
+        )
+        scores += self.scores
+        change = np.einsum("bk,bkm->bm", delta / 2, scores + self.scores)
+        spectrum = np.exp(change, out=change)
+        spectrum *= self.spectrum
+        if far.any():
+            spectrum[far], scores[far] = self.exact(theta[far])
+        return spectrum, scores
+
+
+@dataclass
+class Ratios:
+    """Periodograms over fitted spectra, scaled to mean one, and the scores at the fit."""
+
+    u: Array
+    scores: Array
+    #: The mean before scaling, which is the estimate of ``sigma2``.
+    scale: Array
+    spectrum: Array
+
+    @classmethod
+    def of(cls, ordinates: Array, spectrum: Array, scores: Array, weights: Array) -> "Ratios":
+        u = ordinates / spectrum
+        scale = average(u, weights)
+        u *= (1 / scale)[:, None]
+        return cls(u, scores, scale, spectrum)
+
+    def value(self, weights: Array) -> Array:
+        """``mean(log f + I / f) - 1``, with the scale profiled out."""
+        return np.log(self.scale) + average(np.log(self.spectrum), weights)
+
+    def derivatives(self, weights: Array) -> tuple[Array, Array]:
+        """The gradient of ``value``, and the information."""
+        weighted = self.scores * weights[..., None, :]
+        mean = weighted.sum(axis=-1)
+        information = inner(weighted, self.scores) - mean[:, :, None] * mean[:, None]
+        return mean - matvec(weighted, self.u), information
+
+
+def average(values: Array, weights: Array) -> Array:
+    return values @ weights if weights.ndim == 1 else np.einsum("bm,bm->b", values, weights)
+
+
+def inner(left: Array, right: Array) -> Array:
+    """``left @ right.T`` for a symmetric result; dot products beat matmul for a few long rows."""
+    size = left.shape[1]
+    if size > 4 or left.shape[-1] < 4096:
+        return left @ right.swapaxes(1, 2)
+    out = np.empty((max(len(left), len(right)), size, size))
+    for i, j in itertools.combinations_with_replacement(range(size), 2):
+        out[:, i, j] = out[:, j, i] = matvec(left[:, i : i + 1], right[:, j])[:, 0]
+    return out
+
+
+def whittle_objective(
+    ordinates: Array, spectrum: Spectrum, weights: Array, repeats: int = 1
+) -> Objective:
+    """The objective for each row of ordinates, each taken ``repeats`` times in a row."""
+
+    def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        pieces = []
+        for part in np.array_split(
+            np.arange(len(rows)), min(len(rows), math.ceil(len(rows) * len(weights) / 2**17))
+        ):
+            own = ordinates if len(ordinates) == 1 else ordinates[rows[part] // repeats]
+            ratios = Ratios.of(own, *spectrum(theta[part]), weights)
+            gradient, information = ratios.derivatives(weights)
+            information = np.broadcast_to(information, (len(part), *information.shape[1:]))
+            pieces.append((ratios.value(weights), gradient, information))
+        value, gradient, information = (np.concatenate(x) for x in zip(*pieces, strict=True))
+        return value, gradient, information
+
+    return objective

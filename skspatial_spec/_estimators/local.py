@@ -1,0 +1,167 @@
+"""Estimates of the memory parameter from the lowest frequencies alone."""
+
+import math
+import warnings
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, is_integer
+from .._lattice.field import as_field, remember_width
+from .._lattice.frequencies import fourier_grid, multiplicity
+from .._lattice.periodograms import Periodogram
+from .._summary import Heading, Summary, describe_shape, render
+from .._typing import Array, Shape
+from ..models._family import Coefficient, Family
+from .base import coefficient_table, normal_intervals
+from .likelihood import whittle_objective
+from .optimiser import Region, minimise
+
+_BOUNDS = (-1.0, 2.5)
+
+
+class LowFrequencies:
+    """The Fourier frequencies within a disc round the origin, and regressions on them."""
+
+    def __init__(self, shape: Shape, bandwidth: Any):
+        side = math.prod(shape) ** (1 / len(shape))
+        most = int(side / 2 + 1e-9)
+        if bandwidth is None:
+            self.bandwidth = min(int(side**0.65 + 1e-9), most)
+        elif is_integer(bandwidth):
+            self.bandwidth = int(bandwidth)
+        elif isinstance(bandwidth, Real) and 0 < float(bandwidth) < 1:
+            self.bandwidth = min(int(side ** float(bandwidth) + 1e-9), most)
+        else:
+            raise ValueError(
+                f"bandwidth must be a number of frequencies, or an exponent in (0, 1); got {bandwidth!r}."
+            )
+        if not 2 <= self.bandwidth <= most:
+            raise ValueError(
+                f"The bandwidth is {self.bandwidth}, but must be from 2 to {most} on this lattice. "
+                "Change it, or use more cells."
+            )
+        grid = fourier_grid(shape)
+        radius = np.sqrt(
+            grid.flatten(np.asarray(sum(grid.spread(x**2, a) for a, x in enumerate(grid.axes))))
+        )
+        self.positions = np.flatnonzero(
+            (radius > 0) & (radius <= 2 * np.pi * self.bandwidth / side + 1e-12)
+        )
+        counts = multiplicity(shape)[self.positions]
+        #: Opposite frequencies have the same ordinate.
+        self.count = counts.sum() / 2
+        self.weights = counts / counts.sum()
+        self.score = -2 * np.log(radius[self.positions])
+        self.score -= self.score @ self.weights
+        self.information = self.count * (self.score**2 @ self.weights)
+        self.region = Region(Family(1, [Coefficient("d", 0.0, *_BOUNDS)]), shape)
+
+    def local_whittle(self, ordinates: Array) -> Array:
+        def spectrum(d: Array) -> tuple[Array, Array]:
+            return np.exp(d * self.score), self.score[None, None]
+
+        objective = whittle_objective(self._low(ordinates), spectrum, self.weights)
+        return minimise(
+            objective, np.zeros((len(ordinates), 1)), self.region, tolerance=1e-13
+        ).theta[:, 0]
+
+    def log_periodogram(self, ordinates: Array) -> Array:
+        return (
+            np.log(self._low(ordinates))
+            @ (self.weights * self.score)
+            * self.count
+            / self.information
+        )
+
+    def _low(self, ordinates: Array) -> Array:
+        return np.maximum(ordinates[:, self.positions], 1e-30)
+
+
+class LocalWhittleEstimator(BaseEstimator):
+    """Estimate d where the spectrum near zero is proportional to ``|frequency|^(-2 d)``.
+
+    A field is stationary for d below half its number of axes.
+
+    Parameters
+    ----------
+    bandwidth : int or float, optional
+        For a series, the number m of Fourier frequencies. For a field, the radius of a disc of
+        frequencies, in steps of ``2 pi / n``, where n is the geometric mean of the axes' lengths.
+        A float in (0, 1) is the exponent in ``m = floor(n ** bandwidth)``; the default is 0.65.
+    method : {"whittle", "log-periodogram"}, default="whittle"
+        Which estimate is ``d_``.
+
+    Attributes
+    ----------
+    d_, stderr_ : float
+        The standard error allows for the spread of the frequencies in use.
+    asymptotic_stderr_ : float
+        Its smaller large-sample value: ``1 / (2 sqrt(m))`` for local Whittle on a series.
+    d_log_periodogram_, stderr_log_periodogram_ : float
+        The regression estimate of Geweke and Porter-Hudak, and its standard error.
+    bandwidth_ : int
+    shape_ : tuple of int
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_nile_minima
+    >>> round(LocalWhittleEstimator().fit(load_nile_minima().data).d_, 3)
+    0.409
+    """
+
+    def __init__(self, bandwidth: float | None = None, method: str = "whittle"):
+        self.bandwidth = bandwidth
+        self.method = method
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Estimate d from the field ``X``."""
+        check_choice("method", self.method, ("whittle", "log-periodogram"))
+        field = as_field(X)
+        field.require_complete(
+            "LocalWhittleEstimator", "Use DebiasedWhittleEstimator with ARFIMA or FractionalField."
+        )
+        field.require_cells(8, "LocalWhittleEstimator")
+        band = LowFrequencies(field.shape, self.bandwidth)
+        ordinates = Periodogram(field.shape)(field.standardised()[0][None])
+        self.bandwidth_, self.shape_ = band.bandwidth, field.full_shape
+        stderr, penalty = 1 / math.sqrt(band.information), math.pi / math.sqrt(6)
+        self.d_log_periodogram_ = float(band.log_periodogram(ordinates)[0])
+        self.stderr_log_periodogram_ = penalty * stderr
+        self.asymptotic_stderr_ = field.ndim / (2 * math.sqrt(band.count))
+        if self.method == "whittle":
+            self.d_, self.stderr_ = float(band.local_whittle(ordinates)[0]), stderr
+            if band.region.at_edge(np.array([[self.d_]]))[0]:
+                warnings.warn(
+                    f"d = {self.d_:.3f} lies at the edge of the range searched, {_BOUNDS}. Try "
+                    "detrending or differencing the data, or a wider bandwidth.",
+                    ConvergenceWarning,
+                    stacklevel=2,
+                )
+        else:
+            self.d_, self.stderr_ = self.d_log_periodogram_, self.stderr_log_periodogram_
+            self.asymptotic_stderr_ *= penalty
+        remember_width(self, field, X)
+        return self
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return the two ends of a normal interval for d at level ``1 - alpha``."""
+        check_is_fitted(self)
+        return normal_intervals(np.array(self.d_), np.array(self.stderr_), alpha)
+
+    def summary(self) -> Summary:
+        """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
+        check_is_fitted(self)
+        rows = {
+            f"d ({self.method})": (self.d_, self.stderr_),
+            "d (log-periodogram)": (self.d_log_periodogram_, self.stderr_log_periodogram_),
+        }
+        return render(
+            Heading("Memory parameter"),
+            f"Lattice {describe_shape(self.shape_)}, bandwidth {self.bandwidth_}.",
+            coefficient_table(list(rows), *np.array(list(rows.values())).T),
+        )

@@ -1,0 +1,85 @@
+"""The plain and the debiased Whittle estimator."""
+
+from .._lattice.field import Field
+from .._lattice.periodograms import Periodogram
+from .._lattice.tapers import Taper
+from ..models import SpectralModel
+from ..models._family import Family
+from .base import BaseWhittleEstimator
+from .fitter import Fitter
+
+
+class _TaperedEstimator(BaseWhittleEstimator):
+    _debiased: bool
+
+    def __init__(
+        self,
+        model: SpectralModel | None = None,
+        taper: Taper = None,
+        *,
+        covariance: str = "auto",
+        residuals: str = "circular",
+        max_iter: int = 200,
+    ):
+        self.model = model
+        self.taper = taper
+        self.covariance = covariance
+        self.residuals = residuals
+        self.max_iter = max_iter
+
+    def _make_fitter(self, family: Family, field: Field) -> Fitter:
+        periodogram = Periodogram(field.shape, field.observed, self.taper)
+        return Fitter(family, periodogram, self._debiased, self.max_iter)
+
+
+class WhittleEstimator(_TaperedEstimator):
+    """Whittle's estimator: the periodogram against the spectral density.
+
+    It is the usual choice for a complete series. On a field its bias is as large as its standard
+    error unless the data are tapered; :class:`DebiasedWhittleEstimator` avoids both.
+    The fitted attributes are those of :class:`BaseWhittleEstimator`.
+
+    Parameters
+    ----------
+    model : SpectralModel, optional
+        White noise by default.
+    taper : "hann", "tukey", ("tukey", fraction), float or callable, optional
+        ``"hann"`` is the cosine bell. Tukey's taper covers the given fraction of each axis, by
+        default a half. A callable maps positions in (0, 1) to weights.
+    covariance : {"auto", "sandwich", "asymptotic"}, default="auto"
+        ``"sandwich"`` allows for the leakage, taper and gaps of the lattice in hand.
+        ``"asymptotic"`` is the large-sample formula. ``"auto"`` takes that for Whittle's
+        estimator on a series, and the sandwich otherwise.
+    residuals : {"circular", "padded"}, default="circular"
+        Whether whitening wraps the field round, or sets cells beyond its edge to the mean.
+    max_iter : int, default=200
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_sunspots
+    >>> from skspatial_spec.models import ARMA
+    >>> WhittleEstimator(ARMA(2, 0)).fit(load_sunspots().data).coef_.round(1).tolist()
+    [1.4, -0.7]
+    """
+
+    _title = "Whittle estimate"
+    _debiased = False
+
+
+class DebiasedWhittleEstimator(_TaperedEstimator):
+    """The periodogram against its exact expectation. It takes missing cells.
+
+    The method is that of Guillaumin, Sykulski, Olhede and Simons (2022). The parameters are those
+    of :class:`WhittleEstimator`, and the fitted attributes those of
+    :class:`BaseWhittleEstimator`. A taper helps only with very smooth fields.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_wheat
+    >>> from skspatial_spec.models import SAR
+    >>> DebiasedWhittleEstimator(SAR()).fit(load_wheat().data).coef_.round(2).tolist()
+    [0.16]
+    """
+
+    _title = "Debiased Whittle estimate"
+    _debiased = _takes_gaps = True

@@ -1,0 +1,1 @@
+"""Fields, frequency grids, tapers, periodograms and autocovariances."""

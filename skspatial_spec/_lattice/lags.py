@@ -1,0 +1,116 @@
+"""Functions of the lag, held as boxes.
+
+A box has odd length 2m + 1 on each lattice axis, with lag zero at its centre. Lags outside it
+count as zero. Leading axes are batch axes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array, Shape
+from .frequencies import half_shape, lattice_axes
+
+
+def reach_of(box: Array, ndim: int) -> Shape:
+    return tuple(n // 2 for n in box.shape[-ndim:])
+
+
+def lag_ranges(reach: Sequence[int]) -> list[Array]:
+    return [np.arange(-m, m + 1) for m in reach]
+
+
+def resize(box: Array, reach: Sequence[int]) -> Array:
+    """Crop a box, or pad it with zeros, to the given reach."""
+    extra = [m - old for m, old in zip(reach, reach_of(box, len(reach)), strict=True)]
+    box = box[(..., *(slice(-e, e) if e < 0 else slice(None) for e in extra))]
+    if max(extra) <= 0:
+        return box
+    return np.pad(box, [(0, 0)] * (box.ndim - len(reach)) + [(max(e, 0),) * 2 for e in extra])
+
+
+def unwrap(periodic: Array, reach: Sequence[int]) -> Array:
+    """Cut a box out of a function of the lag that is stored in the order of the FFT."""
+    for axis, lags in zip(lattice_axes(len(reach)), lag_ranges(reach), strict=True):
+        periodic = periodic.take(lags, axis=axis, mode="wrap")
+    return periodic
+
+
+def _wrap(box: Array, axis: int, n: int) -> Array:
+    """Add up the lags that agree modulo n, along one axis."""
+    length = box.shape[axis]
+    shape = list(box.shape)
+    shape[axis] = n
+    out = np.zeros(shape, dtype=box.dtype)
+    source, target = box.swapaxes(axis, 0), out.swapaxes(axis, 0)
+    done = 0
+    while done < length:
+        start = (done - length // 2) % n
+        count = min(n - start, length - done)
+        target[start : start + count] += source[done : done + count]
+        done += count
+    return out
+
+
+def box_spectrum(box: Array, shape: Shape) -> Array:
+    """The Fourier transform of an even box on the half grid of ``shape`` (not flattened)."""
+    values = fft.rfft(_wrap(box, -1, shape[-1]), overwrite_x=True)
+    if len(shape) == 1:
+        return np.ascontiguousarray(values.real)
+    for axis in range(-2, -len(shape), -1):
+        values = fft.fft(_wrap(values, axis, shape[axis]), axis=axis, overwrite_x=True)
+    # Along the axis that is left the values are Hermitian, so half of them is enough.
+    axis, n = -len(shape), shape[0]
+    half = _wrap(values, axis, n).swapaxes(axis, 0)[: n // 2 + 1].swapaxes(axis, 0)
+    return fft.hfft(half, n, axis=axis, overwrite_x=True)
+
+
+def padded_shape(shape: Shape, reach: Sequence[int]) -> Shape:
+    """A fast FFT size on which lags up to ``reach`` do not wrap round the field."""
+    return tuple(fft.next_fast_len(n + m, real=True) for n, m in zip(shape, reach, strict=True))
+
+
+def power(transform: Array) -> Array:
+    values = np.square(transform.real)
+    values += np.square(transform.imag)
+    return values
+
+
+def lag_products(fields: Array, reach: Sequence[int]) -> Array:
+    """The sums of ``x[t] * x[t + lag]`` over each field, without wrapping."""
+    axes = lattice_axes(len(reach))
+    size = padded_shape(fields.shape[-len(reach) :], reach)
+    return unwrap(fft.irfftn(power(fft.rfftn(fields, size, axes)), size, axes), reach)
+
+
+def apply_filter(fields: Array, gain: Array, size: Shape, shape: Shape) -> Array:
+    """Pad to ``size``, multiply the transform by ``gain``, and keep the corner ``shape``.
+
+    The axes are transformed one at a time, to skip rows that are all padding or are cut off.
+    """
+    inner = lattice_axes(len(size))[:-1]
+    values = fft.rfft(fields, size[-1])
+    for axis in inner[::-1]:
+        values = fft.fft(values, size[axis], axis=axis, overwrite_x=True)
+    if gain.ndim <= len(size):
+        values *= gain.reshape(half_shape(size))
+    else:
+        values = values * gain
+    for axis in inner:
+        values = fft.ifft(values, axis=axis, overwrite_x=True)
+        values = values.swapaxes(axis, 0)[: shape[axis]].swapaxes(axis, 0)
+    return fft.irfft(values, size[-1], overwrite_x=True)[..., : shape[-1]]
+
+
+class Convolution:
+    """Multiplication of fields by the matrix whose (s, t) entry is ``box[s - t]``."""
+
+    def __init__(self, box: Array, shape: Shape):
+        reach = [min(m, n - 1) for m, n in zip(reach_of(box, len(shape)), shape, strict=True)]
+        self.shape = shape
+        self.size = padded_shape(shape, reach)
+        self.gain = box_spectrum(resize(box, reach), self.size)
+
+    def __call__(self, fields: Array) -> Array:
+        return apply_filter(fields, self.gain, self.size, self.shape)

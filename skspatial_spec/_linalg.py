@@ -1,0 +1,50 @@
+"""Small batched linear algebra with an explicit rule for rank."""
+
+import numpy as np
+
+from ._typing import Array
+
+# On a Gram matrix with unit diagonal this lies far above rounding (1e-16), so rounding does not
+# decide the rank, and far below any direction that data can inform.
+RANK_TOLERANCE = 1e-10
+
+
+def gram(rows: Array) -> Array:
+    return rows @ rows.swapaxes(-1, -2)
+
+
+def inverse_root(matrix: Array, floor: Array | float = 0.0) -> Array:
+    """Return R such that ``R @ matrix @ R.T`` is diagonal, with ones on its range and zeros off it.
+
+    Variables whose diagonal entry is at most ``floor`` count as zero.
+    """
+    diagonal = np.einsum("...ii->...i", matrix)
+    alive = diagonal > np.maximum(floor, 1e-290)
+    scale = alive / np.sqrt(np.where(alive, diagonal, 1.0))
+    if matrix.shape[-1] <= 1:
+        return scale[..., None] * np.ones(matrix.shape)
+    values, vectors = np.linalg.eigh(matrix * scale[..., :, None] * scale[..., None, :])
+    kept = values > RANK_TOLERANCE
+    gain = kept / np.sqrt(np.where(kept, values, 1.0))
+    return gain[..., :, None] * vectors.swapaxes(-1, -2) * scale[..., None, :]
+
+
+def rank_of(root: Array) -> Array:
+    """Count the non-zero rows of an inverse root or of an orthonormal basis."""
+    return np.any(root != 0, axis=-1).sum(axis=-1)
+
+
+def orthonormal(rows: Array, floor: Array | float = 0.0) -> Array:
+    """An orthonormal basis of the rows' span, padded with rows of zeros."""
+    return inverse_root(gram(rows), floor) @ rows
+
+
+def matvec(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def damped_inverse(matrix: Array, damping: float = 1e-10) -> Array:
+    """Invert a non-negative definite matrix; singular directions come out huge, not NaN."""
+    scale = 1 / np.sqrt(np.maximum(np.einsum("...ii->...i", matrix), 1e-100))
+    outer = scale[..., :, None] * scale[..., None, :]
+    return np.linalg.inv(matrix * outer + damping * np.eye(matrix.shape[-1])) * outer

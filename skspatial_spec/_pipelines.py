@@ -1,0 +1,13 @@
+"""Seeing through Pipelines."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+
+def flat_steps(estimator: Any) -> list[Any]:
+    """The estimators of a Pipeline, nested or not, in order; or the estimator alone."""
+    if not isinstance(estimator, Pipeline):
+        return [estimator]
+    active = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+    return [inner for step in active for inner in flat_steps(step)]

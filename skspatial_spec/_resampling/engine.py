@@ -1,0 +1,85 @@
+"""Running a random task many times, in batches, with a result that depends on the seed alone."""
+
+import math
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+
+from .._checks import is_integer, make_generator
+from .._typing import Array, Seed
+
+#: From a generator and a count to an array with that many rows.
+Task = Callable[[np.random.Generator, int], Array]
+
+_BATCH_CELLS = 2**17
+
+
+def batch_size(cells: int) -> int:
+    """Enough replicates to hide Python's overhead, and few enough to stay in the cache."""
+    return min(max(1, _BATCH_CELLS // cells), 256)
+
+
+def _run(task: Task, entropy: Array, batches: range, size: int, total: int) -> Array:
+    results = []
+    for index in batches:
+        rng = np.random.default_rng(np.random.SeedSequence(entropy.tolist(), spawn_key=(index,)))
+        results.append(task(rng, min(size, total - index * size)))
+    return np.concatenate(results)
+
+
+def check_n_jobs(n_jobs: int | None) -> None:
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+
+
+def run_batches(
+    task: Task,
+    total: int,
+    size: int,
+    random_state: Seed,
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    prefer: str = "threads",
+) -> Array:
+    """Stack ``total`` rows from ``task``, made ``size`` at a time.
+
+    Each batch has its own stream of random numbers, fixed by the seed and its position, so it
+    does not matter which worker runs it, or how often. ``progress`` labels a count on stderr.
+    """
+    entropy = make_generator(random_state).integers(2**63, size=2)
+    count = math.ceil(total / size)
+    # Inside another joblib worker the cores are already spoken for.
+    nested = bool(get_active_backend()[0].nesting_level)
+    n_jobs = 1 if nested or count == 1 else n_jobs
+    waves = min(count, 20) if progress else 1
+    results = []
+    with Parallel(n_jobs, prefer=prefer) as parallel:
+        workers = effective_n_jobs(parallel.n_jobs)
+        waves = max(1, min(waves, count // workers))
+        for wave in _split(range(count), waves):
+            jobs = _split(wave, 1 if workers == 1 else 8 * workers)
+            results += parallel(delayed(_run)(task, entropy, job, size, total) for job in jobs)
+            if progress:
+                done = min(wave.stop * size, total)
+                end = "\n" if done == total else ""
+                print(f"\r{progress}: {done}/{total}", end=end, file=sys.stderr, flush=True)
+    return np.concatenate(results)
+
+
+def _split(items: range, parts: int) -> list[range]:
+    parts = min(parts, len(items))
+    return [items[len(items) * k // parts : len(items) * (k + 1) // parts] for k in range(parts)]
+
+
+def bootstrap_pvalue(statistic: float, null: Array) -> float:
+    """(k + 1) / (B + 1), where k replicates are as large as the statistic, up to rounding."""
+    return float((np.sum(null >= statistic - 1e-9 * abs(statistic)) + 1) / (len(null) + 1))
+
+
+def bootstrap_critical_value(null: Array, alpha: float) -> float:
+    """The value above which the p-value is at most alpha; infinite with too few replicates."""
+    rank = math.floor(alpha * (len(null) + 1) + 1e-9)
+    return float(np.sort(null)[-rank]) if rank else math.inf

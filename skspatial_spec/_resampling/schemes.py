@@ -1,0 +1,99 @@
+"""Ways of drawing fields under a null hypothesis.
+
+A scheme is called with a generator and a count, and tells how many cells one draw works on.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from scipy import fft
+
+from .._estimators.residuals import innovations
+from .._lattice.field import present
+from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
+from .._lattice.lags import apply_filter, power
+from .._typing import Array
+from ..models._family import Family
+from ..models._simulation import Embedding, Pool
+
+
+class Scheme(Protocol):
+    cells: int
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array: ...
+
+
+def residual_pool(family: Family, theta: Array, values: Array, observed: Array | None) -> Pool:
+    """The whitened field, less its outermost cells, whose neighbours were not seen."""
+    residuals = innovations(family, theta, values, observed)
+    margins = [
+        min(max(lag, 1), n // 8) if family.names else 0
+        for lag, n in zip(family.extent, values.shape, strict=True)
+    ]
+    inner = tuple(slice(m, n - m) for m, n in zip(margins, values.shape, strict=True))
+    kept = present(residuals[inner], None if observed is None else observed[inner])
+    if len(kept) < 5 or np.ptp(kept) < 1e-9:
+        kept = present(residuals, observed)
+    return Pool(kept)
+
+
+class ResidualScheme:
+    """Resample the residuals onto a larger grid, colour them, and cut out the field."""
+
+    def __init__(self, family: Family, theta: Array, values: Array, observed: Array | None):
+        self.pool = residual_pool(family, theta, values, observed)
+        self.embedding = Embedding(family, theta, values.shape) if family.names else None
+        self.size = values.shape if self.embedding is None else self.embedding.size
+        self.cells = math.prod(self.size)
+        if self.embedding is not None:
+            self.embedding.warn_if_inexact()
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        noise = self.pool(rng, (count, *self.size))
+        return noise if self.embedding is None else self.embedding.colour(noise)
+
+
+class CircularScheme:
+    """Resample a pool, and colour it at the Fourier frequencies (Dalla and Hidalgo, Section 3)."""
+
+    def __init__(self, family: Family, theta: Array, pool: Pool, cells: int):
+        self.pool, self.cells = pool, cells
+        grid = fourier_grid((cells,))
+        self.gain = np.sqrt(family.evaluate(theta[None], grid)[0][0])
+        phase = family.phase(theta[None], grid)
+        if phase is not None:
+            self.gain = self.gain * np.exp(1j * phase.reshape(-1))
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        shape = (self.cells,)
+        return apply_filter(self.pool(rng, (count, *shape)), self.gain, shape, shape)
+
+
+class PhaseScheme:
+    """Keep the field's Fourier amplitudes, and draw new phases."""
+
+    def __init__(self, values: Array, observed: Array | None):
+        self.shape, self.cells = values.shape, values.size
+        ordinates = power(fft.rfftn(values))
+        self.amplitude = np.sqrt(ordinates if observed is None else _fill_in(ordinates, observed))
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        axes = lattice_axes(len(self.shape))
+        transform = fft.rfftn(rng.standard_normal((count, *self.shape)), axes=axes)
+        transform *= self.amplitude / np.sqrt(power(transform))
+        return fft.irfftn(transform, self.shape, axes, overwrite_x=True)
+
+
+def _fill_in(ordinates: Array, observed: Array) -> Array:
+    """Estimate the periodogram that the field would have had without its gaps."""
+    shape = observed.shape
+    pairs = fft.irfftn(power(fft.rfftn(observed)), shape)
+    # Lags with few pairs are too noisy to be scaled up in full.
+    typical = pairs.flat[0] ** 2 / observed.size
+    spectrum = fft.rfftn(fft.irfftn(ordinates, shape) / np.maximum(pairs, typical / 2)).real
+    # Take the nearest non-negative spectrum with the same variance: lower it, then clip it.
+    flat, counts = spectrum.reshape(-1), multiplicity(shape)
+    order = np.argsort(-flat)
+    levels = (np.cumsum((flat * counts)[order]) - flat @ counts) / np.cumsum(counts[order])
+    return np.maximum(spectrum - levels[flat[order] > levels][-1], 0)

@@ -1,0 +1,1 @@
+"""Specification tests: one base class; each test is its statistic and its null law."""

@@ -1,0 +1,339 @@
+"""What all the tests share."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_integer, check_level, warn_unreliable
+from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
+from .._resampling.engine import (
+    batch_size,
+    bootstrap_critical_value,
+    bootstrap_pvalue,
+    check_n_jobs,
+    run_batches,
+)
+from .._summary import Block, Heading, Summary, Table, render
+from .._typing import Array, Seed
+from .procedure import Outcome, Procedure, Replicates
+
+LEVELS = (0.1, 0.05, 0.01)
+#: Above this many cells, calibration="auto" takes the large-sample law where it can be trusted.
+LARGE_LATTICE = 100_000
+
+Detrend = Callable[[Array], Array]
+
+
+@dataclass
+class _AnyDetrender:
+    """Refits a transformer that knows nothing of batches, field by field."""
+
+    transformer: Any
+    field: Field
+    params: dict[str, Any]
+
+    def __call__(self, fields: Array) -> Array:
+        if self.field.observed is not None:
+            fields = np.where(self.field.observed, fields, np.nan)
+        shaped = fields.reshape(-1, *self.field.full_shape)
+        out = [to_floats(clone(self.transformer).fit_transform(x, **self.params)) for x in shaped]
+        return np.nan_to_num(np.reshape(out, fields.shape))
+
+
+class BaseSpecTest(TransformerMixin, BaseEstimator):
+    """The parameters, methods and fitted attributes of all the tests.
+
+    Parameters
+    ----------
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        ``"auto"`` takes the bootstrap, except for methods that are asymptotic by nature and for
+        complete lattices of over 100,000 cells on which the large-sample law can be trusted.
+    n_bootstrap : int, default=999
+        The p-value is ``(k + 1) / (n_bootstrap + 1)``, where k replicates are at least as extreme.
+    detrender : transformer, optional
+        Applied to ``X``, and refitted in each replicate. Detrending twice does no harm, so give
+        it even if an earlier Pipeline step has detrended the field.
+    n_jobs : int, optional
+        Workers for the bootstrap. The result does not depend on it, or on joblib's backend.
+    random_state : int, Generator or RandomState, optional
+    verbose : bool or int, default=0
+        Whether to show the bootstrap's progress on stderr.
+
+    Attributes
+    ----------
+    statistic_, pvalue_ : float
+    critical_values_ : dict
+        For each of the levels 0.1, 0.05 and 0.01, the value above which the test rejects.
+    calibration_ : str
+        The calibration that was used.
+    null_distribution_ : ndarray
+        The replicates' statistics. It is empty after asymptotic calibration.
+    null_law_ : object or None
+        After asymptotic calibration, the law, with the methods ``sf`` and ``isf``.
+    n_failed_ : int
+        Replicates that did not converge, or gave no statistic and so counted as extreme.
+    estimator_ : estimator
+        The fitted estimator.
+    """
+
+    __metadata_request__fit = {"exog": True}
+    __metadata_request__score = {"exog": True}
+
+    calibration: str
+    n_bootstrap: int
+    detrender: Any
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
+    estimator_: Any
+    _title: str
+
+    def _store(
+        self,
+        calibration: str,
+        n_bootstrap: int,
+        detrender: Any,
+        n_jobs: int | None,
+        random_state: Seed,
+        verbose: int,
+    ) -> None:
+        self.calibration = calibration
+        self.n_bootstrap = n_bootstrap
+        self.detrender = detrender
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _procedure(self, field: Field, exog: Any) -> Procedure:
+        """Check the parameters against a field, and set up the statistic."""
+        raise NotImplementedError
+
+    def _fit_estimator(self, field: Field, procedure: Any) -> tuple[Array, Any]:
+        """Set ``estimator_``. Return the field as the procedure takes it, and its fit."""
+        raise NotImplementedError
+
+    def _fitted(self, field: Field, procedure: Any) -> tuple[Array, Any]:
+        """The same for another field, under the model that is already fitted."""
+        raise NotImplementedError
+
+    def _report(self, field: Field, procedure: Any, details: dict[str, Any]) -> None:
+        """Set the test's own attributes, and give its warnings."""
+
+    def _hypotheses(self) -> tuple[str, str]:
+        raise NotImplementedError
+
+    def _doubt_about_asymptotics(self, procedure: Any) -> str | None:
+        """After the fit: why the large-sample law should not be trusted here, if so."""
+        return None
+
+    def _values(self, field: Field, procedure: Any) -> Array:
+        return field.standardised()[0]
+
+    def _detrending(self, field: Field, exog: Any) -> Detrend | None:
+        if self.detrender is None:
+            if exog is not None:
+                raise ValueError("exog is for the detrender. Set detrender=OLSDetrender(...).")
+            return None
+        if hasattr(self.detrender, "_batch_residuals"):
+            return self.detrender._batch_residuals(field, exog)
+        if not hasattr(self.detrender, "fit_transform"):
+            raise ValueError(
+                f"detrender must be a transformer such as OLSDetrender(); got {self.detrender!r}."
+            )
+        return _AnyDetrender(self.detrender, field, {} if exog is None else {"exog": exog})
+
+    def _prepare(
+        self, fields: Sequence[Field], exog: Any
+    ) -> tuple[list[Field], Detrend | None, Procedure]:
+        """Detrend fields that share a lattice and its gaps, and set up their test."""
+        check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
+        check_integer("n_bootstrap", self.n_bootstrap, 1)
+        check_n_jobs(self.n_jobs)
+        procedure = self._procedure(fields[0], exog)
+        detrend = self._detrending(fields[0], exog)
+        if detrend is None:
+            return list(fields), None, procedure
+        residuals = detrend(np.array([np.nan_to_num(field.values) for field in fields]))
+        if fields[0].observed is not None:
+            residuals = np.where(fields[0].observed, residuals, np.nan)
+        return (
+            [replace(f, values=r) for f, r in zip(fields, residuals, strict=True)],
+            detrend,
+            procedure,
+        )
+
+    def _choose_calibration(self, procedure: Procedure, field: Field, doubt: str | None) -> str:
+        obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
+        choice = self.calibration
+        if choice == "auto":
+            large = field.n_observed > LARGE_LATTICE and doubt is None
+            wanted = large or procedure.prefers_asymptotics or procedure.no_bootstrap
+            choice = "asymptotic" if wanted and not procedure.no_asymptotics else "bootstrap"
+        if obstacles[choice]:
+            other = "bootstrap" if choice == "asymptotic" else "asymptotic"
+            remedy = (
+                f"Nor can {other!r}: {obstacles[other]}."
+                if obstacles[other]
+                else f"Use calibration={other!r}."
+            )
+            raise ValueError(
+                f"calibration={choice!r} cannot be used: {obstacles[choice]}. {remedy}"
+            )
+        return choice
+
+    def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
+        """Test the field ``X``. ``exog`` holds covariates for the detrender."""
+        given = as_field(X)
+        (field,), detrend, procedure = self._prepare([given], exog)
+        self._choose_calibration(procedure, field, None)
+        values, fit = self._fit_estimator(field, procedure)
+        outcome = procedure.measure(values[None], fit, detailed=True)
+        self.statistic_ = _finite(outcome)
+        doubt = self._doubt_about_asymptotics(procedure)
+        self.calibration_ = self._choose_calibration(procedure, field, doubt)
+        if self.calibration_ == "asymptotic":
+            self.null_law_ = law = procedure.law(outcome, 0)
+            self.null_distribution_, self.n_failed_ = np.empty(0), 0
+            self.pvalue_ = law.sf(self.statistic_)
+            self.critical_values_ = {alpha: law.isf(alpha) for alpha in LEVELS}
+            if doubt:
+                warn_unreliable(
+                    f"The asymptotic p-value is not reliable: {doubt}. Use calibration='bootstrap'."
+                )
+        else:
+            self._bootstrap(Replicates(procedure, *procedure.null_model(values, fit, 0), detrend))
+        self._report(field, procedure, outcome.details)
+        self._digest = given.digest()
+        remember_width(self, field, X)
+        return self
+
+    def _bootstrap(self, task: Replicates) -> None:
+        label = f"{type(self).__name__} bootstrap" if self.verbose else None
+        size = batch_size(task.scheme.cells)
+        null, converged = run_batches(
+            task, self.n_bootstrap, size, self.random_state, self.n_jobs, label
+        ).T
+        broken = ~np.isfinite(null)
+        self.null_distribution_ = null = np.where(
+            broken, null[~broken].max(initial=self.statistic_), null
+        )
+        self.null_law_ = None  # type: ignore[assignment]
+        self.pvalue_ = bootstrap_pvalue(self.statistic_, null)
+        self.critical_values_ = {alpha: bootstrap_critical_value(null, alpha) for alpha in LEVELS}
+        self.n_failed_ = int(np.sum(broken | (converged == 0)))
+        if self.n_failed_:
+            warnings.warn(
+                f"Of {len(null)} replicates, {broken.sum()} gave no statistic and count as extreme, and "
+                f"{self.n_failed_ - broken.sum()} did not converge and count as they stood. Try a "
+                "smaller model, or a larger max_iter in the estimator.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _study(
+        self, fields: Sequence[Field], exog: Any, rng: np.random.Generator, draws: int | None
+    ) -> Array:
+        """Test many fields on one lattice, skipping the standard errors and reports.
+
+        Each row holds a statistic and its p-value, or with ``draws`` so many replicates instead.
+        """
+        fields, detrend, procedure = self._prepare(fields, exog)
+        values = np.array([self._values(field, procedure) for field in fields])
+        fit = procedure.estimate(values)
+        outcome = procedure.measure(values, fit)
+        asymptotic = self._choose_calibration(procedure, fields[0], None) == "asymptotic"
+        if asymptotic and draws:
+            raise ValueError("method='warp' needs a test that is calibrated by the bootstrap.")
+        rows = []
+        for row, statistic in enumerate(outcome.statistic):
+            if asymptotic:
+                rows.append([statistic, procedure.law(outcome, row).sf(statistic)])
+                continue
+            task = Replicates(procedure, *procedure.null_model(values[row], fit, row), detrend)
+            total, size = draws or self.n_bootstrap, batch_size(task.scheme.cells)
+            null = np.concatenate(
+                [task(rng, min(size, total - done))[:, 0] for done in range(0, total, size)]
+            )
+            null = np.where(np.isfinite(null), null, np.inf)
+            rows.append([statistic, *(null if draws else [bootstrap_pvalue(statistic, null)])])
+        return np.array(rows)
+
+    def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
+        """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**
+
+        scikit-learn's searches maximise ``score``, so give them one of the scorers in
+        :mod:`skspatial_spec.model_selection` instead.
+        """
+        check_is_fitted(self)
+        (field,), _, procedure = self._prepare([as_field_like(self, X)], exog)
+        values, fit = self._fitted(field, procedure)
+        return _finite(procedure.measure(values[None], fit, detailed=True))
+
+    def transform(self, X: Any) -> Any:
+        """Return ``X`` unchanged, so that several tests can stand in one Pipeline."""
+        check_is_fitted(self)
+        self._check_gaps(as_field_like(self, X))
+        # A Pipeline's next step needs an array, which a mere holder of ``__array__`` is not.
+        return X if hasattr(X, "shape") or isinstance(X, list | tuple) else np.asarray(X)
+
+    def _check_gaps(self, field: Field) -> None:
+        """Refuse missing cells if the test cannot take them."""
+
+    def _summary_rows(self) -> list[tuple[str, Any]]:
+        return []
+
+    def _summary_blocks(self) -> list[Block]:
+        return []
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """State the hypotheses, the result, and the verdict at level ``alpha``.
+
+        The summary is text; notebooks show it as HTML, as does ``.to_html()``.
+        """
+        check_is_fitted(self)
+        alpha = check_level(alpha)
+        null, alternative = self._hypotheses()
+        count = len(self.null_distribution_)
+        failed = f", {self.n_failed_} failed" if self.n_failed_ else ""
+        rows = [
+            ("Statistic", self.statistic_),
+            ("p-value", self.pvalue_),
+            ("Calibration", f"bootstrap, {count} replicates{failed}" if count else "asymptotic"),
+            (
+                "Critical values",
+                ", ".join(f"{v:.4g} ({a:.0%})" for a, v in self.critical_values_.items()),
+            ),
+            *self._summary_rows(),
+        ]
+        level = f"{100 * alpha:g}%"
+        if self.pvalue_ <= alpha:
+            verdict = f"The null hypothesis is rejected at the {level} level."
+        elif count and (count + 1) * alpha < 1:
+            verdict = (
+                f"There are too few replicates to reject at the {level} level. Raise n_bootstrap."
+            )
+        else:
+            verdict = f"The null hypothesis is not rejected at the {level} level, which does not prove it."
+        return render(
+            Heading(self._title),
+            f"Null hypothesis: {null}",
+            f"Alternative: {alternative}",
+            Table(rows),
+            verdict,
+            *self._summary_blocks(),
+        )
+
+
+def _finite(outcome: Outcome) -> float:
+    if not np.isfinite(outcome.statistic[0]):
+        raise ValueError(
+            "The statistic is undefined, because X has no variation at the frequencies that the "
+            "test looks at. Check for constant rows or columns, or an exactly periodic pattern."
+        )
+    return float(outcome.statistic[0])

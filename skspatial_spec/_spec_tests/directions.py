@@ -1,0 +1,94 @@
+"""Aiming a test at an alternative."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_choice
+from .._lattice.field import to_floats
+from .._lattice.frequencies import Frequencies
+from .._linalg import matvec, orthonormal, rank_of
+from .._typing import Array
+from ..models._base import check_model
+from ..models._family import Family
+from .laws import ChiSquare, Normal, NullLaw
+from .procedure import Outcome
+
+SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+
+
+def check_side(side: Any) -> int:
+    return SIDES[check_choice("side", side, SIDES)]
+
+
+class Direction:
+    """The ways in which an alternative moves the log spectrum away from the null model's.
+
+    A model that has all the null's coefficients and more extends it, and the extra ones are
+    tested. Any other model describes the correlation left in the residuals.
+    """
+
+    def __init__(self, alternative: Any, null: Family):
+        self.function = (
+            alternative if callable(alternative) and not isinstance(alternative, type) else None
+        )
+        if self.function is not None:
+            return
+        self.family = check_model(alternative)._bind(null.ndim)
+        names = self.family.names
+        nested = set(null.names) < set(names)
+        self.shared = [names.index(name) for name in null.names] if nested else []
+        self.tested = [k for k in self.family.free if k not in self.shared]
+        if not names or any(c.scanned and not c.fixed for c in self.family.coefficients):
+            raise ValueError(
+                "alternative must be a model with coefficients, and with no unknown pole. To "
+                "search for a cycle, use CycleTest."
+            )
+
+    def __call__(self, grid: Frequencies, theta: Array) -> Array:
+        """The directions, (batch or 1, any, size), at the null model's coefficients."""
+        if self.function is not None:
+            points = grid.points()
+            points[0] = grid.resolution
+            values = to_floats(self.function(points), "The alternative's value")
+            if values.shape[:1] != (grid.size,) or not np.isfinite(values).all():
+                raise ValueError(
+                    "alternative(frequencies) must return a finite value for each row."
+                )
+            return values.reshape(grid.size, -1).T[None]
+        point = np.tile(self.family.default, (len(theta) if self.shared else 1, 1))
+        if self.shared:
+            point[:, self.shared] = theta
+        spectrum, scores = self.family.evaluate(point, grid)
+        # An alternative with nothing left free is a single departure.
+        return scores[:, self.tested] if self.tested else np.log(spectrum)[:, None]
+
+
+def aimed_statistic(weights: Array, data: Array, floor: Array, side: int) -> Outcome:
+    """The projection of white ``data`` on ``weights``: its square, or its signed length.
+
+    Weights whose squared length is at most ``floor`` have been projected away.
+    """
+    if side and weights.shape[1] != 1:
+        raise ValueError(
+            f"A one-sided test needs a single direction, but there are {weights.shape[1]}. Use "
+            "side='two-sided', or an alternative with one free coefficient."
+        )
+    basis = orthonormal(weights, floor)
+    components = matvec(basis, data)
+    statistic = side * components[:, 0] if side else (components**2).sum(axis=1)
+    return Outcome(statistic, {"df": np.broadcast_to(rank_of(basis), statistic.shape)})
+
+
+def require_df(df: Any) -> int:
+    if df < 1:
+        raise ValueError(
+            "Nothing is left to test, because the model's own coefficients absorb all that the "
+            "test looks at. Use more lags, another alternative or a larger lattice."
+        )
+    return int(df)
+
+
+def aimed_law(df: Any, side: int) -> NullLaw:
+    df = require_df(df)
+    return Normal() if side else ChiSquare(df)

@@ -1,0 +1,217 @@
+"""Large-sample null distributions."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.resources import files
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from .._typing import Array
+
+
+class NullLaw:
+    """The law of a statistic whose large values speak against the null hypothesis."""
+
+    def sf(self, x: float) -> float:
+        """Return the probability of a value above ``x``."""
+        raise NotImplementedError
+
+    def isf(self, alpha: float) -> float:
+        """Return the value that is exceeded with probability ``alpha``."""
+        return _invert(self, alpha)
+
+
+@lru_cache(maxsize=1024)
+def _invert(law: NullLaw, alpha: float) -> float:
+    low, high = 0.0, 1.0
+    while law.sf(high) > alpha:
+        low, high = high, 2 * high
+    return float(optimize.brentq(lambda x: law.sf(x) - alpha, low, high, rtol=1e-8))
+
+
+@dataclass(frozen=True)
+class ChiSquare(NullLaw):
+    df: int
+
+    def sf(self, x: float) -> float:
+        return float(special.chdtrc(self.df, max(x, 0)))
+
+    def isf(self, alpha: float) -> float:
+        return float(special.chdtri(self.df, alpha))
+
+
+@dataclass(frozen=True)
+class Normal(NullLaw):
+    """The standard normal, or with ``sides=2`` its absolute value."""
+
+    sides: int = 1
+
+    def sf(self, x: float) -> float:
+        return min(1.0, self.sides * float(special.ndtr(-x)))
+
+    def isf(self, alpha: float) -> float:
+        return float(-special.ndtri(alpha / self.sides))
+
+
+@dataclass(frozen=True)
+class NormalRatio(NullLaw):
+    """The absolute ratio of two correlated normals: (1.15) of Koul, Mimoto and Surgailis."""
+
+    correlation: float
+
+    def sf(self, x: float) -> float:
+        spread = math.sqrt(max(1 - self.correlation**2, 0))
+        return (
+            sum(math.atan2(spread, x + shift) for shift in (self.correlation, -self.correlation))
+            / math.pi
+        )
+
+
+def chi_square_surprise(x: Array, df: Array) -> Array:
+    """``-log`` of the chi-square p-value, which stays finite where that underflows."""
+    tail = special.chdtrc(np.maximum(df, 1), np.maximum(x, 0))
+    surprise = -np.log(np.maximum(tail, 1e-300))
+    far = tail < 1e-300
+    if far.any():
+        a, half = np.broadcast_to(df, x.shape)[far] / 2, x[far] / 2
+        surprise[far] = half - a * np.log(half) + special.gammaln(a) + np.log(half - a + 1)
+    return np.where(df > 0, surprise, 0.0)
+
+
+@dataclass(frozen=True)
+class NestedChiSquare(NullLaw):
+    """``-log`` of the least p-value of chi-squares that each add independent terms to the last."""
+
+    dfs: tuple[int, ...]
+
+    def sf(self, x: float) -> float:
+        least = math.exp(-max(x, 0))
+        dfs = sorted({df for df in self.dfs if df > 0})
+        if len(dfs) < 2 or not 1e-250 < least < 1:
+            return min(1.0, least * max(len(dfs), 1))
+        # Carry forward the law of the sums that have not yet crossed their thresholds.
+        bins = 1000
+        thresholds = special.chdtri(dfs, least)
+        width = thresholds[-1] / (bins - 1)
+        points = width * np.arange(bins)
+        mass, total = np.ones(1), 0.0
+        for extra, threshold in zip(np.diff(dfs, prepend=0), thresholds, strict=True):
+            total += mass @ special.chdtrc(extra, np.maximum(threshold - points[: len(mass)], 0))
+            increment = -np.diff(special.chdtrc(extra, points + width / 2), prepend=1.0)
+            mass = np.convolve(mass, increment)[:bins] * np.clip(
+                (threshold - points) / width + 0.5, 0, 1
+            )
+        return min(max(float(total), least), len(dfs) * least, 1.0)
+
+
+_EIGENVALUES = 100
+
+
+@dataclass(frozen=True)
+class WeightedChiSquare(NullLaw):
+    """``shift + sum(weights * Z^2)``. The shift stands for a multitude of tiny weights."""
+
+    weights: tuple[float, ...]
+    shift: float = 0.0
+
+    def sf(self, x: float) -> float:
+        """Invert the moment generating function along a ray from its saddle point.
+
+        That keeps the relative error small however far out in the tail x lies.
+        """
+        weights = 2 * np.array(self.weights)
+        x = (x - self.shift) / weights.max()
+        weights /= weights.max()
+        if x <= 1e-6:
+            return 1.0
+
+        def slope(s: float) -> float:
+            return float(np.sum(weights / (1 - weights * s)) / 2 - x - 1 / s)
+
+        saddle = optimize.brentq(slope, 1e-9, 1 - 1e-15)
+        steps = min(saddle, 1 - saddle) * np.exp(
+            np.arange(-18, 10 - min(math.log(x), 0), 0.125) + 1.2j
+        )
+        s = saddle + steps
+        real, imaginary = 1 - s.real[:, None] * weights, -s.imag[:, None] * weights
+        logs = np.log(real**2 + imaginary**2).sum(axis=1) / 2 + 1j * np.arctan2(
+            imaginary, real
+        ).sum(axis=1)
+        exponent = -logs / 2 - s * x
+        return min(max(float((np.exp(exponent) * steps / s).imag.sum() * 0.125 / np.pi), 0.0), 1.0)
+
+
+def _walk_eigenvalues(steps: int, correlation: Array | None) -> tuple[Array, float]:
+    """The leading eigenvalues of the mean square of a scaled random walk, and the sum of all."""
+    if correlation is None or steps > 400:
+        odd = 2 * np.arange(min(steps, _EIGENVALUES)) + 1
+        return (2 * steps * np.sin(odd * np.pi / (4 * steps + 2))) ** -2.0, (steps + 1) / (
+            2 * steps
+        )
+    covariance = linalg.toeplitz(correlation[:steps]).cumsum(axis=0).cumsum(axis=1) / steps**2
+    return np.maximum(np.linalg.eigvalsh(covariance)[::-1], 0), float(np.trace(covariance))
+
+
+def sheet_mean_square(
+    shape: tuple[int, ...], tapers: list[Array] | None = None
+) -> WeightedChiSquare:
+    """The law of the mean square of a Brownian sheet that is seen on a grid of this shape.
+
+    With tapers, its increments are correlated as a tapered periodogram's ordinates are.
+    """
+    weights, mean = np.ones(1), 1.0
+    for axis, steps in enumerate(shape):
+        correlation = None
+        if tapers is not None:
+            correlation = np.abs(np.fft.fft(tapers[axis] ** 2)) ** 2
+            correlation /= correlation.sum()
+        values, total = _walk_eigenvalues(steps, correlation)
+        weights = -np.sort(-np.outer(weights, values).ravel())[:_EIGENVALUES]
+        mean *= total
+    return WeightedChiSquare(tuple(weights.tolist()), max(mean - float(weights.sum()), 0.0))
+
+
+#: Sampling a Brownian motion at m points lowers its supremum by this much, over sqrt(m)
+#: (Siegmund's correction, -zeta(1/2) / sqrt(2 pi)).
+OVERSHOOT = 0.5826
+MAX_SUPREMUM_AXES = 4
+
+
+@lru_cache(maxsize=1)
+def _supremum_table() -> dict[str, dict[str, list[float]]]:
+    return json.loads(
+        files(__package__).joinpath("sheet_supremum.json").read_text(encoding="utf-8")
+    )
+
+
+@dataclass(frozen=True)
+class SheetSupremum(NullLaw):
+    """The supremum of the absolute Brownian sheet, less ``shortfall`` for a coarse grid."""
+
+    ndim: int
+    shortfall: float = 0.0
+
+    def sf(self, x: float) -> float:
+        x += self.shortfall
+        if x < 0.2:
+            return 1.0
+        if self.ndim == 1:
+            k = np.arange(40)
+            return min(1.0, float(4 * (-1.0) ** k @ special.ndtr(-(2 * k + 1) * x)))
+        # The table is written by examples/replication/sheet_supremum.py. The ratio to the normal
+        # tail varies slowly, and beyond the table it rises towards 2^(ndim + 1).
+        table = _supremum_table()[str(self.ndim)]
+        points = np.array(table["quantiles"])
+        ratios = np.array(table["tails"]) / special.ndtr(-points)
+        if x < points[0]:
+            return float(np.interp(x, [0.2, points[0]], [1, table["tails"][0]]))
+        limit = 2.0 ** (self.ndim + 1)
+        ratio = (
+            np.interp(x, points, ratios)
+            if x <= points[-1]
+            else limit - (limit - ratios[-1]) * (points[-1] / x) ** 2
+        )
+        return min(1.0, float(ratio * special.ndtr(-x)))

@@ -1,0 +1,64 @@
+"""Regression with serially correlated errors, for Section 3 of Delgado and Velasco."""
+
+import warnings
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._estimators.fitter import Fitter
+from .._estimators.residuals import causal_filter, fine_length, prediction_filter
+from .._lattice.field import to_floats
+from .._lattice.frequencies import fourier_grid
+from .._typing import Array
+
+
+def read_regressors(exog: object, n: int) -> Array:
+    """The columns of ``exog`` that vary, as standardised rows."""
+    values = to_floats(exog, "exog")
+    if values.ndim > 2 or values.shape[:1] != (n,) or not np.isfinite(values).all():
+        raise ValueError(
+            f"exog must be finite, with one row for each of the {n} values; got shape {values.shape}. "
+            "Drop the rows that lagging left empty, from X too."
+        )
+    rows = values.reshape(n, -1).T
+    rows = rows[np.ptp(rows, axis=1) > 0]
+    if n < 5 * (len(rows) + 1):
+        raise ValueError(
+            f"Too few cells: {n} values cannot carry {len(rows)} regressors. Use fewer."
+        )
+    return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
+
+
+def regression_errors(
+    series: Array, regressors: Array, fitter: Fitter, theta: Array | None
+) -> Array:
+    """The errors at the joint optimum of the slopes and, unless given, the model's coefficients.
+
+    Least squares alone is inconsistent when a lagged dependent regressor meets correlated errors.
+    """
+    n = len(series)
+    series = series - series.mean()
+    design = np.vstack([np.ones(n), regressors])
+    errors = series - np.linalg.lstsq(design.T, series, rcond=None)[0] @ design
+    if errors.std() <= 1e-12 * series.std():
+        raise ValueError("exog explains X exactly, so the errors are constant. Check its columns.")
+    if not fitter.family.names:
+        return errors
+    grid = fourier_grid((fine_length(n),))
+    for _ in range(500):
+        batch = errors[None] / errors.std()
+        current = (
+            fitter.estimate(batch, fitter.periodogram(batch)).theta if theta is None else theta
+        )
+        weights = prediction_filter(fitter.family.evaluate(current, grid)[0], n)
+        filtered = causal_filter(weights, np.vstack([design, errors]))
+        change = np.linalg.lstsq(filtered[:-1].T, filtered[-1], rcond=None)[0] @ design
+        errors = errors - change
+        if change.std() < 1e-4 * errors.std():
+            return errors
+    warnings.warn(
+        "The regression did not converge. Try fewer lagged regressors or a smaller error model.",
+        ConvergenceWarning,
+        stacklevel=2,
+    )
+    return errors

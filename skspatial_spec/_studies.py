@@ -1,0 +1,205 @@
+"""Monte Carlo studies of a test's size and power."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ._checks import check_choice, check_integer, check_level
+from ._lattice.field import as_field
+from ._pipelines import flat_steps
+from ._resampling.engine import check_n_jobs, run_batches
+from ._spec_tests.base import BaseSpecTest
+from ._typing import Array, Seed, Shape
+from .models import SpectralModel
+from .models._base import check_shape
+
+_BATCH = 50
+
+
+@dataclass(frozen=True)
+class RejectionRate:
+    """The result of :func:`rejection_rate`.
+
+    Attributes
+    ----------
+    rate, stderr : float
+        The share of replications that reject at level ``alpha``, and its Monte Carlo error.
+    alpha : float
+    pvalues, statistics : ndarray of shape (n_replications,)
+        From these, the rate at any other level follows.
+    """
+
+    rate: float
+    stderr: float
+    alpha: float
+    pvalues: Array = field(repr=False)
+    statistics: Array = field(repr=False)
+
+
+@dataclass
+class _Draw:
+    """One field at a time from a model."""
+
+    simulator: Callable[[np.random.Generator, int], Array]
+    shape: Shape
+
+    def __call__(self, rng: np.random.Generator) -> Array:
+        return self.simulator(rng, 1).reshape(self.shape)
+
+
+@dataclass
+class _Replications:
+    test: Any
+    draw: Callable[[np.random.Generator], Any]
+    observed: Array | None
+    n_draws: int | None
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        *earlier, last = flat_steps(self.test)
+        samples = [self._sample(rng, earlier) for _ in range(count)]
+        # Fits near the edge are part of what is being measured.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if not isinstance(last, BaseSpecTest):
+                return np.array([self._foreign(last, X, exog, rng) for X, exog in samples])
+            fields = [as_field(X) for X, _ in samples]
+            first = fields[0]
+            alike = all(exog is None for _, exog in samples) and all(
+                f.shape == first.shape and np.array_equal(f.observed, first.observed)
+                for f in fields  # type: ignore[arg-type]
+            )
+            step = max(1, 2**17 // first.values.size) if alike else 1
+            return np.vstack(
+                [
+                    last._study(fields[k : k + step], samples[k][1], rng, self.n_draws)
+                    for k in range(0, count, step)
+                ]
+            )
+
+    def _sample(self, rng: np.random.Generator, earlier: list[Any]) -> tuple[Any, Any]:
+        sample = self.draw(rng)
+        X, exog = sample if isinstance(sample, tuple) else (sample, None)
+        if self.observed is not None:
+            X = np.where(self.observed, X, np.nan)
+        for step in earlier:
+            if not isinstance(step, BaseSpecTest):
+                if exog is not None and hasattr(step, "_batch_residuals"):
+                    X, exog = clone(step).fit_transform(X, exog=exog), None
+                else:
+                    X = clone(step).fit_transform(X)
+        return X, exog
+
+    def _foreign(self, test: Any, X: Any, exog: Any, rng: np.random.Generator) -> list[float]:
+        if self.n_draws:
+            raise ValueError("method='warp' needs one of this package's tests.")
+        test = clone(test)
+        if "random_state" in test.get_params():
+            test.set_params(random_state=int(rng.integers(2**31)))
+        test.fit(X, **({} if exog is None else {"exog": exog}))
+        if not hasattr(test, "pvalue_") or not hasattr(test, "statistic_"):
+            raise ValueError(
+                f"{type(test).__name__} is not a test: fit must set statistic_ and pvalue_."
+            )
+        return [test.statistic_, test.pvalue_]
+
+
+def rejection_rate(
+    test: Any,
+    truth: SpectralModel | Callable[[np.random.Generator], Any],
+    shape: Shape | int | None = None,
+    coef: Any = None,
+    *,
+    innovations: Any = None,
+    observed: Any = None,
+    n_replications: int = 1000,
+    alpha: float = 0.05,
+    method: str = "full",
+    n_draws: int = 1,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> RejectionRate:
+    """Measure how often a test rejects data from a known source: its size, or its power.
+
+    Warnings about single replications are silenced, but no replication is left out: one that
+    fails raises its error.
+
+    Parameters
+    ----------
+    test : test or Pipeline
+        In a Pipeline the last step is the test. Any estimator whose ``fit`` sets ``statistic_``
+        and ``pvalue_`` will do.
+    truth : SpectralModel or callable
+        A model to simulate, or a function that maps a numpy Generator to ``X`` or ``(X, exog)``.
+    shape, coef, innovations
+        For a model, the arguments of its ``simulate``.
+    observed : array of bool, optional
+        The cells to keep. The others become missing.
+    n_replications : int, default=1000
+    alpha : float, default=0.05
+    method : {"full", "warp"}, default="full"
+        ``"full"`` runs the whole test on each field. ``"warp"`` draws only ``n_draws`` bootstrap
+        replicates of each, and pools them all (Hidalgo and Seo, Section 5). That is far faster,
+        and right as far as the null distribution is the same for all the fields.
+    n_draws : int, default=1
+    n_jobs, random_state, verbose
+        As for the tests. The test's own ``n_jobs`` and ``random_state`` are not used.
+
+    Returns
+    -------
+    RejectionRate
+
+    Examples
+    --------
+    >>> from skspatial_spec import PortmanteauTest
+    >>> from skspatial_spec.models import SAR, SMA
+    >>> study = rejection_rate(
+    ...     PortmanteauTest(SMA()), SAR(), (20, 20), [0.2],
+    ...     n_replications=100, method="warp", random_state=0,
+    ... )
+    >>> study.rate > 0.9
+    True
+    """
+    alpha, count = check_level(alpha), check_integer("n_replications", n_replications, 1)
+    check_n_jobs(n_jobs)
+    warp = check_choice("method", method, ("full", "warp")) == "warp"
+    if isinstance(truth, SpectralModel):
+        shape = check_shape(shape)
+        truth = _Draw(truth._simulator(shape, coef, None, innovations), shape)
+    elif (
+        not callable(truth)
+        or isinstance(truth, type)
+        or any(x is not None for x in (shape, coef, innovations))
+    ):
+        raise ValueError(
+            "truth must be a model, with shape and coef, or a function of a Generator alone."
+        )
+    mask = None if observed is None else np.asarray(observed, dtype=bool)
+    task = _Replications(test, truth, mask, check_integer("n_draws", n_draws, 1) if warp else None)
+    rows = run_batches(
+        task, count, _BATCH, random_state, n_jobs, "Replications" if verbose else None, "processes"
+    )
+    statistics = rows[:, 0]
+    if not np.isfinite(statistics).all():
+        raise ValueError(
+            f"{np.sum(~np.isfinite(statistics))} replications gave no statistic. Check the data."
+        )
+    pvalues = _pooled_pvalues(statistics, rows[:, 1:]) if warp else rows[:, 1]
+    rate = float(np.mean(pvalues <= alpha))
+    stderr = math.sqrt(rate * (1 - rate) / count)
+    if warp:
+        # The pooled critical value is itself uncertain, by this much in probability.
+        spread = math.sqrt(alpha * (1 - alpha) / rows[:, 1:].size)
+        stderr = math.hypot(stderr, float(np.mean(np.abs(pvalues - alpha) <= 2 * spread)) / 4)
+    return RejectionRate(rate, stderr, alpha, pvalues, statistics)
+
+
+def _pooled_pvalues(statistics: Array, replicates: Array) -> Array:
+    null = np.sort(replicates, axis=None)
+    below = np.searchsorted(null, statistics - 1e-9 * np.abs(statistics))
+    return (len(null) - below + 1) / (len(null) + 1)

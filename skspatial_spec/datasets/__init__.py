@@ -1,0 +1,80 @@
+"""Small real data sets that ship with the package."""
+
+from importlib.resources import files
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._typing import Array
+
+__all__ = ["load_nile_minima", "load_sunspots", "load_wheat"]
+
+
+def _columns(name: str) -> Array:
+    lines = files(__name__).joinpath("data", name).read_text(encoding="utf-8").splitlines()
+    return np.loadtxt(lines, delimiter=",", skiprows=1).T.copy()
+
+
+def load_wheat() -> Bunch:
+    """Load the grain yields of Mercer and Hall's wheat uniformity trial.
+
+    Returns
+    -------
+    Bunch
+        ``data``, of shape (20, 25), and ``DESCR``, which gives the credit.
+
+    Examples
+    --------
+    >>> load_wheat().data.shape
+    (20, 25)
+    """
+    return Bunch(
+        data=_columns("mercer_hall_grain.csv")[2].reshape(20, 25),
+        DESCR="Wheat grain in pounds on 500 plots at Rothamsted, 1910. Axis 0 runs from north to "
+        "south. From Mercer and Hall (1911), J. Agric. Sci. 4, 107-132, by way of the R package "
+        "spData 2.2.1 (CC0).",
+    )
+
+
+def load_nile_minima() -> Bunch:
+    """Load the yearly lowest levels of the Nile, 622 to 1284: a series with long memory.
+
+    Returns
+    -------
+    Bunch
+        ``data`` and ``year``, of shape (663,), and ``DESCR``, which gives the credit.
+
+    Examples
+    --------
+    >>> load_nile_minima().data.shape
+    (663,)
+    """
+    year, value = _columns("nile_minima.csv")
+    return Bunch(
+        data=value,
+        year=year.astype(int),
+        DESCR="The lowest level of the Nile in each year at the Roda gauge. From Toussoun (1925) "
+        "and Beran (1994), by way of the R package waveslim 1.8.4 (BSD-3-Clause).",
+    )
+
+
+def load_sunspots() -> Bunch:
+    """Load the yearly sunspot numbers, 1700 to 2008: a series with a persistent cycle.
+
+    Returns
+    -------
+    Bunch
+        ``data`` and ``year``, of shape (309,), and ``DESCR``, which gives the credit.
+
+    Examples
+    --------
+    >>> load_sunspots().year[[0, -1]].tolist()
+    [1700, 2008]
+    """
+    year, value = _columns("sunspots_yearly.csv")
+    return Bunch(
+        data=value,
+        year=year.astype(int),
+        DESCR="Yearly sunspot numbers. From the US National Geophysical Data Center, by way of "
+        "statsmodels 0.15.0 (public domain).",
+    )

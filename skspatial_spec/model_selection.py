@@ -1,0 +1,132 @@
+"""Splitters and scorers for choosing models with scikit-learn's searches.
+
+Plain likelihood on the whole field always picks the largest model, a test's ``score`` is greater
+when the fit is worse, and a shuffled ``KFold`` destroys the dependence. Use these instead.
+
+Examples
+--------
+>>> from sklearn.model_selection import GridSearchCV
+>>> from skspatial_spec import DebiasedWhittleEstimator
+>>> from skspatial_spec.datasets import load_wheat
+>>> from skspatial_spec.models import SAR, SMA
+>>> grid = {"model": [SAR(), SMA(), SAR(isotropic=False)]}
+>>> search = GridSearchCV(DebiasedWhittleEstimator(), grid, scoring=neg_bic_scorer, cv=WholeField())
+>>> search.fit(load_wheat().data).best_params_
+{'model': SAR(isotropic=False)}
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import BaseCrossValidator
+
+from ._checks import check_integer
+from ._lattice.field import as_field
+from ._pipelines import flat_steps
+from ._spec_tests.base import BaseSpecTest
+from ._typing import Array
+
+__all__ = ["LatticeSplit", "WholeField", "neg_aic_scorer", "neg_bic_scorer", "pvalue_scorer"]
+
+
+class WholeField(BaseCrossValidator):
+    """One split, which trains and scores on everything. Use it with an information criterion."""
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Yield all the rows of ``X``, twice."""
+        yield np.arange(len(X)), np.arange(len(X))
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return 1."""
+        return 1
+
+
+class LatticeSplit(BaseCrossValidator):
+    """Hold out contiguous slabs along axis 0.
+
+    Joining the rows on both sides of a slab would make neighbours of distant cells, so each
+    split trains on the longer side alone. ``X`` must be the field, not a long table.
+
+    Parameters
+    ----------
+    n_splits : int, default=2
+    gap : int, default=0
+        Rows left out between the training and the test slab.
+
+    Examples
+    --------
+    >>> [(a.tolist(), b.tolist()) for a, b in LatticeSplit(gap=1).split(range(6))]
+    [([4, 5], [0, 1, 2]), ([0, 1], [3, 4, 5])]
+    """
+
+    def __init__(self, n_splits: int = 2, gap: int = 0):
+        self.n_splits = n_splits
+        self.gap = gap
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Yield the training rows and the test rows of each split."""
+        n, gap = len(X), check_integer("gap", self.gap, 0)
+        count = self.get_n_splits()
+        for start, stop in itertools.pairwise(n * k // count for k in range(count + 1)):
+            train = max(np.arange(start - gap), np.arange(stop + gap, n), key=len)
+            if min(len(train), stop - start) < 2:
+                raise ValueError(
+                    f"Too few cells: {n} rows cannot make {count} slabs with a gap of {gap}."
+                )
+            yield train, np.arange(start, stop)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return ``n_splits``."""
+        return check_integer("n_splits", self.n_splits, 2)
+
+
+def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """The final step, and ``X`` as it reaches that step."""
+    *earlier, last = flat_steps(estimator)
+    for step in earlier:
+        X = step.transform(X)
+    return last, X
+
+
+def _criterion(name: str, estimator: Any, X: Any) -> float:
+    last, X = _last_step(estimator, X)
+    if isinstance(last, BaseSpecTest):
+        if last.detrender is not None:
+            X = clone(last.detrender).fit_transform(X)
+        last = last.estimator_
+    if not hasattr(last, name):
+        raise ValueError(
+            f"{type(last).__name__} has no {name.upper()}. End with a Whittle estimator or a test of a model."
+        )
+    return float(getattr(last, name)(X))
+
+
+def neg_bic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
+
+    The criterion counts the model's coefficients and not a trend's, so do not use it to choose
+    between detrenders.
+    """
+    return -_criterion("bic", estimator, X)
+
+
+def neg_aic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion."""
+    return -_criterion("aic", estimator, X)
+
+
+def pvalue_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Score a test, or a Pipeline that ends in one, by its p-value on ``X``.
+
+    A field other than the one that was fitted is tested afresh. The winner's p-value is too
+    large to report as if the model had been chosen in advance.
+    """
+    last, X = _last_step(estimator, X)
+    if not isinstance(last, BaseSpecTest):
+        raise ValueError(f"pvalue_scorer needs a test, but got {type(last).__name__}.")
+    return float(
+        last.pvalue_ if as_field(X).digest() == last._digest else clone(last).fit(X).pvalue_
+    )

@@ -1,0 +1,29 @@
+"""Families of spectral densities, for series, fields and cubes."""
+
+from ._base import Product, SpectralModel, Sum
+from ._covariance import Exponential, Matern
+from ._custom import CustomModel
+from ._fractional_field import FractionalField
+from ._lattice import CAR, SAR, SMA, Cepstral, LatticeARMA, WhiteNoise
+from ._series import ARFIMA, ARMA, GARMA, FractionalBloomfield, FractionalGaussianNoise
+
+__all__ = [
+    "ARFIMA",
+    "ARMA",
+    "CAR",
+    "GARMA",
+    "SAR",
+    "SMA",
+    "Cepstral",
+    "CustomModel",
+    "Exponential",
+    "FractionalBloomfield",
+    "FractionalField",
+    "FractionalGaussianNoise",
+    "LatticeARMA",
+    "Matern",
+    "Product",
+    "SpectralModel",
+    "Sum",
+    "WhiteNoise",
+]

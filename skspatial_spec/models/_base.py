@@ -1,0 +1,303 @@
+"""What every model offers its users."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._checks import check_integer, is_integer, make_generator
+from .._lattice.field import squeeze_shape, to_floats
+from .._lattice.frequencies import Frequencies
+from .._lattice.lags import resize
+from .._summary import one_line
+from .._typing import Array, Seed, Shape
+from ._algebra import ProductFamily, SumFamily
+from ._family import Family, LagRequest
+from ._simulation import Simulator
+
+Fixed = Mapping[str, float] | None
+
+
+class SpectralModel(BaseEstimator):
+    """A family of spectral densities. It holds structure only, and no fit changes it.
+
+    Every model takes ``fixed``, a dict of coefficients to hold at given values. Wherever a method
+    asks for ``coef``, it takes an estimator's ``coef_`` or ``params_``: an array in the order of
+    :meth:`coef_names`, or a dict by name that may include ``sigma2``. Fixed coefficients may be
+    left out. ``a + b`` is the sum of independent processes, and ``a * b`` multiplies spectra.
+    """
+
+    fixed: Fixed
+    _ndim: int | None = None
+
+    def _family(self, ndim: int) -> Family:
+        raise NotImplementedError
+
+    def _bind(self, ndim: int | None) -> Family:
+        """Check the parameters and return the numerical family for so many axes."""
+        if ndim is None:
+            ndim = self._ndim or 2
+        if self._ndim not in (None, ndim):
+            raise ValueError(
+                f"{one_line(self)} is a model of dimension {self._ndim}, but the data have {ndim} "
+                "axes longer than one. Reshape them, or use a model such as SAR or Matern, which "
+                "take any number of axes."
+            )
+        family = self._family(check_integer("ndim", ndim, 1))
+        if not isinstance(self.fixed, Mapping | None):
+            raise ValueError(f"fixed must be a dict of coefficients by name; got {self.fixed!r}.")
+        for name, value in (self.fixed or {}).items():
+            hold(family, name, value)
+        return family
+
+    def coef_names(self, ndim: int | None = None) -> list[str]:
+        """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""
+        return self._bind(ndim).names
+
+    def is_admissible(self, coef: Any, ndim: int | None = None) -> bool:
+        """Tell whether the coefficients give a stationary and invertible process."""
+        family = self._bind(ndim)
+        return bool(family.admissible(_read(family, coef)[0][None])[0])
+
+    def bounds(self, ndim: int | None = None) -> dict[str, tuple[float, float]]:
+        """Give each coefficient's admissible interval when the others are neutral or fixed.
+
+        The admissible region need not be the product of these: see :meth:`is_admissible`.
+        """
+        family = self._bind(ndim)
+        return dict(zip(family.names, axis_intervals(family), strict=True))
+
+    def spectral_density(self, frequencies: Any, coef: Any = None) -> Array:
+        """Evaluate the density, whose integral over ``(-pi, pi]^ndim`` is the variance.
+
+        ``frequencies`` is in radians, of shape (n, ndim), or (n,) for a series. The result has
+        shape (n,).
+        """
+        grid = _scattered(frequencies)
+        family = self._bind(grid.ndim)
+        theta, sigma2 = check_coef(family, coef)
+        return sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
+
+    def scores(self, frequencies: Any, coef: Any = None) -> Array:
+        """Differentiate the log density by the coefficients, giving shape (n, n_coef).
+
+        The columns of fixed coefficients and of poles are zero.
+        """
+        grid = _scattered(frequencies)
+        family = self._bind(grid.ndim)
+        scores = family.evaluate(check_coef(family, coef)[0][None], grid)[1][0]
+        return (scores * np.isin(np.arange(len(scores)), family.free)[:, None]).T
+
+    def autocovariance(self, lags: Any, coef: Any = None) -> Array:
+        """Evaluate the autocovariance at integer lags of shape (n, ndim), or (n,) for a series."""
+        points = _points(lags, "lags")
+        if np.any(points != np.round(points)):
+            raise ValueError("lags must be whole numbers of cells.")
+        index = points.astype(int)
+        family = self._bind(index.shape[1])
+        theta, sigma2 = check_coef(family, coef)
+        limit = tuple(int(m) for m in np.abs(index).max(axis=0))
+        box = family.autocovariance(theta[None], LagRequest(limit, precise=True))[0, 0]
+        return sigma2 * resize(box, limit)[tuple((index + limit).T)]
+
+    def simulate(
+        self,
+        shape: int | Shape,
+        coef: Any = None,
+        *,
+        sigma2: float | None = None,
+        innovations: Any = None,
+        n_samples: int | None = None,
+        random_state: Seed = None,
+    ) -> Array:
+        """Draw a stationary field with mean zero and no wrap-around.
+
+        Parameters
+        ----------
+        shape : int or tuple of int
+        coef : array or dict
+        sigma2 : float, optional
+            The scale. By default that in ``coef``, or 1.
+        innovations : frozen scipy.stats distribution, array or callable, optional
+            Gaussian by default. A distribution is standardised. An array is standardised and
+            resampled. A callable ``(rng, size)`` is used as it is.
+        n_samples : int, optional
+            If given, so many fields are stacked on a new first axis.
+        random_state : int, Generator or RandomState, optional
+        """
+        full_shape = check_shape(shape)
+        count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
+        simulator = self._simulator(full_shape, coef, sigma2, innovations)
+        fields = simulator(make_generator(random_state), count).reshape(count, *full_shape)
+        return fields[0] if n_samples is None else fields
+
+    def _simulator(
+        self, shape: Shape, coef: Any, sigma2: float | None, innovations: Any
+    ) -> Simulator:
+        shape = squeeze_shape(shape)
+        family = self._bind(len(shape))
+        theta, scale = check_coef(family, coef)
+        scale = scale if sigma2 is None else _check_sigma2(sigma2)
+        return Simulator(family, theta, shape, scale, innovations)
+
+    def __add__(self, other: "SpectralModel") -> "Sum":
+        return Sum(self, other) if isinstance(other, SpectralModel) else NotImplemented
+
+    def __mul__(self, other: "SpectralModel") -> "Product":
+        return Product(self, other) if isinstance(other, SpectralModel) else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SpectralModel) or type(self) is not type(other):
+            return False
+        theirs = other.get_params(deep=False)
+        return all(np.all(mine == theirs[key]) for key, mine in self.get_params(deep=False).items())
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+
+class _Operator(SpectralModel):
+    def __init__(self, left: SpectralModel, right: SpectralModel, fixed: Fixed = None):
+        self.left = left
+        self.right = right
+        self.fixed = fixed
+
+    def _bind(self, ndim: int | None) -> Family:
+        return super()._bind(
+            ndim or min(check_model(m)._bind(None).ndim for m in (self.left, self.right))
+        )
+
+    def _parts(self, ndim: int) -> tuple[Family, Family]:
+        return check_model(self.left)._bind(ndim), check_model(self.right)._bind(ndim)
+
+
+class Sum(_Operator):
+    """The sum of two independent processes, as made by ``left + right``.
+
+    ``sigma2`` is the scale of ``left``, and the last coefficient, ``ratio``, is the scale of
+    ``right`` divided by it. Names that both use get the prefixes ``left_`` and ``right_``.
+
+    Examples
+    --------
+    >>> from skspatial_spec.models import SAR, WhiteNoise
+    >>> (SAR() + WhiteNoise()).coef_names()
+    ['rho', 'ratio']
+    """
+
+    def _family(self, ndim: int) -> Family:
+        return SumFamily(*self._parts(ndim))
+
+
+class Product(_Operator):
+    """The product of two spectra, as made by ``left * right``: one filter after the other.
+
+    Examples
+    --------
+    >>> from skspatial_spec.models import SAR, SMA
+    >>> (SAR() * SMA()).coef_names()
+    ['rho', 'theta']
+    """
+
+    def _family(self, ndim: int) -> Family:
+        return ProductFamily(*self._parts(ndim))
+
+
+def check_model(model: Any) -> SpectralModel:
+    if not isinstance(model, SpectralModel):
+        raise ValueError(
+            f"Expected an instance of a model from skspatial_spec.models, such as SAR(); got {model!r}."
+        )
+    return model
+
+
+def check_shape(shape: Any) -> Shape:
+    lengths = tuple(shape) if np.iterable(shape) else (shape,)
+    if not lengths or not all(is_integer(n) and n > 0 for n in lengths):
+        raise ValueError(f"shape must be a positive integer or a tuple of them; got {shape!r}.")
+    return tuple(map(int, lengths))
+
+
+def hold(family: Family, name: str, value: Any) -> None:
+    """Fix one coefficient of a family."""
+    if name not in family.names:
+        raise ValueError(f"Cannot fix {name!r}: the model's coefficients are {family.names}.")
+    position = family.names.index(name)
+    old = family.coefficients[position]
+    if not isinstance(value, Real) or not old.lower <= float(value) <= old.upper:
+        raise ValueError(
+            f"{name} must be a number from {old.lower:g} to {old.upper:g}; got {value!r}."
+        )
+    family.redefine(position, replace(old, default=float(value), fixed=True))
+
+
+def _check_sigma2(sigma2: Any) -> float:
+    if not isinstance(sigma2, Real) or not 0 < float(sigma2) < np.inf:
+        raise ValueError(f"sigma2 must be positive and finite; got {sigma2!r}.")
+    return float(sigma2)
+
+
+def _read(family: Family, coef: Any) -> tuple[Array, float]:
+    names = family.names
+    unfixed = [c.name for c in family.coefficients if not c.fixed]
+    if isinstance(coef, Mapping):
+        given = dict(coef)
+    else:
+        values = to_floats(() if coef is None else coef, "coef").reshape(-1)
+        if len(values) not in (len(names), len(unfixed)):
+            raise ValueError(f"coef must have one value for each of {names}; got {len(values)}.")
+        given = dict(zip(names if len(values) == len(names) else unfixed, values, strict=True))
+    sigma2 = _check_sigma2(given.pop("sigma2", 1.0))
+    if not set(unfixed) <= set(given) <= set(names):
+        raise ValueError(f"coef must name the coefficients {names}; got {list(given)}.")
+    for c in family.coefficients:
+        if c.fixed and not np.isclose(given.setdefault(c.name, c.default), c.default):
+            raise ValueError(
+                f"The model fixes {c.name} at {c.default:g}, but coef has {given[c.name]:g}."
+            )
+    return np.array([given[name] for name in names], dtype=float), sigma2
+
+
+def check_coef(family: Family, coef: Any) -> tuple[Array, float]:
+    """Return all the coefficients as an admissible array, and ``sigma2``."""
+    theta, sigma2 = _read(family, coef)
+    if not family.admissible(theta[None])[0]:
+        raise ValueError(
+            f"The coefficients {dict(zip(family.names, theta.tolist(), strict=True))} lie outside "
+            "the model's admissible (stationary and invertible) region. See model.bounds()."
+        )
+    return theta, sigma2
+
+
+def axis_intervals(family: Family) -> list[tuple[float, float]]:
+    """Find by bisection how far each coefficient can move on its own."""
+    intervals = []
+    for k, c in enumerate(family.coefficients):
+        bounds = np.array([c.lower, c.upper])
+        inside, outside = np.full(2, c.default), np.clip(bounds, -1e9, 1e9)
+        start = outside.copy()
+        theta = np.tile(family.default, (2, 1))
+        for _ in range(70):
+            theta[:, k] = (inside + outside) / 2
+            good = (family.slack(theta) > 0).all(axis=1)
+            inside, outside = (
+                np.where(good, theta[:, k], inside),
+                np.where(good, outside, theta[:, k]),
+            )
+        low, high = np.where(outside == start, bounds, outside.round(10))
+        intervals.append((float(low), float(high)))
+    return intervals
+
+
+def _points(values: Any, name: str) -> Array:
+    points = to_floats(values, name)
+    if points.ndim > 2 or points.size == 0 or not np.isfinite(points).all():
+        raise ValueError(f"{name} must be finite, of shape (n, ndim), or (n,) for a series.")
+    return points.reshape(-1, 1) if points.ndim < 2 else points
+
+
+def _scattered(frequencies: Any) -> Frequencies:
+    points = _points(frequencies, "frequencies")
+    return Frequencies(list((points - 2 * np.pi * np.round(points / (2 * np.pi))).T), mesh=False)

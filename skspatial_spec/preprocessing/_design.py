@@ -1,0 +1,122 @@
+"""A regression design on a lattice that is never written out as a matrix.
+
+Every term but a covariate is a product of one vector for each axis, so products with the design
+are a few small matrix products.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._lattice.field import Field
+from .._typing import Array
+
+
+class Design:
+    """Terms are added, ``factorise`` drops the redundant ones, and then fields can be fitted."""
+
+    def __init__(self, field: Field):
+        self.shape, self.observed, self.n_observed = field.shape, field.observed, field.n_observed
+        self.vectors: list[list[Array]] = [[np.ones(n)] for n in self.shape]
+        self.names = ["intercept"]
+        self.terms = [(0,) * len(self.shape)]
+        self.covariates = np.empty((0, math.prod(self.shape)))
+
+    def add_along(self, axis: int, names: Sequence[str], vectors: Sequence[Array]) -> None:
+        for name, vector in zip(names, vectors, strict=True):
+            self.terms.append(
+                tuple(len(self.vectors[a]) if a == axis else 0 for a in range(len(self.shape)))
+            )
+            self.vectors[axis].append(vector)
+            self.names.append(name)
+
+    def add_polynomial(self, degree: int) -> None:
+        """Monomials in coordinates that run from -1 to 1, by rising total degree."""
+        offsets = [len(vectors) - 1 for vectors in self.vectors]
+        for vectors, n in zip(self.vectors, self.shape, strict=True):
+            vectors += [np.linspace(-1, 1, n) ** power for power in range(1, degree + 1)]
+        for total in range(1, degree + 1):
+            for axes in itertools.combinations_with_replacement(range(len(self.shape)), total):
+                powers = np.bincount(axes, minlength=len(self.shape))
+                self.terms.append(
+                    tuple(int(p and p + o) for p, o in zip(powers, offsets, strict=True))
+                )
+                self.names.append(
+                    " ".join(
+                        f"x{a}" + (f"^{p}" if p > 1 else "") for a, p in enumerate(powers) if p
+                    )
+                )
+
+    def factorise(self, covariates: Array, names: Sequence[str]) -> None:
+        """Add the covariates last, and keep each term that those before it do not explain."""
+        self.covariates = covariates
+        self.names += names
+        self.bases = [np.array(vectors) for vectors in self.vectors]
+        self.index = tuple(np.array(self.terms).T)
+        size, plain = len(self.names), len(self.terms)
+        self.kept = np.arange(size)
+        gram = np.ones((size, size))
+        if self.observed is None:
+            for basis, index in zip(self.bases, self.index, strict=True):
+                gram[:plain, :plain] *= (basis @ basis.T)[np.ix_(index, index)]
+        step = max(1, 2**20 // math.prod(self.shape))
+        for start in range(plain if self.observed is None else 0, size, step):
+            gram[start : start + step] = self.analyse(
+                self.synthesise(np.eye(size)[start : start + step])
+            )
+            gram[:, start : start + step] = gram[start : start + step].T
+        factor = np.zeros((size, size))
+        for k in range(size):
+            column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
+            if column[0] > 1e-11 * gram[k, k]:
+                factor[k:, k] = column / np.sqrt(column[0])
+        self.kept = np.flatnonzero(np.diag(factor))
+        self.factor = factor[np.ix_(self.kept, self.kept)]
+
+    def analyse(self, fields: Array) -> Array:
+        """Each kept term's sum of products with each field, over the observed cells."""
+        if self.observed is not None:
+            fields = fields * self.observed
+        core = fields
+        for basis in self.bases[::-1]:
+            core = np.moveaxis(core @ basis.T, -1, 1)
+        products = [
+            core[(slice(None), *self.index)],
+            fields.reshape(len(fields), -1) @ self.covariates.T,
+        ]
+        return np.concatenate(products, axis=1)[:, self.kept]
+
+    def synthesise(self, coef: Array) -> Array:
+        full = np.zeros((len(coef), len(self.names)))
+        full[:, self.kept] = coef
+        fields = np.zeros((len(coef), *(len(basis) for basis in self.bases)))
+        fields[(slice(None), *self.index)] = full[:, : len(self.terms)]
+        for basis in self.bases:
+            fields = np.moveaxis(fields, 1, -1) @ basis
+        if len(self.covariates):
+            fields += (full[:, len(self.terms) :] @ self.covariates).reshape(fields.shape)
+        return fields
+
+    def solve(self, products: Array) -> Array:
+        return linalg.cho_solve((self.factor, True), products.T, check_finite=False).T
+
+    def fit(self, fields: Array) -> tuple[Array, Array]:
+        """The coefficients and the residuals, which are zero in the gaps."""
+        coef, residuals = np.zeros((len(fields), len(self.kept))), fields
+        # A second pass recovers the accuracy that the normal equations and a large mean cost.
+        for _ in range(2):
+            change = self.solve(self.analyse(residuals))
+            coef += change
+            residuals = residuals - self.synthesise(change)
+        if self.observed is not None:
+            residuals *= self.observed
+        # What is left of an exact trend is rounding error, and must not be taken for data.
+        sizes = [np.einsum("bm,bm->b", *(x.reshape(len(x), -1),) * 2) for x in (residuals, fields)]
+        residuals[sizes[0] <= 1e-30 * sizes[1]] = 0
+        return coef, residuals
+
+    def __call__(self, fields: Array) -> Array:
+        return self.fit(fields)[1]

@@ -1,0 +1,264 @@
+"""Removing a trend by least squares."""
+
+import math
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_integer, is_integer, warn_unreliable
+from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
+from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
+from .._lattice.labels import like
+from .._lattice.lags import Convolution
+from .._summary import Heading, Summary, Table, one_line, render
+from .._typing import Array
+from ..models._family import LagRequest
+from ._design import Design
+
+
+class OLSDetrender(TransformerMixin, BaseEstimator):
+    """Remove a polynomial surface, row and column effects, seasonal terms and covariates.
+
+    An array does not say where it lies, so ``transform`` removes the trend of the field that it is
+    given, not the one that was fitted. Missing cells stay missing. A term that earlier ones
+    already explain (a slope across rows, given row effects) is left out.
+
+    Parameters
+    ----------
+    degree : int, default=1
+        The polynomial's total degree, in coordinates x0, x1, ... that run from -1 to 1.
+    row_effects, col_effects : bool, default=False
+        A separate level for each index of axis 0, or of axis 1, relative to the first.
+    seasonal : float or list of float, optional
+        Periods in cells, such as 12. Each adds sines and cosines.
+    n_harmonics : int, optional
+        The harmonics of each period. By default all, which for a whole period is the same as a
+        level for each season.
+    seasonal_axis : int, default=-1
+        The axis that is time.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_terms,)
+    terms_ : list of str
+        The names of the terms in ``coef_``.
+    trend_ : array-like
+        The fitted trend, in the shape of ``X`` and with its labels.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_wheat
+    >>> OLSDetrender(degree=2).fit(load_wheat().data).terms_
+    ['intercept', 'x0', 'x1', 'x0^2', 'x0 x1', 'x1^2']
+    """
+
+    __metadata_request__fit = {"exog": True}
+    __metadata_request__transform = {"exog": True}
+
+    def __init__(
+        self,
+        degree: int = 1,
+        *,
+        row_effects: bool = False,
+        col_effects: bool = False,
+        seasonal: Any = None,
+        n_harmonics: int | None = None,
+        seasonal_axis: int = -1,
+    ):
+        self.degree = degree
+        self.row_effects = row_effects
+        self.col_effects = col_effects
+        self.seasonal = seasonal
+        self.n_harmonics = n_harmonics
+        self.seasonal_axis = seasonal_axis
+
+    def _design(self, field: Field, exog: Any) -> tuple[Design, Array]:
+        """The design, in which covariates are centred, and the covariates' means."""
+        degree = check_integer("degree", self.degree, 0)
+        field.require_cells(
+            math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
+        )
+        design = Design(field)
+        for axis, (name, wanted) in enumerate(
+            (("row", self.row_effects), ("col", self.col_effects))
+        ):
+            if wanted:
+                if field.ndim == 1:
+                    raise ValueError(f"{name}_effects needs a field, but X has dimension 1.")
+                n = field.shape[axis]
+                design.add_along(axis, [f"{name}[{k}]" for k in range(1, n)], list(np.eye(n)[1:]))
+        if self.seasonal is not None:
+            self._add_seasons(design)
+        design.add_polynomial(degree)
+        covariates, names = _read_exog(exog, field)
+        seen = covariates if field.observed is None else covariates[:, field.observed.reshape(-1)]
+        means = seen.mean(axis=1)
+        varies = np.ptp(seen, axis=1, keepdims=True) > 0
+        design.factorise(
+            np.where(varies & np.isfinite(covariates), covariates - means[:, None], 0), names
+        )
+        field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
+        return design, means
+
+    def _add_seasons(self, design: Design) -> None:
+        ndim = len(design.shape)
+        if not is_integer(self.seasonal_axis) or not -ndim <= self.seasonal_axis < ndim:
+            raise ValueError(f"seasonal_axis={self.seasonal_axis!r} is not one of X's {ndim} axes.")
+        axis = self.seasonal_axis % ndim
+        time = np.arange(design.shape[axis])
+        for period in self.seasonal if np.iterable(self.seasonal) else [self.seasonal]:
+            if not isinstance(period, Real) or not 2 <= float(period) <= len(time):
+                raise ValueError(
+                    f"A seasonal period must be from 2 to the axis's {len(time)} cells; got {period!r}."
+                )
+            length = float(period)
+            count = int(length // 2)
+            if self.n_harmonics is not None:
+                count = min(count, check_integer("n_harmonics", self.n_harmonics, 1))
+            for k in range(1, count + 1):
+                for wave in (np.cos, np.sin) if 2 * k < length else (np.cos,):
+                    name = f"{wave.__name__}({k}/{length:g})"
+                    design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])
+
+    def _batch_residuals(self, field: Field, exog: Any) -> Design:
+        """A function that detrends batches of fields on this lattice, for the bootstrap."""
+        return self._design(field, exog)[0]
+
+    def _fit(self, X: Any, exog: Any) -> Any:
+        field = as_field(X)
+        design, means = self._design(field, exog)
+        coef, residuals = design.fit(np.nan_to_num(field.values)[None])
+        self.terms_ = [design.names[k] for k in design.kept]
+        dropped = [
+            name
+            for k, name in enumerate(design.names)
+            if k >= len(design.terms) and k not in design.kept
+        ]
+        if dropped:
+            warn_unreliable(
+                f"The covariates {dropped} are explained by the other terms, and were left out."
+            )
+        self.coef_ = _uncentre(design, means) @ coef[0]
+        self.trend_ = like(X, design.synthesise(coef).reshape(field.full_shape))
+        self._observed, self._exog = (
+            field.observed,
+            None if exog is None else to_floats(exog, "exog").copy(),
+        )
+        self._digest = None if exog is None else field.digest()
+        remember_width(self, field, X)
+        return _restore(X, field, residuals[0])
+
+    def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
+        """Fit the trend. ``exog`` has the shape of ``X``, with an extra last axis if need be."""
+        self._fit(X, exog)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
+        """Fit the trend, and return ``X`` without it."""
+        return self._fit(X, exog)
+
+    def transform(self, X: Any, exog: Any = None) -> Any:
+        """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
+        check_is_fitted(self)
+        field = as_field_like(self, X)
+        if exog is None and self._exog is not None:
+            if field.digest() != self._digest:
+                raise ValueError(
+                    "The trend has covariates, so a new field needs its own: pass exog=."
+                )
+            exog = self._exog
+        return _restore(
+            X, field, self._design(field, exog)[0](np.nan_to_num(field.values)[None])[0]
+        )
+
+    def covariance(self, estimator: Any) -> Array:
+        """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
+
+        ``estimator`` is an estimator or test that was fitted to the detrended field. This is the
+        finite-sample form of Hidalgo and Seo's Proposition 1.
+        """
+        check_is_fitted(self)
+        estimator = getattr(estimator, "estimator_", estimator)
+        if not isinstance(estimator, BaseWhittleEstimator):
+            raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
+        check_is_fitted(estimator)
+        values = to_floats(self.trend_)
+        field = as_field(values)
+        field = Field(field.values, self._observed, field.full_shape)
+        design, means = self._design(field, self._exog)
+        request = LagRequest(tuple(n - 1 for n in field.shape), precise=True)
+        box = estimator._family_for(field).autocovariance(estimator.coef_[None], request)[0, 0]
+        covariance = Convolution(estimator.sigma2_ * box, field.shape)
+        weights = design.solve(_uncentre(design, means))
+        mask = 1.0 if field.observed is None else field.observed
+        return (
+            np.vstack(
+                [design.analyse(covariance(design.synthesise(row[None]) * mask)) for row in weights]
+            )
+            @ weights.T
+        )
+
+    def stderr(self, estimator: Any) -> Array:
+        """Return the standard errors of ``coef_``; see :meth:`covariance`."""
+        return np.sqrt(np.maximum(np.diag(self.covariance(estimator)), 0))
+
+    def conf_int(self, estimator: Any, alpha: float = 0.05) -> Array:
+        """Return normal intervals for ``coef_``, of shape (n_terms, 2); see :meth:`covariance`."""
+        stderr = self.stderr(estimator)
+        return normal_intervals(self.coef_, stderr, alpha)
+
+    def summary(self, estimator: Any = None) -> Summary:
+        """Return the coefficients as text and HTML, with standard errors if given an estimator."""
+        check_is_fitted(self)
+        heading = Heading("Least-squares trend")
+        if estimator is None:
+            return render(
+                heading, Table(list(zip(self.terms_, self.coef_, strict=True)), ("", "estimate"))
+            )
+        table = coefficient_table(self.terms_, self.coef_, self.stderr(estimator))
+        model = one_line(getattr(estimator, "estimator_", estimator)._model())
+        return render(heading, table, f"The standard errors allow for errors that follow {model}.")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _restore(X: Any, field: Field, residuals: Array) -> Any:
+    if field.observed is not None:
+        residuals = np.where(field.observed, residuals, np.nan)
+    return like(X, residuals.reshape(field.full_shape))
+
+
+def _uncentre(design: Design, means: Array) -> Array:
+    """The matrix that moves the covariates' means back into the intercept."""
+    matrix = np.eye(len(design.kept))
+    matrix[0] -= np.concatenate([np.zeros(len(design.terms)), means])[design.kept]
+    return matrix
+
+
+def _read_exog(exog: Any, field: Field) -> tuple[Array, list[str]]:
+    """The covariates as flat rows, and their names."""
+    cells = field.values.size
+    if exog is None:
+        return np.empty((0, cells)), []
+    values = to_floats(exog, "exog")
+    single = values.shape in (field.shape, field.full_shape)
+    if not single and values.shape[:-1] not in (field.shape, field.full_shape):
+        raise ValueError(
+            f"exog must have the shape of X, {field.full_shape}, with one more axis last for several "
+            f"covariates; got {values.shape}."
+        )
+    rows = values.reshape(cells, -1).T
+    if not np.isfinite(
+        rows if field.observed is None else rows[:, field.observed.reshape(-1)]
+    ).all():
+        raise ValueError(
+            "exog is missing or infinite where X is observed. Set those cells of X to NaN."
+        )
+    columns = list(getattr(exog, "columns", ())) if field.ndim == 1 else []
+    return rows, [str(name) for name in columns] or [f"exog{k}" for k in range(len(rows))]
