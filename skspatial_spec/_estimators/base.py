@@ -58,7 +58,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         The coefficients and ``sigma2``, by name.
     mean_ : float
     kurtosis_ : float
-        The excess kurtosis of the residuals (of a corner of 32,768 cells, on a larger lattice).
+        The excess kurtosis of the residuals (of the central 32,768 cells, on a larger lattice).
     leakage_ : float
         The largest ratio of a coefficient's variance to its large-sample value. Well above 1,
         large-sample theory does not yet hold on this lattice.
@@ -135,12 +135,15 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         return bool(fitter.region.at_edge(self.coef_[None])[0])
 
     def _kurtosis(self, family: Family, values: Array, observed: Array | None) -> float:
-        if observed is None and values.size > _KURTOSIS_CELLS:
-            block = list(values.shape)
-            while np.prod(block) > _KURTOSIS_CELLS:
-                longest = int(np.argmax(block))
-                block[longest] = 2 ** int(np.log2(block[longest] - 1))
-            values = values[tuple(map(slice, block))]
+        block = list(values.shape)
+        while np.prod(block) > _KURTOSIS_CELLS:
+            longest = int(np.argmax(block))
+            block[longest] = 2 ** int(np.log2(block[longest] - 1))
+        middle = tuple(
+            slice((n - m) // 2, (n + m) // 2) for n, m in zip(values.shape, block, strict=True)
+        )
+        if observed is None or observed[middle].mean() > 0.25:
+            values, observed = values[middle], None if observed is None else observed[middle]
         residuals = innovations(family, self.coef_, values, observed, self.residuals == "circular")
         return excess_kurtosis(present(residuals, observed))
 

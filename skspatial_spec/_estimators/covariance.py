@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from .._lattice.lags import resize
+from .._lattice.periodograms import Periodogram, TruncatedPeriodogram
 from .._linalg import damped_inverse, gram
 from .._typing import Array
 from ..models._family import LagRequest
 from ..models._simulation import Embedding
 from .fitter import Fitter
-from .likelihood import Ratios
+from .leakage import gaussian_covariance
+from .likelihood import Ratios, inner
 
-#: Cells of random probes, in all. The standard errors then have a relative error of about 1%.
-_PROBE_CELLS = 2**16
+#: The relative error in a variance at which probing stops, and the cells that it may spend.
+_ACCURACY = 0.025
+_BUDGET = 2**25
+_SMALL = 4096
 
 
 def _moments(fitter: Fitter, ratios: Ratios) -> Array:
@@ -40,52 +43,66 @@ def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: 
     """The covariance under the fitted model on this very lattice, with its leakage and gaps.
 
     Each estimating equation is a quadratic form ``e @ B @ e`` in the innovations, with variance
-    ``2 trace(B @ B) + kurtosis * sum(diag(B)^2)``. Both terms come from B's action on fixed
-    random signs, by FFT.
+    ``2 trace(B @ B) + kurtosis * sum(diag(B)^2)``. With no window the first term has a formula.
+    Otherwise both come from B's action on random signs, whose seed is fixed.
     """
-    periodogram = fitter.periodogram
-    embedding = Embedding(fitter.family, theta, fitter.shape)
-    symbols = np.vstack([np.ones(len(fitter.weights)), ratios.scores[0]])
-    bread = _moments(fitter, ratios) if fitter.debiased else _sensitivity(fitter, theta, ratios)
-    # Solving before probing keeps nearly collinear scores from magnifying the probes' noise.
+    periodogram, spectrum = fitter.periodogram, ratios.spectrum[0]
+    plain = periodogram.window is None and not isinstance(periodogram, TruncatedPeriodogram)
+    expected = spectrum
+    if plain or not fitter.debiased:
+        box = fitter.family.autocovariance(theta[None], LagRequest(periodogram.max_lags))[0, 0]
+        expected = spectrum if fitter.debiased else periodogram.expectation(box)
+    symbols = np.vstack([np.ones(len(spectrum)), ratios.scores[0]])
+    bread = inner(
+        (symbols * (fitter.weights * np.maximum(expected / spectrum, 0)))[None], symbols[None]
+    )[0]
+    # Solving first keeps nearly collinear scores from magnifying any sampling error.
     symbols = damped_inverse(bread) @ symbols
-    symbols /= ratios.spectrum
+    symbols /= spectrum
     symbols[:, 0] = 0
     symbols *= periodogram.size / (periodogram.size - 1)
 
-    cells = math.prod(embedding.size)
-    count = max(min(math.ceil(_PROBE_CELLS / periodogram.n_observed), 2**20 // cells), 2)
-    if periodogram.observed is None and periodogram.size >= _PROBE_CELLS:
-        count = 1
-    rng = np.random.default_rng(0)
-    squares, own = np.zeros((2, len(symbols), len(symbols)))
-    diagonal = np.zeros((len(symbols), cells if count > 1 else 0))
-    step = max(1, 2**15 // cells)
-    for start in range(0, count, step):
-        signs = (
-            2.0 * rng.integers(2, size=(min(step, count - start), *embedding.size), dtype=bool) - 1
-        )
-        fields = embedding.colour(signs)
-        images = np.empty((len(symbols), *signs.shape))
-        for image, symbol in zip(images, symbols, strict=True):
-            image[...] = embedding.adjoint(periodogram.quadratic_form(symbol, fields))
-        squares += gram(images.reshape(len(symbols), -1))
-        if count > 1:
-            diagonal += (images * signs).sum(axis=1).reshape(len(symbols), -1)
-    if count > 1:
-        # Products of different probes estimate the squared diagonal without bias.
-        own = (gram(diagonal) - squares) / (count * (count - 1))
+    if plain and periodogram.size > _SMALL:
+        # The edges' share of the fourth-cumulant term has died away.
+        squared_diagonal = np.zeros_like(bread)
+        squared_diagonal[0, 0] = 1 / periodogram.size
     else:
-        own[0, 0] = periodogram.inflation / periodogram.size
-    values, vectors = np.linalg.eigh(2 * squares / count + kurtosis * own)
+        embedding = Embedding(fitter.family, theta, fitter.shape)
+        gaussian, squared_diagonal = _probe(
+            periodogram, embedding, symbols, math.inf if plain else _ACCURACY
+        )
+    if plain:
+        gaussian = gaussian_covariance(symbols, expected, box, fitter.shape)
+    values, vectors = np.linalg.eigh(gaussian + kurtosis * squared_diagonal)
     return (vectors * np.maximum(values, 0)) @ vectors.T
 
 
-def _sensitivity(fitter: Fitter, theta: Array, ratios: Ratios) -> Array:
-    """The expected Hessian when the periodogram's mean differs from the spectrum."""
-    periodogram, weights = fitter.periodogram, fitter.weights
-    box = fitter.family.autocovariance(theta[None], LagRequest(periodogram.max_lags))[0, 0]
-    reach = [min(n // 2, m) for n, m in zip(box.shape, periodogram.max_lags, strict=True)]
-    u = periodogram.expectation(resize(box, reach)) / ratios.spectrum[0]
-    regressors = np.vstack([np.ones(len(weights)), ratios.scores[0]])
-    return (regressors * (weights * np.maximum(u, 0))) @ regressors.T
+def _probe(
+    periodogram: Periodogram, embedding: Embedding, symbols: Array, accuracy: float
+) -> tuple[Array, Array]:
+    """Estimate ``2 trace(B @ B)`` and ``sum(diag(B)^2)`` for each pair of equations.
+
+    Probing goes on until every trace has the given relative error, or the budget is spent.
+    """
+    cells = math.prod(embedding.size)
+    rng = np.random.default_rng(0)
+    squares, diagonal = np.zeros((len(symbols),) * 2), np.zeros((len(symbols), cells))
+    lengths = np.empty((len(symbols), 0))
+    step = min(max(1, 2**15 // cells), 32)
+    while True:
+        signs = 2.0 * rng.integers(2, size=(step, *embedding.size), dtype=bool) - 1
+        fields = embedding.colour(signs)
+        images = np.array(
+            [embedding.adjoint(periodogram.quadratic_form(s, fields)) for s in symbols]
+        )
+        images = images.reshape(len(symbols), step, cells)
+        squares += gram(images.reshape(len(symbols), -1))
+        diagonal += np.einsum("kbm,bm->km", images, signs.reshape(step, cells))
+        lengths = np.hstack([lengths, np.einsum("kbm,kbm->kb", images, images)])
+        count = lengths.shape[1]
+        settled = (
+            lengths.std(axis=1) <= accuracy * np.sqrt(count) * (lengths.mean(axis=1) + 1e-300)
+        ).all()
+        if (count >= 8 and settled) or (count >= 4 and count * cells >= _BUDGET):
+            # Products of different probes estimate the squared diagonal without bias.
+            return 2 * squares / count, (gram(diagonal) - squares) / (count * (count - 1))

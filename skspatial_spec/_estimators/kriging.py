@@ -39,7 +39,7 @@ class Kriging:
         flat = (x.reshape(len(x), -1) for x in (left, right))
         return np.einsum("bm,bm->b", *flat).reshape(-1, *(1,) * len(self.shape))
 
-    def predict(self, fields: Array, tolerance: float = 1e-11, max_iter: int = 5000) -> Array:
+    def predict(self, fields: Array, tolerance: float = 1e-9, max_iter: int = 5000) -> Array:
         """Predict every cell of centred fields from their observed cells."""
         residual = fields * self.observed
         prediction, direction = np.zeros_like(residual), np.zeros_like(residual)

@@ -44,10 +44,16 @@ class ExpectedPeriodogram:
             halves = [self(half) for half in np.array_split(theta, 2)]
             return np.vstack([f for f, _ in halves]), np.vstack([s for _, s in halves])
         request = LagRequest(self.periodogram.max_lags, gradient=len(self.family.free) > 0)
-        boxes = self.family.autocovariance(theta, request)
+        boxes = self.family.quadrant(theta, request) if self.periodogram.window is None else None
+        expectation = self.periodogram.expectation_of_quadrant
+        if boxes is None:
+            boxes, expectation = (
+                self.family.autocovariance(theta, request),
+                self.periodogram.expectation,
+            )
         if 1 < boxes.shape[1] != 1 + len(self.family.free):
             boxes = boxes[:, np.concatenate([[0], 1 + self.family.free])]
-        values = self.periodogram.expectation(boxes)
+        values = expectation(boxes)
         spectrum, scores = values[:, 0], values[:, 1:]
         # The zero frequency has no weight, and rounding must not make another one negative.
         values[:, :, 0] = values[:, :, 1]

@@ -8,7 +8,7 @@ from .._typing import Array
 from .likelihood import ModelSpectrum, Spectrum, whittle_objective
 from .optimiser import Region, Solution, minimise
 
-_BINS = 512
+_BINS = 256
 
 
 def binned(ordinates: Array, weights: Array, grid: Frequencies) -> tuple[Array, Array, Frequencies]:

@@ -138,10 +138,9 @@ def fourier_weights(shape: Shape) -> Array:
 
 
 def flat_positions(indices: Sequence[Array], shape: Shape) -> Array:
-    """Where the mesh of these signed Fourier indices lies in a flat, even spectrum."""
-    mesh = [along(index, axis, len(shape)) for axis, index in enumerate(indices)]
-    sign = np.where(mesh[-1] < 0, -1, 1)
-    position = np.zeros((1,) * len(shape), dtype=np.intp)
-    for index, n, length in zip(mesh, shape, half_shape(shape), strict=True):
+    """Where signed Fourier indices, one broadcastable array per axis, lie in a flat spectrum."""
+    sign = np.where(indices[-1] < 0, -1, 1)
+    position = np.zeros((), dtype=np.intp)
+    for index, n, length in zip(indices, shape, half_shape(shape), strict=True):
         position = position * length + (sign * index) % n
     return position

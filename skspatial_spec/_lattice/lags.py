@@ -30,6 +30,14 @@ def resize(box: Array, reach: Sequence[int]) -> Array:
     return np.pad(box, [(0, 0)] * (box.ndim - len(reach)) + [(max(e, 0),) * 2 for e in extra])
 
 
+def mirror(quadrant: Array, ndim: int) -> Array:
+    """Extend a function of the non-negative lags that is even in each of them to a box."""
+    for axis in lattice_axes(ndim)[::-1]:
+        negative = quadrant.swapaxes(axis, 0)[:0:-1].swapaxes(axis, 0)
+        quadrant = np.concatenate([negative, quadrant], axis=axis)
+    return quadrant
+
+
 def unwrap(periodic: Array, reach: Sequence[int]) -> Array:
     """Cut a box out of a function of the lag that is stored in the order of the FFT."""
     for axis, lags in zip(lattice_axes(len(reach)), lag_ranges(reach), strict=True):
@@ -37,7 +45,7 @@ def unwrap(periodic: Array, reach: Sequence[int]) -> Array:
     return periodic
 
 
-def _wrap(box: Array, axis: int, n: int) -> Array:
+def wrap(box: Array, axis: int, n: int) -> Array:
     """Add up the lags that agree modulo n, along one axis."""
     length = box.shape[axis]
     shape = list(box.shape)
@@ -55,14 +63,14 @@ def _wrap(box: Array, axis: int, n: int) -> Array:
 
 def box_spectrum(box: Array, shape: Shape) -> Array:
     """The Fourier transform of an even box on the half grid of ``shape`` (not flattened)."""
-    values = fft.rfft(_wrap(box, -1, shape[-1]), overwrite_x=True)
+    values = fft.rfft(wrap(box, -1, shape[-1]), overwrite_x=True)
     if len(shape) == 1:
         return np.ascontiguousarray(values.real)
     for axis in range(-2, -len(shape), -1):
-        values = fft.fft(_wrap(values, axis, shape[axis]), axis=axis, overwrite_x=True)
+        values = fft.fft(wrap(values, axis, shape[axis]), axis=axis, overwrite_x=True)
     # Along the axis that is left the values are Hermitian, so half of them is enough.
     axis, n = -len(shape), shape[0]
-    half = _wrap(values, axis, n).swapaxes(axis, 0)[: n // 2 + 1].swapaxes(axis, 0)
+    half = wrap(values, axis, n).swapaxes(axis, 0)[: n // 2 + 1].swapaxes(axis, 0)
     return fft.hfft(half, n, axis=axis, overwrite_x=True)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array, Shape
-from .frequencies import along, half_shape, lattice_axes
+from .frequencies import along, half_shape, lattice_axes, signed_indices
 from .lags import (
     Convolution,
     apply_filter,
@@ -106,6 +106,18 @@ class Periodogram:
             cross = fft.rfftn(self.window * (2 * with_mean - of_mean), axes=self.axes)
             values -= (cross * self._window_transform.conj()).real / self.energy
         return values.reshape(*values.shape[:-ndim], -1)
+
+    def expectation_of_quadrant(self, quadrant: Array) -> Array:
+        """The same, several times faster, for no window and an autocovariance even in each lag."""
+        ndim = len(self.shape)
+        values = quadrant
+        for axis, n in zip(self.axes[::-1], self.shape[::-1], strict=True):
+            lags = np.arange(values.shape[axis])
+            both_signs = np.where(lags, 2 - 2 * lags / n, 1)
+            values = fft.rfft(values * along(both_signs, axis % ndim, ndim), n, axis=axis).real
+        for axis, n in zip(self.axes[:-1], self.shape, strict=False):
+            values = values.take(np.abs(signed_indices(n)), axis=axis)
+        return np.ascontiguousarray(values).reshape(*values.shape[:-ndim], -1)
 
 
 class TruncatedPeriodogram(Periodogram):

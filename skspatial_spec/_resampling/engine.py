@@ -14,7 +14,7 @@ from .._typing import Array, Seed
 #: From a generator and a count to an array with that many rows.
 Task = Callable[[np.random.Generator, int], Array]
 
-_BATCH_CELLS = 2**17
+_BATCH_CELLS = 2**18
 
 
 def batch_size(cells: int) -> int:
@@ -23,6 +23,9 @@ def batch_size(cells: int) -> int:
 
 
 def _run(task: Task, entropy: Array, batches: range, size: int, total: int) -> Array:
+    # Freeing one large block teaches glibc's allocator to keep such memory. Otherwise it returns
+    # each batch's arrays to the system, and faulting them back in doubles the time.
+    np.empty(2**21)
     results = []
     for index in batches:
         rng = np.random.default_rng(np.random.SeedSequence(entropy.tolist(), spawn_key=(index,)))

@@ -46,7 +46,7 @@ class CumulativeProcedure(ModelProcedure):
                 f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies between 0 "
                 "and pi along axis 0. Put the longest axis first, or use PortmanteauTest."
             )
-        self.positions = flat_positions(self.indices, fitter.shape).reshape(-1)
+        self.positions = flat_positions(np.ix_(*self.indices), fitter.shape).reshape(-1)
         self.scale = 1 / math.sqrt(len(self.positions) * fitter.periodogram.inflation)
         if (self.statistic == "directional") != (test.alternative is not None) or (
             self.side and test.alternative is None

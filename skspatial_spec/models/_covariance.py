@@ -14,7 +14,7 @@ from .._lattice.frequencies import Frequencies, along
 from .._typing import Array, Shape
 from ._base import Fixed, SpectralModel, hold
 from ._family import Coefficient, Family, LagRequest
-from ._separable import mirror, sum_of_products
+from ._separable import sum_of_products
 
 # The trapezoid rule in the log of the mixing variable errs by less than 1e-9 at this step.
 _STEP = 0.3
@@ -88,12 +88,12 @@ class MaternFamily(Family):
         both = self._add_nugget(rows, theta, 1.0, True).reshape(len(theta), -1, grid.size)
         return both[:, 0], both[:, 1:] / both[:, :1]
 
-    def autocovariance(self, theta: Array, request: LagRequest) -> Array:
+    def quadrant(self, theta: Array, request: LagRequest) -> Array:
         ranges = self._ranges(theta)
-        # So many ranges bring the correlation below 1e-11 (exponential) or 1e-14 (Matern, whose
+        # So many ranges bring the correlation below 1e-9 (exponential) or 1e-14 (Matern, whose
         # spectrum can be far smaller).
         decay = (
-            25.0 if self.exponential else 32 / np.sqrt(2 * min(theta[:, self.n_ranges].min(), 1))
+            21.0 if self.exponential else 32 / np.sqrt(2 * min(theta[:, self.n_ranges].min(), 1))
         )
         reach = np.minimum(request.limit, np.ceil(decay * ranges.max(axis=0)))
         squares = [np.arange(m + 1) ** 2 for m in reach]
@@ -109,7 +109,7 @@ class MaternFamily(Family):
             rows = self._mixture(theta, kernel, True, request.gradient)
         white = np.zeros(rows[0].shape[1:])
         white.flat[0] = 1
-        return mirror(self._add_nugget(rows, theta, white, request.gradient), self.ndim)
+        return self._add_nugget(rows, theta, white, request.gradient)
 
     def _exponential(self, ranges: Array, squares: list[Array], gradient: bool) -> list[Array]:
         scales = ranges.T.reshape(self.ndim, -1, *(1,) * self.ndim)

@@ -14,7 +14,7 @@ from scipy import fft
 
 from .._checks import ReliabilityWarning
 from .._lattice.frequencies import Frequencies, fourier_grid, lattice_axes
-from .._lattice.lags import reach_of, resize, unwrap
+from .._lattice.lags import mirror, reach_of, resize, unwrap
 from .._typing import Array, Shape
 
 
@@ -121,7 +121,14 @@ class Family:
 
         They stop short of the limit where the rest is negligible.
         """
-        return _transformed_spectrum(self, theta, request)
+        quadrant = self.quadrant(theta, request)
+        if quadrant is None:
+            return _transformed_spectrum(self, theta, request)
+        return mirror(quadrant, self.ndim)
+
+    def quadrant(self, theta: Array, request: LagRequest) -> Array | None:
+        """The autocovariance at non-negative lags, if it has a formula that is even in each."""
+        return None
 
     def differentiate(self, function: Callable[[Array], Array], theta: Array) -> Array:
         """Stack a function and its central differences in the free coefficients on axis 1."""

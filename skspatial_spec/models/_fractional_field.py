@@ -5,12 +5,12 @@ from scipy import special
 
 from .._checks import check_choice
 from .._lattice.frequencies import Frequencies
-from .._lattice.lags import lag_ranges
+from .._lattice.lags import lag_ranges, mirror
 from .._typing import Array
 from ._base import Fixed, SpectralModel
 from ._family import Coefficient, Family, LagRequest
 from ._poles import Fractional, LongMemory
-from ._separable import mirror, sum_of_products, walk_probabilities
+from ._separable import sum_of_products, walk_probabilities
 
 _STEP = 0.35
 _LOG_TIMES = np.arange(-25, 40, _STEP)

@@ -8,7 +8,7 @@ from .._lattice.frequencies import Groups
 from .._typing import Array
 from ._family import LagRequest
 from ._filters import Filter
-from ._separable import mirror, sum_of_products, walk_probabilities
+from ._separable import sum_of_products, walk_probabilities
 
 _STEP = 0.35
 
@@ -25,7 +25,7 @@ class NearestNeighbour(Filter):
         super().__init__(names, groups, power)
         self.by_axis = np.arange(self.ndim) if len(groups) > 1 else np.zeros(self.ndim, int)
 
-    def autocovariance(self, theta: Array, request: LagRequest) -> Array:
+    def quadrant(self, theta: Array, request: LagRequest) -> Array:
         order = -self.power
         rho = theta[:, self.by_axis]
         margin = 1 - 2 * np.abs(rho).sum(axis=1, keepdims=True)
@@ -49,4 +49,4 @@ class NearestNeighbour(Filter):
                 for a in range(self.ndim)
             ]
             rows += by_axis if len(self.groups) > 1 else [np.sum(by_axis, axis=0)]
-        return mirror(np.stack(rows, axis=1), self.ndim)
+        return np.stack(rows, axis=1)

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import fft, special
 
 from .._lattice.frequencies import Frequencies, log_sine
+from .._lattice.lags import mirror
 from .._typing import Array
 from ._family import Coefficient, Family, LagRequest
 from ._filters import combine
-from ._separable import mirror, sum_of_products
+from ._separable import sum_of_products
 
 
 def fractional_autocovariance(d: Array, max_lag: int) -> Array:

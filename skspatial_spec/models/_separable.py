@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._lattice.frequencies import lattice_axes
 from .._typing import Array
 
 
@@ -22,14 +21,6 @@ def sum_of_products(weights: Array, factors: Sequence[Array], mesh: bool = True)
         return (head * factors[-1]).sum(axis=1)
     values = head.swapaxes(1, 2) @ factors[-1]
     return values.reshape(len(weights), *(factor.shape[-1] for factor in factors))
-
-
-def mirror(quadrant: Array, ndim: int) -> Array:
-    """Extend a function of the non-negative lags that is even in each of them to a box."""
-    for axis in lattice_axes(ndim)[::-1]:
-        negative = quadrant.swapaxes(axis, 0)[:0:-1].swapaxes(axis, 0)
-        quadrant = np.concatenate([negative, quadrant], axis=axis)
-    return quadrant
 
 
 def walk_probabilities(time: Array, max_lag: int) -> Array:
