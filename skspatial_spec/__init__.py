@@ -1,7 +1,9 @@
 """Fit spectral models to data on regular lattices, and test whether they are right."""
 
-from . import datasets, model_selection, models
+from . import datasets, model_selection, models, plotting
 from ._checks import ReliabilityWarning
+from ._diagnosis.report import Diagnosis
+from ._diagnosis.run import diagnose
 from ._estimators.base import BaseWhittleEstimator
 from ._estimators.local import LocalWhittleEstimator
 from ._estimators.modified import ModifiedWhittleEstimator
@@ -20,6 +22,7 @@ __all__ = [
     "BaseWhittleEstimator",
     "CycleTest",
     "DebiasedWhittleEstimator",
+    "Diagnosis",
     "LatticeSpecTest",
     "LocalWhittleEstimator",
     "MarginalTest",
@@ -32,7 +35,9 @@ __all__ = [
     "WhittleEstimator",
     "__version__",
     "datasets",
+    "diagnose",
     "model_selection",
     "models",
+    "plotting",
     "rejection_rate",
 ]

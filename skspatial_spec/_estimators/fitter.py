@@ -143,13 +143,14 @@ class Fitter:
         step = self.region.step(anchor.theta, *before.derivatives(self.weights))
         theta = self.region.move(anchor.theta, step)
         after = Ratios.of(ordinates, *anchor.spectrum(theta), self.weights)
-        # A step that makes the fit worse has outrun the quadratic model, so finish those properly.
-        worse = after.value(self.weights) > before.value(self.weights) + 0.1 / self.periodogram.size
-        if worse.any():
-            solution = self._descend(ordinates[worse], np.repeat(anchor.theta, worse.sum(), axis=0))
-            theta[worse], converged[worse] = solution.theta, solution.converged
-            redone = self.ratios(ordinates[worse], solution.theta)
-            after.u[worse], after.scale[worse] = redone.u, redone.scale
-            if len(after.scores) == len(fields):
-                after.scores[worse] = redone.scores
+        # A step that makes the fit worse has outrun the quadratic model, and is shortened.
+        limit = before.value(self.weights) + 0.1 / self.periodogram.size
+        rows = np.flatnonzero(after.value(self.weights) > limit)
+        for share in (0.4, 0.1, 0.0):
+            if not rows.size:
+                break
+            theta[rows] = self.region.move(anchor.theta, share * step[rows])
+            redone = Ratios.of(ordinates[rows], *anchor.spectrum(theta[rows]), self.weights)
+            after.replace(rows, redone)
+            rows = rows[redone.value(self.weights) > limit[rows]]
         return theta, after, converged

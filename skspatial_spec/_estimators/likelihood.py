@@ -122,6 +122,12 @@ class Ratios:
         u *= (1 / scale)[:, None]
         return cls(u, scores, scale, spectrum)
 
+    def replace(self, rows: Array, other: "Ratios") -> None:
+        self.u[rows], self.scale[rows], self.spectrum[rows] = other.u, other.scale, other.spectrum
+        # Scores that do not depend on the coefficients have a single row, which is shared.
+        if len(self.scores) == len(self.u) and not np.shares_memory(self.scores, other.scores):
+            self.scores[rows] = other.scores
+
     def value(self, weights: Array) -> Array:
         """``mean(log f + I / f) - 1``, with the scale profiled out."""
         return np.log(self.scale) + average(np.log(self.spectrum), weights)

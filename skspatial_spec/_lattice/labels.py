@@ -1,10 +1,22 @@
 """Carrying the labels of pandas and xarray inputs over to outputs and plots."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
+
+
+@dataclass
+class Labelled:
+    """A field with named axes, for when neither pandas nor xarray need be installed."""
+
+    values: Array
+    labels: list[tuple[str, Array]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.values, dtype)
 
 
 def _library(X: Any) -> str:
@@ -14,6 +26,8 @@ def _library(X: Any) -> str:
 
 def like(X: Any, values: Array) -> Any:
     """Give ``values``, which has the shape of ``X``, the container and labels of ``X``."""
+    if isinstance(X, Labelled):
+        return Labelled(values, X.labels)
     library = _library(X)
     if library == "xarray":
         return X.copy(data=values)
@@ -28,6 +42,8 @@ def like(X: Any, values: Array) -> Any:
 
 def axis_labels(X: Any) -> list[tuple[str, Array]]:
     """The name and coordinates of each axis that is longer than one."""
+    if isinstance(X, Labelled):
+        return X.labels
     library = _library(X)
     axes: list[tuple[Any, Any]]
     if library == "xarray":

@@ -12,8 +12,8 @@ from scipy import fft
 from .._estimators.residuals import innovations
 from .._lattice.field import present
 from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
-from .._lattice.lags import apply_filter, power
-from .._typing import Array
+from .._lattice.lags import apply_filter, padded_shape, power
+from .._typing import Array, Shape
 from ..models._family import Family
 from ..models._simulation import Embedding, Pool
 
@@ -71,29 +71,40 @@ class CircularScheme:
 
 
 class PhaseScheme:
-    """Keep the field's Fourier amplitudes, and draw new phases."""
+    """Keep the field's Fourier amplitudes, and draw new phases.
+
+    A field's own transform joins its opposite edges, which makes it look rougher than it is, and
+    the test would then reject too often. So a field, like anything with gaps, is taken as the
+    observed part of a larger torus.
+    """
 
     def __init__(self, values: Array, observed: Array | None):
-        self.shape, self.cells = values.shape, values.size
-        ordinates = power(fft.rfftn(values))
-        self.amplitude = np.sqrt(ordinates if observed is None else _fill_in(ordinates, observed))
+        self.shape = self.size = values.shape
+        if values.ndim == 1 and observed is None:
+            self.amplitude = np.abs(fft.rfft(values))
+        else:
+            self.size = padded_shape(self.shape, [n // 4 for n in self.shape])
+            seen = np.ones(self.shape) if observed is None else observed
+            self.amplitude = np.sqrt(_whole_periodogram(values, seen, self.size))
+        self.cells = math.prod(self.size)
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        axes = lattice_axes(len(self.shape))
-        transform = fft.rfftn(rng.standard_normal((count, *self.shape)), axes=axes)
+        axes = lattice_axes(len(self.size))
+        transform = fft.rfftn(rng.standard_normal((count, *self.size)), axes=axes)
         transform *= self.amplitude / np.sqrt(power(transform))
-        return fft.irfftn(transform, self.shape, axes, overwrite_x=True)
+        return fft.irfftn(transform, self.size, axes, overwrite_x=True)[
+            (..., *map(slice, self.shape))
+        ]
 
 
-def _fill_in(ordinates: Array, observed: Array) -> Array:
-    """Estimate the periodogram that the field would have had without its gaps."""
-    shape = observed.shape
-    pairs = fft.irfftn(power(fft.rfftn(observed)), shape)
-    # Lags with few pairs are too noisy to be scaled up in full.
-    typical = pairs.flat[0] ** 2 / observed.size
-    spectrum = fft.rfftn(fft.irfftn(ordinates, shape) / np.maximum(pairs, typical / 2)).real
+def _whole_periodogram(values: Array, seen: Array, size: Shape) -> Array:
+    """Estimate the periodogram that the torus would have had, had all of it been observed."""
+    products, pairs = (fft.irfftn(power(fft.rfftn(x, size)), size) for x in (values, seen))
+    # Long lags have few pairs, and are too noisy to be scaled up in full.
+    floor = 2 / 3 * seen.sum() * seen.mean()
+    spectrum = fft.rfftn(products / np.maximum(pairs, floor)).real
     # Take the nearest non-negative spectrum with the same variance: lower it, then clip it.
-    flat, counts = spectrum.reshape(-1), multiplicity(shape)
+    flat, counts = spectrum.reshape(-1), multiplicity(size)
     order = np.argsort(-flat)
     levels = (np.cumsum((flat * counts)[order]) - flat @ counts) / np.cumsum(counts[order])
     return np.maximum(spectrum - levels[flat[order] > levels][-1], 0)

@@ -30,7 +30,7 @@ class Fit:
 
 
 class Procedure:
-    """Fields reach it centred, with zeros in their gaps."""
+    """One test, set up for one lattice. What the fields hold in their gaps is ignored."""
 
     #: Why each calibration cannot be used, if it cannot.
     no_asymptotics: str | None = None
@@ -98,6 +98,9 @@ class Replicates:
         fields = self.scheme(rng, count)
         if self.detrend is not None:
             fields = self.detrend(fields)
+        if fields.ndim == 2:
+            # Only the time-domain residuals of a series do not remove the mean themselves.
+            fields = fields - fields.mean(axis=1, keepdims=True)
         # Resampling few distinct values can give a constant field. The caller counts those.
         with np.errstate(divide="ignore", invalid="ignore"):
             fit, converged = self.procedure.refit(fields, self.start)

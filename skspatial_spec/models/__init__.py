@@ -5,6 +5,7 @@ from ._covariance import Exponential, Matern
 from ._custom import CustomModel
 from ._fractional_field import FractionalField
 from ._lattice import CAR, SAR, SMA, Cepstral, LatticeARMA, WhiteNoise
+from ._separable_ar import SeparableAR
 from ._series import ARFIMA, ARMA, GARMA, FractionalBloomfield, FractionalGaussianNoise
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "LatticeARMA",
     "Matern",
     "Product",
+    "SeparableAR",
     "SpectralModel",
     "Sum",
     "WhiteNoise",

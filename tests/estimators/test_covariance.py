@@ -32,7 +32,13 @@ def dense_variances(fitter, coef, covariance):
         (DebiasedWhittleEstimator(SMA()), (20, 15), [0.2], False, 0.01),
         (DebiasedWhittleEstimator(Exponential()), (21, 20), [6.0], False, 0.04),
         (DebiasedWhittleEstimator(Matern(1.5)), (16, 20), [3.0, 1.5], False, 0.04),
-        (DebiasedWhittleEstimator(LatticeARMA([(1, 1), (1, 0)])), (12, 13), [0.5, 0.3], False, 0.01),
+        (
+            DebiasedWhittleEstimator(LatticeARMA([(1, 1), (1, 0)])),
+            (12, 13),
+            [0.5, 0.3],
+            False,
+            0.01,
+        ),
         (DebiasedWhittleEstimator(SAR()), (6, 7, 8), [0.15], False, 0.02),
         (WhittleEstimator(SAR()), (14, 15), [0.2], False, 0.01),
         # Probing stops at a standard error of 2.5%.
@@ -41,7 +47,9 @@ def dense_variances(fitter, coef, covariance):
     ],
     ids=str,
 )
-def test_sandwich_matches_dense_algebra(estimator, shape, coef, gaps, tolerance, rng, dense_covariance):
+def test_sandwich_matches_dense_algebra(
+    estimator, shape, coef, gaps, tolerance, rng, dense_covariance
+):
     X = rng.standard_normal(shape)
     if gaps:
         X[rng.random(shape) < 0.2] = np.nan
@@ -70,7 +78,9 @@ def test_asymptotic_covariance_is_the_papers_formula(wheat, residuals):
 
 
 def test_standard_errors_match_the_spread_of_estimates():
-    fields = SMA().simulate((24, 24), [0.2], innovations=[0, 0, 0, 1], n_samples=150, random_state=0)
+    fields = SMA().simulate(
+        (24, 24), [0.2], innovations=[0, 0, 0, 1], n_samples=150, random_state=0
+    )
     fits = [ModifiedWhittleEstimator(SMA()).fit(X) for X in fields]
     for value, error in (("coef_", "stderr_"), ("sigma2_", "sigma2_stderr_")):
         spread = np.std([getattr(fit, value) for fit in fits])

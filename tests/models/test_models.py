@@ -41,6 +41,7 @@ SHORT_MEMORY = [
     (m.Exponential() + m.SMA(), 2, [1.5, 0.1, 2.0]),
     (m.SMA() * m.Exponential(), 2, [0.1, 1.5]),
     (m.Exponential() * m.SAR(), 2, [1.5, 0.1]),
+    (m.SeparableAR(), 2, [0.6, -0.4]),
     (OWN_SPECTRUM, 1, [0.6]),
     (OWN_COVARIANCE, 1, [2.0]),
 ]

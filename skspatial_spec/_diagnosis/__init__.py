@@ -1,0 +1,1 @@
+"""One call from a field to a ranked, tested set of models, and its report."""

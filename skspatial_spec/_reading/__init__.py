@@ -1,0 +1,1 @@
+"""Reading a field from a file, as people and spreadsheets really save them."""

@@ -1,0 +1,23 @@
+"""Plots, as scikit-learn Display classes. They need the ``plot`` extra.
+
+Each has ``from_estimator``, which takes a fitted estimator or test, or a Pipeline that holds one,
+and draws at once. The result keeps its numbers, ``figure_`` and ``ax_``, and ``plot`` draws again.
+"""
+
+from ._data import FieldDisplay, QQDisplay, SpectrumDisplay
+from ._results import (
+    CycleScanDisplay,
+    NullDistributionDisplay,
+    ProcessDisplay,
+    ResidualCorrelationDisplay,
+)
+
+__all__ = [
+    "CycleScanDisplay",
+    "FieldDisplay",
+    "NullDistributionDisplay",
+    "ProcessDisplay",
+    "QQDisplay",
+    "ResidualCorrelationDisplay",
+    "SpectrumDisplay",
+]

@@ -1,0 +1,194 @@
+"""Displays of the data beside what was fitted to them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special, stats
+from sklearn.base import clone
+
+from .._checks import check_integer, make_generator
+from .._estimators.base import BaseWhittleEstimator
+from .._lattice.field import as_field, present
+from .._lattice.frequencies import half_shape
+from .._lattice.labels import axis_labels
+from .._resampling.schemes import PhaseScheme
+from .._spec_tests.marginal import MarginalTest
+from .._spec_tests.marginal_procedure import MarginalProcedure, StandardLaw
+from .._spec_tests.model_test import ModelTest
+from .._typing import Array, Seed
+from ..preprocessing import OLSDetrender
+from ._display import BLUE, GREY, RED, Display, draw_map, find_step, literal, new_figure
+
+
+def _as_tested(step: Any, X: Any) -> Any:
+    detrender = getattr(step, "detrender", None)
+    return X if detrender is None else clone(detrender).fit_transform(X)
+
+
+@dataclass
+class FieldDisplay:
+    """The data, their trend and the residuals, side by side. A cube shows its middle slice."""
+
+    data: Array
+    residuals: Array
+    labels: list[tuple[str, Array]]
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.OLSDetrender`, on three axes."""
+        detrender, X = find_step(estimator, OLSDetrender, X)
+        return cls(
+            as_field(X).values, as_field(detrender.transform(X)).values, axis_labels(X)
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on a sequence of three axes, or on a new figure."""
+        self.ax_ = new_figure(figsize=(12, 3.4)).subplots(1, 3) if ax is None else ax
+        self.figure_ = self.ax_[0].figure
+        middle = (slice(None),) * min(self.data.ndim, 2) + tuple(
+            n // 2 for n in self.data.shape[2:]
+        )
+        where = "".join(f", {name} = {at[len(at) // 2]}" for name, at in self.labels[2:])
+        # Labels that are neither numbers nor dates are shown as categories.
+        ticks = [
+            at if at.dtype.kind in "iufM" else np.array([literal(str(a)) for a in at])
+            for _, at in self.labels
+        ]
+        names = [literal(name) for name, _ in self.labels]
+        panels = {
+            "Data": self.data,
+            "Trend": self.data - self.residuals,
+            "Residuals": self.residuals,
+        }
+        for panel, (title, values) in zip(self.ax_, panels.items(), strict=True):
+            if self.data.ndim == 1:
+                panel.plot(ticks[0], values, color=BLUE, linewidth=0.8)
+                panel.set(xlabel=names[0])
+                if title == "Trend":
+                    panel.set_ylim(self.ax_[0].get_ylim())
+            else:
+                draw_map(panel, values[middle], ticks[0], ticks[1], centred=title == "Residuals")
+                panel.set(xlabel=names[1], ylabel=names[0])
+            panel.set_title(title + literal(where))
+        return self
+
+
+@dataclass
+class SpectrumDisplay(Display):
+    """The periodogram against the fitted spectrum, which for a debiased fit is its expectation.
+
+    On a field, each axis has a curve, averaged over the frequencies of the other axes. White
+    noise has the height of its variance.
+    """
+
+    frequencies: list[Array]
+    periodograms: list[Array]
+    fitted: list[Array]
+    names: list[str]
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+        """Plot from a fitted Whittle estimator, or a test of a model."""
+        step, X = find_step(estimator, (BaseWhittleEstimator, ModelTest), X)
+        fit = getattr(step, "estimator_", step)
+        field, family = fit._read(_as_tested(step, X))
+        fitter = fit._likelihood_fitter(family, field)
+        weights = fitter.weights.reshape(half_shape(field.shape))
+        spectra = (
+            fitter.periodogram(field.centred()[0][None])[0],
+            fit.sigma2_ * fitter.spectrum(fit.coef_[None])[0][0],
+        )
+        display = cls([], [], [], [name for name, _ in axis_labels(X)])
+        for axis, n in enumerate(field.shape):
+            steps = np.round(np.abs(fitter.plain.grid.component(axis)) * n / (2 * np.pi)).astype(
+                int
+            )
+            total = np.bincount(steps, weights.reshape(-1))
+            used = np.flatnonzero(total)
+            display.frequencies.append(2 * np.pi * used / n)
+            for curves, values in zip((display.periodograms, display.fitted), spectra, strict=True):
+                curves.append(np.bincount(steps, fitter.weights * values)[used] / total[used])
+        return display.plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        series = len(self.names) == 1
+        for k, (at, observed, fitted) in enumerate(
+            zip(self.frequencies, self.periodograms, self.fitted, strict=True)
+        ):
+            ax.plot(
+                at,
+                observed,
+                "o",
+                markersize=2 if series else 4,
+                color=GREY if series else f"C{k}",
+                label="periodogram" if series else None,
+            )
+            ax.plot(
+                at,
+                fitted,
+                color=RED if series else f"C{k}",
+                label="fitted" if series else f"along {literal(self.names[k])}",
+            )
+        ax.set(
+            yscale="log",
+            xlabel="frequency (radians)",
+            ylabel="power",
+            title="Periodogram and fitted spectrum",
+        )
+        ax.legend(frameon=False)
+
+
+@dataclass
+class QQDisplay(Display):
+    """Standardised quantiles against the null law's, in a pointwise 95% band for dependent data.
+
+    The band comes from phase-randomised copies. For a law other than the normal it is that of the
+    normal scores, carried over by the law's quantile function, and is approximate.
+    """
+
+    theoretical: Array
+    observed: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, n_draws: int = 199, random_state: Seed = 0, ax: Any = None
+    ) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.MarginalTest`."""
+        test, X = find_step(estimator, MarginalTest, X)
+        field, law = as_field(_as_tested(test, X)), StandardLaw(test.dist)
+        values = field.standardised()[0]
+        seen = present(values, field.observed)
+        ranks = np.unique(
+            np.round(special.ndtr(np.linspace(-5, 5, 801)) * (len(seen) - 1)).astype(int)
+        )
+        observed = np.sort(seen)[ranks]
+        if law.name != "norm":
+            values = np.zeros(field.shape)
+            values[~np.isnan(field.values)] = special.ndtri(
+                (stats.rankdata(seen) - 0.5) / len(seen)
+            )
+        scheme, procedure = PhaseScheme(values, field.observed), MarginalProcedure(field, law)
+        rng = make_generator(random_state)
+        copies = [
+            np.sort(procedure.standardise(scheme(rng, 1))[0])[ranks]
+            for _ in range(check_integer("n_draws", n_draws, 1))
+        ]
+        levels = np.vstack(
+            [(ranks + 0.5) / len(seen), special.ndtr(np.quantile(copies, [0.025, 0.975], axis=0))]
+        )
+        theoretical, lower, upper = (law.law.ppf(levels) - law.mean) / law.std
+        return cls(theoretical, observed, lower, upper).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.fill_between(self.theoretical, self.lower, self.upper, color="0.85", label="95% band")
+        ax.plot(self.theoretical, self.theoretical, color=GREY, linewidth=0.8)
+        ax.plot(self.theoretical, self.observed, "o", markersize=2.5, color=BLUE, label="data")
+        ax.set(
+            xlabel="quantile of the null law",
+            ylabel="standardised value",
+            title="Marginal distribution",
+        )
+        ax.legend(frameon=False)

@@ -1,0 +1,163 @@
+"""Displays of what a test found."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._lattice.labels import axis_labels
+from .._spec_tests.base import BaseSpecTest
+from .._spec_tests.cycle import CycleTest
+from .._spec_tests.lattice import LatticeSpecTest
+from .._spec_tests.portmanteau import PortmanteauTest, format_lag
+from .._typing import Array
+from ._display import BLUE, GREY, RED, Display, draw_map, find_step, literal
+
+
+@dataclass
+class ResidualCorrelationDisplay(Display):
+    """The standardised residual correlation at each lag: what the model lacks.
+
+    A field's lags form a map. With more axes, the twenty largest are shown.
+    """
+
+    lags: Array
+    zscores: Array
+    names: list[str]
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: Any = None, *, ax: Any = None) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` only names the axes."""
+        test, X = find_step(estimator, PortmanteauTest, X)
+        names = (
+            [f"axis {a}" for a in range(test.lags_.shape[1])]
+            if X is None
+            else [name for name, _ in axis_labels(X)]
+        )
+        return cls(test.lags_, test.zscores_, names).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.set_title("Residual correlations (z)")
+        names = [literal(name) for name in self.names]
+        if len(names) == 2:
+            reach = np.abs(self.lags).max(axis=0)
+            values = np.full(2 * reach + 1, np.nan)
+            for lags in (self.lags, -self.lags):
+                values[tuple((lags + reach).T)] = self.zscores
+                for (row, column), z in zip(lags, self.zscores, strict=True):
+                    if abs(z) > 2 and reach.max() <= 6:
+                        dark = abs(z) > 0.6 * max(4, np.abs(self.zscores).max())
+                        ax.text(
+                            column,
+                            row,
+                            f"{z:.1f}",
+                            ha="center",
+                            va="center",
+                            size=8,
+                            color="w" if dark else "k",
+                        )
+            rows, columns = (np.arange(-m, m + 1) for m in reach)
+            draw_map(ax, values, rows, columns, centred=True, least=4)
+            ax.set(xlabel=f"lag along {names[1]}", ylabel=f"lag along {names[0]}")
+            return
+        shown = (
+            np.arange(len(self.lags))
+            if len(names) == 1
+            else np.sort(np.argsort(-np.abs(self.zscores))[:20])
+        )
+        z = self.zscores[shown]
+        at = self.lags[:, 0] if len(names) == 1 else [format_lag(lag) for lag in self.lags[shown]]
+        ax.axhspan(-1.96, 1.96, color="0.92")
+        ax.bar(at, z, color=np.where(np.abs(z) > 1.96, RED, BLUE), width=0.6)
+        ax.set(xlabel="lag" if len(names) == 1 else f"lag along ({', '.join(names)})", ylabel="z")
+        if len(names) == 1:
+            ax.xaxis.get_major_locator().set_params(integer=True)
+        else:
+            ax.tick_params(axis="x", labelrotation=90, labelsize=8)
+
+
+@dataclass
+class ProcessDisplay(Display):
+    """The cumulative process. It drifts where the model's spectrum is too low or too high.
+
+    With more than two axes, the others are summed over their whole range.
+    """
+
+    frequencies: list[Array]
+    process: Array
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.LatticeSpecTest`."""
+        test = find_step(estimator, LatticeSpecTest)[0]
+        return cls(test.frequencies_, test.process_).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.set_title("Test process")
+        if self.process.ndim == 1:
+            ax.axhline(0, color=GREY, linewidth=0.8)
+            ax.plot(self.frequencies[0], self.process, color=BLUE)
+            ax.set(xlabel="frequency (radians)", ylabel="cumulative sum")
+        else:
+            face = self.process.reshape(*self.process.shape[:2], -1)[..., -1]
+            draw_map(ax, face, self.frequencies[0], self.frequencies[1], centred=True)
+            ax.set(xlabel="frequency along axis 1", ylabel="frequency along axis 0")
+
+
+@dataclass
+class NullDistributionDisplay(Display):
+    """The statistic against its null distribution, from the bootstrap or the large-sample law."""
+
+    edges: Array
+    density: Array
+    statistic: float
+    critical_value: float
+    pvalue: float
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot from any fitted test."""
+        test = find_step(estimator, BaseSpecTest)[0]
+        law, null = test.null_law_, test.null_distribution_
+        if law is None:
+            edges = np.histogram_bin_edges(null[null <= np.quantile(null, 0.99)], 40)
+            mass = np.histogram(null, edges)[0] / len(null)
+        else:
+            edges = np.linspace(law.isf(0.999), law.isf(0.01), 61)
+            mass = -np.diff([law.sf(x) for x in edges])
+        return cls(
+            edges, mass / np.diff(edges), test.statistic_, test.critical_values_[0.05], test.pvalue_
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.stairs(self.density, self.edges, fill=True, color="0.8")
+        if np.isfinite(self.critical_value):
+            ax.axvline(self.critical_value, color=GREY, linestyle="--", label="5% critical value")
+        ax.axvline(self.statistic, color=RED, label=f"observed, p = {self.pvalue:.3g}")
+        ax.set(xlabel="statistic", ylabel="density", title="Null distribution")
+        ax.legend()
+
+
+@dataclass
+class CycleScanDisplay(Display):
+    """The evidence for a pole at each frequency, and the level that the peak must pass."""
+
+    frequencies: Array
+    scan: Array
+    critical_value: float
+    pole: float
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.CycleTest`."""
+        test = find_step(estimator, CycleTest)[0]
+        return cls(test.frequencies_, test.scan_, test.critical_values_[0.05], test.pole_).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.plot(self.frequencies, self.scan, color=BLUE, linewidth=1)
+        if np.isfinite(self.critical_value):
+            ax.axhline(self.critical_value, color=GREY, linestyle="--", label="5% critical value")
+        label = f"period {2 * np.pi / self.pole:.3g}" if self.pole else "frequency zero"
+        ax.plot(self.pole, self.scan.max(), "o", color=RED, label=label)
+        ax.set(xlabel="pole (radians)", ylabel="statistic", title="Scan for a cycle")
+        ax.legend(frameon=False)
