@@ -66,10 +66,10 @@ def field(n, d, scenario):
     return draw
 
 
-def _tables(title, tables, source, sizes, memory, replications, **options):
+def _tables(title, tables, source, sizes, orders, replications, **options):
     rows = {}
     for k, n in enumerate(sizes):
-        for j, d in enumerate(memory):
+        for j, d in enumerate(orders):
             for number, scenario in zip(tables, SCENARIOS, strict=True):
                 for i, method in enumerate(("delta", "kappa")):
                     test = MarginalTest(method=method, **options)
@@ -80,7 +80,7 @@ def _tables(title, tables, source, sizes, memory, replications, **options):
                     rows.setdefault((number, scenario, method, n), []).append(
                         beside(result, figure, replications)
                     )
-    header = ["Table", "data", "test", "n", *(f"d = {d}" for d in memory)]
+    header = ["Table", "data", "test", "n", *(f"d = {d}" for d in orders)]
     return table(title, header, [[*key, *cells] for key, cells in sorted(rows.items())])
 
 

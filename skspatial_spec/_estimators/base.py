@@ -70,6 +70,9 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
     n_observed_ : int
     """
 
+    # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
+    __metadata_request__score = {"sample_weight": None}
+
     model: SpectralModel | None
     covariance: str
     residuals: str

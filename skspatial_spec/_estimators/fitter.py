@@ -71,7 +71,7 @@ class Fitter:
     def _start(self, ordinates: Array) -> Array:
         family = self.family
         if not family.n_estimated:
-            return family.default[None]
+            return self._admissible(family.default[None])
         # Starting points come from the plain spectrum where that is the cheaper of the two.
         spectrum: Spectrum = self.spectrum if family.costly and family.ndim > 1 else self.plain
         data, weights = ordinates, self.weights

@@ -101,13 +101,17 @@ class Region:
         normals = (self.slack(probes).reshape(count, size, -1) - slack[:, None]) / width[:, :, None]
         normals = normals.swapaxes(1, 2)
         pushes = normals @ inverse
-        curvature = np.maximum((pushes * normals).sum(axis=2), 1e-100)
+        curvature = (pushes * normals).sum(axis=2)
+        movable = curvature > 1e-50
+        curvature[~movable] = 1
         # Aim a little inside, so that a step along a curved edge is not cut short.
-        wanted = np.where(np.abs(normals).max(axis=2) > 0, np.maximum(floor, 1.2), floor) - slack
+        wanted = np.maximum(floor, 1.2) - slack
         multipliers = np.zeros_like(slack)
         rows = np.arange(count)
         for _ in range(20 * size):
-            change = np.maximum((wanted - matvec(normals, step)) / curvature, -multipliers)
+            change = movable * np.maximum(
+                (wanted - matvec(normals, step)) / curvature, -multipliers
+            )
             worst = (change**2 * curvature).argmax(axis=1)
             change = change[rows, worst]
             if (np.abs(change) * curvature[rows, worst] < 1e-3).all():

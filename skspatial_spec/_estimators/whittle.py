@@ -78,7 +78,7 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
     >>> from skspatial_spec.datasets import load_wheat
     >>> from skspatial_spec.models import SAR
     >>> DebiasedWhittleEstimator(SAR()).fit(load_wheat().data).coef_.round(2).tolist()
-    [0.16]
+    [0.17]
     """
 
     _title = "Debiased Whittle estimate"

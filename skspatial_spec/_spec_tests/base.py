@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, warn_unreliable
+from .._lattice.design import Design
 from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
 from .._resampling.engine import (
     batch_size,
@@ -83,7 +84,8 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     """
 
     __metadata_request__fit = {"exog": True}
-    __metadata_request__score = {"exog": True}
+    # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
+    __metadata_request__score = {"exog": True, "sample_weight": None}
 
     calibration: str
     n_bootstrap: int
@@ -137,9 +139,11 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
 
     def _detrending(self, field: Field, exog: Any) -> Detrend | None:
         if self.detrender is None:
-            if exog is not None:
-                raise ValueError("exog is for the detrender. Set detrender=OLSDetrender(...).")
-            return None
+            if exog is None:
+                return None
+            design = Design(field)
+            design.factorise(exog)
+            return design
         if hasattr(self.detrender, "_batch_residuals"):
             return self.detrender._batch_residuals(field, exog)
         if not hasattr(self.detrender, "fit_transform"):
@@ -188,7 +192,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         return choice
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
-        """Test the field ``X``. ``exog`` holds covariates for the detrender."""
+        """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
         given = as_field(X)
         (field,), detrend, procedure = self._prepare([given], exog)
         self._choose_calibration(procedure, field, None)
@@ -246,7 +250,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         fields, detrend, procedure = self._prepare(fields, exog)
         values = np.array([self._values(field, procedure) for field in fields])
         fit = procedure.estimate(values)
-        outcome = procedure.measure(values, fit)
+        outcome = procedure.measure(values, fit, detailed=True)
         asymptotic = self._choose_calibration(procedure, fields[0], None) == "asymptotic"
         if asymptotic and draws:
             raise ValueError("method='warp' needs a test that is calibrated by the bootstrap.")
@@ -279,8 +283,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         """Return ``X`` unchanged, so that several tests can stand in one Pipeline."""
         check_is_fitted(self)
         self._check_gaps(as_field_like(self, X))
-        # A Pipeline's next step needs an array, which a mere holder of ``__array__`` is not.
-        return X if hasattr(X, "shape") or isinstance(X, list | tuple) else np.asarray(X)
+        return X if hasattr(X, "shape") else np.asarray(X)
 
     def _check_gaps(self, field: Field) -> None:
         """Refuse missing cells if the test cannot take them."""

@@ -109,8 +109,8 @@ class CycleTest(ModelTest):
     >>> from skspatial_spec.datasets import load_sunspots
     >>> from skspatial_spec.models import ARMA
     >>> test = CycleTest(ARMA(1, 0), n_bootstrap=99, random_state=0).fit(load_sunspots().data)
-    >>> test.pvalue_, round(test.period_)
-    (0.01, 11)
+    >>> test.pvalue_, round(test.period_, 1)
+    (0.01, 10.3)
     """
 
     _title = "Test for a strong cycle"

@@ -60,7 +60,8 @@ class MultiplierScan:
             2 / (self.n - 1)
         )
 
-    def __call__(self, fit: Fit, poles: Array) -> Array:
+    def moments(self, fit: Fit) -> tuple[Array, Array]:
+        """Each pole's score and its variance, after projecting off the null model's scores."""
         deviations = fit.ratios.u - 1
         deviations[:, 0] = 0
         score, variance = self._against_scores(deviations), self.variance[None]
@@ -69,6 +70,10 @@ class MultiplierScan:
             overlap = self._against_scores(basis)
             score -= (matvec(basis, deviations * self.weights)[:, :, None] * overlap).sum(axis=1)
             variance = variance - (overlap**2).sum(axis=1)
+        return score, variance
+
+    def __call__(self, fit: Fit, poles: Array) -> Array:
+        score, variance = self.moments(fit)
         span = slice(poles[0], poles[-1] + 1)
         return score[:, span] / np.sqrt(
             np.maximum(variance[:, span], 1e-12) * (2 * self.inflation / (self.n - 1))
@@ -101,14 +106,13 @@ class FittedScan:
     """The Wald or likelihood-ratio statistic, from a fit of alpha and the model at each pole.
 
     Matrix products over a grid of alpha, with one scoring step in the other coefficients, rank
-    the poles. The best few are then fitted exactly.
+    the poles. The best are then fitted exactly: all of them, on a short series.
     """
-
-    FINALISTS = 6
 
     def __init__(self, fitter: Fitter, likelihood_ratio: bool):
         self.fitter, self.likelihood_ratio = fitter, likelihood_ratio
         (self.n,) = fitter.shape
+        self.multiplier = MultiplierScan(fitter)
         # The search passes through zero, which is faster than stopping there.
         memory = Family(1, [Coefficient("alpha", 0.0, -1.0, 1.0)])
         self.region = Region(ProductFamily(fitter.family, memory), fitter.shape)
@@ -116,7 +120,14 @@ class FittedScan:
     def __call__(self, fit: Fit, poles: Array, everywhere: bool) -> tuple[Array, Array]:
         """The statistic and alpha at every pole, or at the finalists only."""
         rough, start = self._screen(fit, poles)
-        finalists = self.FINALISTS if len(self.fitter.family.free) else 2
+        finalists = 2
+        if len(self.fitter.family.free):
+            # The screen is all but exact for white noise. Otherwise it errs at the poles that
+            # the null model can imitate, so those are fitted whatever it says.
+            finalists = max(24, 2**14 // (self.n // 2))
+            distinct = self.multiplier.moments(fit)[1] / self.multiplier.variance
+            imitated = np.argsort(distinct[:, poles], axis=1)[:, : 2 * finalists // 3]
+            rough[np.arange(len(rough))[:, None], imitated] = np.inf
         chosen = np.argsort(-rough, axis=1)[:, :finalists]
         if everywhere:
             chosen = np.broadcast_to(np.arange(len(poles)), rough.shape)
@@ -141,7 +152,12 @@ class FittedScan:
         total = u @ discounts
         value = np.log(total)
         for basis in _score_basis(fit.ratios.scores, self.fitter.weights).swapaxes(0, 1):
-            value -= ((u * basis) @ discounts / total) ** 2 / 2
+            gradient = (u * basis) @ discounts / total
+            if self.likelihood_ratio:
+                # Without the pole's ordinate the scores no longer have mean zero.
+                own = self.fitter.weights[poles]
+                gradient += np.tile(basis[:, poles] * own / (1 - own), len(_NODES))
+            value -= gradient**2 / 2
         value = value.reshape(len(u), len(_NODES), -1)
         if self.likelihood_ratio:
             value += log_terms

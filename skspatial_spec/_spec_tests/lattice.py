@@ -12,7 +12,7 @@ from .._lattice.field import Field
 from .._lattice.frequencies import flat_positions, lattice_axes, signed_indices
 from .._typing import Array, Seed, Shape
 from .directions import Direction, aimed_law, aimed_statistic, check_side, require_df
-from .laws import MAX_SUPREMUM_AXES, OVERSHOOT, ChiSquare, NullLaw, SheetSupremum, sheet_mean_square
+from .laws import MAX_SUPREMUM_AXES, ChiSquare, NullLaw, SheetSupremum, sheet_mean_square
 from .martingale import recursive_residuals
 from .model_test import ModelTest
 from .procedure import Fit, ModelProcedure, Outcome
@@ -141,7 +141,7 @@ class CumulativeProcedure(ModelProcedure):
             thinning = self.fitter.periodogram.inflation ** (1 / len(self.grid_shape))
             return SheetSupremum(
                 len(self.grid_shape),
-                OVERSHOOT * sum(math.sqrt(thinning / m) for m in self.grid_shape),
+                sum(math.sqrt(thinning / m) for m in self.grid_shape),
             )
         df = outcome.details["df"][row]
         return ChiSquare(int(df)) if self.statistic == "smooth" else aimed_law(df, self.side)

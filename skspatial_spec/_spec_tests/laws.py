@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -174,44 +175,40 @@ def sheet_mean_square(
     return WeightedChiSquare(tuple(weights.tolist()), max(mean - float(weights.sum()), 0.0))
 
 
-#: Sampling a Brownian motion at m points lowers its supremum by this much, over sqrt(m)
-#: (Siegmund's correction, -zeta(1/2) / sqrt(2 pi)).
-OVERSHOOT = 0.5826
 MAX_SUPREMUM_AXES = 4
 
 
 @lru_cache(maxsize=1)
-def _supremum_table() -> dict[str, dict[str, list[float]]]:
-    return json.loads(
-        files(__package__).joinpath("sheet_supremum.json").read_text(encoding="utf-8")
-    )
+def _supremum_table() -> dict[str, Any]:
+    """The quantiles that examples/replication/sheet_supremum.py simulates, on two grids each."""
+    return json.loads(files(__package__).joinpath("sheet_supremum.json").read_text("utf-8"))
 
 
 @dataclass(frozen=True)
 class SheetSupremum(NullLaw):
-    """The supremum of the absolute Brownian sheet, less ``shortfall`` for a coarse grid."""
+    """The supremum of the absolute Brownian sheet on a grid.
+
+    A grid lowers the supremum in proportion to its ``coarseness``, the sum over the axes of one
+    over the root of their lengths.
+    """
 
     ndim: int
-    shortfall: float = 0.0
+    coarseness: float = 0.0
 
     def sf(self, x: float) -> float:
-        x += self.shortfall
-        if x < 0.2:
-            return 1.0
         if self.ndim == 1:
-            k = np.arange(40)
+            # Siegmund's correction is -zeta(1/2) / sqrt(2 pi).
+            x, k = max(x + 0.5826 * self.coarseness, 0.15), np.arange(60)
             return min(1.0, float(4 * (-1.0) ** k @ special.ndtr(-(2 * k + 1) * x)))
-        # The table is written by examples/replication/sheet_supremum.py. The ratio to the normal
-        # tail varies slowly, and beyond the table it rises towards 2^(ndim + 1).
-        table = _supremum_table()[str(self.ndim)]
-        points = np.array(table["quantiles"])
-        ratios = np.array(table["tails"]) / special.ndtr(-points)
-        if x < points[0]:
-            return float(np.interp(x, [0.2, points[0]], [1, table["tails"][0]]))
-        limit = 2.0 ** (self.ndim + 1)
-        ratio = (
-            np.interp(x, points, ratios)
-            if x <= points[-1]
-            else limit - (limit - ratios[-1]) * (points[-1] / x) ** 2
+        table = _supremum_table()
+        sides, quantiles = zip(*table[str(self.ndim)].items(), strict=True)
+        (coarse, fine), (low, high) = (
+            self.ndim / np.sqrt(np.array(sides, float)),
+            np.array(quantiles),
         )
-        return min(1.0, float(ratio * special.ndtr(-x)))
+        points = high + (low - high) * (min(self.coarseness, 1.3 * coarse) - fine) / (coarse - fine)
+        tails = np.array(table["tails"])
+        if x > points[-1]:
+            # Far out, the tail is a multiple of the normal one.
+            return float(tails[-1] * special.ndtr(-x) / special.ndtr(-points[-1]))
+        return float(special.ndtr(np.interp(x, [0, *points], [9, *special.ndtri(tails)])))

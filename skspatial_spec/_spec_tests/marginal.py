@@ -122,7 +122,7 @@ class MarginalTest(BaseSpecTest):
             )
         if method == "surrogate":
             return SurrogateProcedure(field, law)
-        if method == "known" and self.detrender is not None:
+        if method == "known" and (self.detrender is not None or exog is not None):
             raise ValueError("method='known' cannot follow a detrender, which removes the mean.")
         if not isinstance(self.block, Real):
             raise ValueError(f"block must be a number; got {self.block!r}.")

@@ -30,7 +30,9 @@ class StandardLaw:
                 f"parameters as in stats.t(8); got {dist!r}."
             )
         self.law, self.name = law, family.name
-        self.mean, variance = (0.0, 1.0) if law is stats.norm else map(float, law.stats("mv"))
+        self.mean, variance = (
+            (0.0, 1.0) if law is stats.norm else map(float, law.stats(moments="mv"))
+        )
         if not np.isfinite([self.mean, variance]).all():
             raise ValueError(
                 f"dist must have a finite variance, which this {self.name} law has not."

@@ -9,7 +9,7 @@ from .._typing import Array
 
 # A ridge this small, yet far above rounding, settles the rank. An ordinate whose regressors leave
 # the span of those that follow it gets a huge leverage, and so a residual of zero.
-_RIDGE = 1e-10
+_RIDGE = 1e-11
 _BLOCK = 2**14
 
 

@@ -149,7 +149,7 @@ class PortmanteauTest(ModelTest):
 
         For a complete series, ``exog`` of shape (n, k) holds predetermined regressors, which may
         include lags of ``X``. The regression is fitted together with the model, and its errors
-        are tested. Otherwise ``exog`` holds covariates for the detrender.
+        are tested. Otherwise ``exog`` holds fixed covariates, to be regressed out.
         """
         return super().fit(X, y, exog)
 

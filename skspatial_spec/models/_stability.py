@@ -38,13 +38,19 @@ def distance_from_zero(weights: Array, lags: Array, real: bool) -> Array:
     It is negative if the polynomial cannot be reached from the constant 1 without vanishing:
     a real one has changed sign, or a complex one winds round the origin.
     """
+    # Far from the edge, the triangle inequality's bound serves as well as the least value.
+    least = 1 - np.abs(weights).sum(axis=1)
+    if (unsure := least < 0.1).any():
+        least[unsure] = _search(weights[unsure], lags, real)
+    return least
+
+
+def _search(weights: Array, lags: Array, real: bool) -> Array:
     ndim = lags.shape[1]
     density = {1: 256, 2: 24, 3: 12}.get(ndim, 8)
     size = np.maximum(density * np.abs(lags).max(axis=0), 1)
     if len(weights) > 1 and len(weights) * size.prod() > 2**20:
-        return np.concatenate(
-            [distance_from_zero(w, lags, real) for w in np.array_split(weights, 2)]
-        )
+        return np.concatenate([_search(w, lags, real) for w in np.array_split(weights, 2)])
     axes = lattice_axes(ndim)
     periodic = np.zeros((len(weights), *size))
     periodic[(slice(None), *(lags % size).T)] = weights

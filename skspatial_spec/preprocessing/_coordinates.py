@@ -57,10 +57,7 @@ def _numeric_axis(name: Any, values: Array, step: float | None, noise: float = 0
     distinct = np.unique(offsets)
     gaps = np.diff(distinct)
     # Values that differ by rounding error alone are one node.
-    rounding = 4 * min(noise, 1e-15) * float(np.abs(values).max())
-    real = gaps > max(
-        rounding, 1e-9 * float(np.median(gaps[gaps > rounding])) if (gaps > rounding).any() else 0
-    )
+    real = gaps > min(100 * noise, 1e-13) * float(np.abs(values).max())
     if not real.any():
         return Axis(np.zeros(len(values), int), 1, lambda k: origin + 0 * k)
     distinct = distinct[np.concatenate([[True], real])]

@@ -10,13 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, is_integer, warn_unreliable
 from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
+from .._lattice.design import Design
 from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
 from .._lattice.labels import like
 from .._lattice.lags import Convolution
 from .._summary import Heading, Summary, Table, one_line, render
 from .._typing import Array
 from ..models._family import LagRequest
-from ._design import Design
 
 
 class OLSDetrender(TransformerMixin, BaseEstimator):
@@ -75,8 +75,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         self.n_harmonics = n_harmonics
         self.seasonal_axis = seasonal_axis
 
-    def _design(self, field: Field, exog: Any) -> tuple[Design, Array]:
-        """The design, in which covariates are centred, and the covariates' means."""
+    def _design(self, field: Field, exog: Any) -> Design:
         degree = check_integer("degree", self.degree, 0)
         field.require_cells(
             math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
@@ -93,15 +92,9 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         if self.seasonal is not None:
             self._add_seasons(design)
         design.add_polynomial(degree)
-        covariates, names = _read_exog(exog, field)
-        seen = covariates if field.observed is None else covariates[:, field.observed.reshape(-1)]
-        means = seen.mean(axis=1)
-        varies = np.ptp(seen, axis=1, keepdims=True) > 0
-        design.factorise(
-            np.where(varies & np.isfinite(covariates), covariates - means[:, None], 0), names
-        )
+        design.factorise(exog)
         field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
-        return design, means
+        return design
 
     def _add_seasons(self, design: Design) -> None:
         ndim = len(design.shape)
@@ -125,11 +118,11 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
 
     def _batch_residuals(self, field: Field, exog: Any) -> Design:
         """A function that detrends batches of fields on this lattice, for the bootstrap."""
-        return self._design(field, exog)[0]
+        return self._design(field, exog)
 
     def _fit(self, X: Any, exog: Any) -> Any:
         field = as_field(X)
-        design, means = self._design(field, exog)
+        design = self._design(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
         dropped = [
@@ -141,7 +134,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
             warn_unreliable(
                 f"The covariates {dropped} are explained by the other terms, and were left out."
             )
-        self.coef_ = _uncentre(design, means) @ coef[0]
+        self.coef_ = design.uncentre() @ coef[0]
         self.trend_ = like(X, design.synthesise(coef).reshape(field.full_shape))
         self._observed, self._exog = (
             field.observed,
@@ -170,9 +163,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
                     "The trend has covariates, so a new field needs its own: pass exog=."
                 )
             exog = self._exog
-        return _restore(
-            X, field, self._design(field, exog)[0](np.nan_to_num(field.values)[None])[0]
-        )
+        return _restore(X, field, self._design(field, exog)(np.nan_to_num(field.values)[None])[0])
 
     def covariance(self, estimator: Any) -> Array:
         """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
@@ -188,11 +179,11 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         values = to_floats(self.trend_)
         field = as_field(values)
         field = Field(field.values, self._observed, field.full_shape)
-        design, means = self._design(field, self._exog)
+        design = self._design(field, self._exog)
         request = LagRequest(tuple(n - 1 for n in field.shape), precise=True)
         box = estimator._family_for(field).autocovariance(estimator.coef_[None], request)[0, 0]
         covariance = Convolution(estimator.sigma2_ * box, field.shape)
-        weights = design.solve(_uncentre(design, means))
+        weights = design.solve(design.uncentre())
         mask = 1.0 if field.observed is None else field.observed
         return (
             np.vstack(
@@ -232,33 +223,3 @@ def _restore(X: Any, field: Field, residuals: Array) -> Any:
     if field.observed is not None:
         residuals = np.where(field.observed, residuals, np.nan)
     return like(X, residuals.reshape(field.full_shape))
-
-
-def _uncentre(design: Design, means: Array) -> Array:
-    """The matrix that moves the covariates' means back into the intercept."""
-    matrix = np.eye(len(design.kept))
-    matrix[0] -= np.concatenate([np.zeros(len(design.terms)), means])[design.kept]
-    return matrix
-
-
-def _read_exog(exog: Any, field: Field) -> tuple[Array, list[str]]:
-    """The covariates as flat rows, and their names."""
-    cells = field.values.size
-    if exog is None:
-        return np.empty((0, cells)), []
-    values = to_floats(exog, "exog")
-    single = values.shape in (field.shape, field.full_shape)
-    if not single and values.shape[:-1] not in (field.shape, field.full_shape):
-        raise ValueError(
-            f"exog must have the shape of X, {field.full_shape}, with one more axis last for several "
-            f"covariates; got {values.shape}."
-        )
-    rows = values.reshape(cells, -1).T
-    if not np.isfinite(
-        rows if field.observed is None else rows[:, field.observed.reshape(-1)]
-    ).all():
-        raise ValueError(
-            "exog is missing or infinite where X is observed. Set those cells of X to NaN."
-        )
-    columns = list(getattr(exog, "columns", ())) if field.ndim == 1 else []
-    return rows, [str(name) for name in columns] or [f"exog{k}" for k in range(len(rows))]

@@ -7,23 +7,23 @@ are a few small matrix products.
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from .._lattice.field import Field
 from .._typing import Array
+from .field import Field, to_floats
 
 
 class Design:
     """Terms are added, ``factorise`` drops the redundant ones, and then fields can be fitted."""
 
     def __init__(self, field: Field):
-        self.shape, self.observed, self.n_observed = field.shape, field.observed, field.n_observed
+        self.shape, self.full_shape, self.observed = field.shape, field.full_shape, field.observed
         self.vectors: list[list[Array]] = [[np.ones(n)] for n in self.shape]
         self.names = ["intercept"]
         self.terms = [(0,) * len(self.shape)]
-        self.covariates = np.empty((0, math.prod(self.shape)))
 
     def add_along(self, axis: int, names: Sequence[str], vectors: Sequence[Array]) -> None:
         for name, vector in zip(names, vectors, strict=True):
@@ -50,9 +50,17 @@ class Design:
                     )
                 )
 
-    def factorise(self, covariates: Array, names: Sequence[str]) -> None:
-        """Add the covariates last, and keep each term that those before it do not explain."""
-        self.covariates = covariates
+    def factorise(self, exog: Any) -> None:
+        """Add the centred covariates last, and keep each term that those before it do not explain."""
+        rows, names = self._read(exog)
+        seen = rows if self.observed is None else rows[:, self.observed.reshape(-1)]
+        if not np.isfinite(seen).all():
+            raise ValueError(
+                "exog is missing or infinite where X is observed. Set those cells of X to NaN."
+            )
+        self.means = seen.mean(axis=1)
+        usable = (np.ptp(seen, axis=1, keepdims=True) > 0) & np.isfinite(rows)
+        self.covariates = np.where(usable, rows - self.means[:, None], 0)
         self.names += names
         self.bases = [np.array(vectors) for vectors in self.vectors]
         self.index = tuple(np.array(self.terms).T)
@@ -75,6 +83,27 @@ class Design:
                 factor[k:, k] = column / np.sqrt(column[0])
         self.kept = np.flatnonzero(np.diag(factor))
         self.factor = factor[np.ix_(self.kept, self.kept)]
+
+    def _read(self, exog: Any) -> tuple[Array, list[str]]:
+        """The covariates as flat rows, and their names."""
+        cells, shapes = math.prod(self.shape), (self.shape, self.full_shape)
+        if exog is None:
+            return np.empty((0, cells)), []
+        values = to_floats(exog, "exog")
+        if values.shape not in shapes and values.shape[:-1] not in shapes:
+            raise ValueError(
+                f"exog must have the shape of X, {self.full_shape}, with one more axis last for "
+                f"several covariates; got {values.shape}."
+            )
+        rows = values.reshape(cells, -1).T
+        columns = list(getattr(exog, "columns", ())) if len(self.shape) == 1 else []
+        return rows, [str(name) for name in columns] or [f"exog{k}" for k in range(len(rows))]
+
+    def uncentre(self) -> Array:
+        """The matrix that moves the covariates' means back into the intercept."""
+        matrix = np.eye(len(self.kept))
+        matrix[0] -= np.concatenate([np.zeros(len(self.terms)), self.means])[self.kept]
+        return matrix
 
     def analyse(self, fields: Array) -> Array:
         """Each kept term's sum of products with each field, over the observed cells."""

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skspatial_spec import TableToLattice
+
+
+@given(
+    st.sampled_from([0, -3.7, 5_432_100.25, 1e9]),
+    st.sampled_from([1, 0.1, 1 / 3, 30, 0.0125]),
+    st.integers(0, 99),
+)
+def test_any_order_origin_and_step(origin, step, seed):
+    rng = np.random.default_rng(seed)
+    field = rng.standard_normal((6, 7))
+    field[2] = field[4, 3] = np.nan
+    rows, columns = np.nonzero(~np.isnan(field))
+    table = np.column_stack([(origin + step * rows).round(4), columns, field[rows, columns]])
+    lattice = TableToLattice((0, 1), 2)
+    assert_array_equal(lattice.fit_transform(rng.permutation(table)), field)
+    assert_allclose(lattice.coords_[0] - origin, step * np.arange(6), atol=1e-4)
+
+
+@pytest.mark.parametrize("frequency", ["D", "B", "W", "h", "MS", "ME", "QS", "YS", "28D", "30D"])
+@pytest.mark.parametrize(
+    "form", [lambda d: d, lambda d: d.astype(str), lambda d: d.tz_localize("Europe/London")]
+)
+def test_regular_dates(frequency, form):
+    dates = pd.date_range("2021-03-01", periods=40, freq=frequency)
+    table = pd.DataFrame({"when": form(dates), "v": np.arange(40.0)}).drop(index=[7, 8])
+    lattice = TableToLattice("when", "v")
+    assert_array_equal(lattice.fit_transform(table[::-1]), table["v"].reindex(range(40)))
+    assert_array_equal(lattice.coords_["when"].astype("datetime64[s]"), dates.to_numpy())
+
+
+def test_labelled_outputs_and_given_spacing():
+    table = pd.DataFrame({"y": [0, 4, 10], "x": [1.5, 1.5, 2.5], "v": [1, 2, 3]})
+    frame = TableToLattice(["y", "x"], "v", spacing={"y": 2}, output="pandas").fit_transform(table)
+    assert frame.shape == (6, 2) and frame.loc[10, 2.5] == 3 and frame.index.name == "y"
+    assert (
+        TableToLattice(["y", "x"], "v", spacing={"y": 2}, output="xarray")
+        .fit_transform(table)
+        .sel(y=4, x=1.5)
+        == 2
+    )
+
+
+@pytest.mark.parametrize(
+    "x, message",
+    [
+        ([1, 2, 2], "repeated"),
+        ([0, 1, 2.4], "irregular"),
+        ([0, 1, 10**12], "limit of 1,000,000"),
+        ([0, 1e-30, 1e30], "repeated|limit"),
+        ([0, 1, np.nan], "missing"),
+        (["a", "b", "c"], "numbers or dates"),
+        (["2020-01-01", "2020-01-11", "2020-01-25"], "irregular"),
+        ([1, 2], "differ in length"),
+    ],
+)
+def test_bad_coordinates_name_the_cause(x, message):
+    with pytest.raises(ValueError, match=message):
+        TableToLattice("x", "v").fit({"x": x, "v": [1, 2, 3]})
+
+
+def test_an_absent_column_lists_the_others():
+    with pytest.raises(ValueError, match=r"no column 'row'.*\['x', 'v'\]"):
+        TableToLattice("row", "v").fit({"x": [1], "v": [1]})
