@@ -13,7 +13,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+# Invisible marks go, and full-width digits and signs become ordinary ones.
+_PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0xFEE0 + k: k for k in b"+-.0123456789"}
 
 
 @dataclass
@@ -44,7 +45,7 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     text = text.rstrip("\0")
     if "\0" in text:
         raise ValueError("The file is not text. Give a CSV or .npy file.")
-    return re.sub(r"\r+\n|\r", "\n", text.translate(_INVISIBLE))
+    return re.sub(r"\r+\n|\r", "\n", text.translate(_PLAIN))
 
 
 def _delimiter(lines: list[str]) -> str:

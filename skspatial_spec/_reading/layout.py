@@ -12,7 +12,7 @@ from .._typing import Array
 from ..preprocessing import TableToLattice
 from .cells import Row, decode
 from .sheet import Sheet, read_sheet
-from .values import is_date, is_value
+from .values import counts_up, is_date, is_value
 
 _COORDINATES = re.compile(
     r"rows?|cols?|columns?|[xyijt]|time|date|datetime|timestamp|year|quarter|month|day|lat(itude)?|"
@@ -95,15 +95,6 @@ def _position(names: list[str], wanted: str) -> int:
     return matches[0]
 
 
-def _counts_up(cells: Sequence[str]) -> bool:
-    """Whether the cells are labels such as 1, 2, 3 or V1, V2, V3."""
-    matches = [re.fullmatch(r"(\D*?)(-?\d+(?:\.\d+)?)", cell) for cell in cells]
-    if len(cells) < 3 or not all(matches) or len({match[1] for match in matches if match}) > 1:
-        return False
-    steps = np.diff([float(match[2]) for match in matches if match])
-    return bool(steps[0] and np.allclose(steps, steps[0]))
-
-
 def _long_columns(sheet: Sheet, options: Options) -> tuple[list[int], int] | None:
     """The coordinates' columns and the value's, or None for a wide table."""
     names = _names(sheet)
@@ -112,9 +103,7 @@ def _long_columns(sheet: Sheet, options: Options) -> tuple[list[int], int] | Non
     coords = [_position(names, name) for name in options.coords]
     told = bool(coords) or value is not None or options.layout == "long"
     if not told and (
-        _counts_up(sheet.header[1:]) or _counts_up(sheet.header)
-        if sheet.header
-        else len(numeric) > 5
+        counts_up(sheet.header[1:]) or counts_up(sheet.header) if sheet.header else len(numeric) > 5
     ):
         return None
     if not coords:
@@ -129,9 +118,13 @@ def _long_columns(sheet: Sheet, options: Options) -> tuple[list[int], int] | Non
         k
         for k in numeric
         if k not in coords
-        and (len(numeric) == 1 or not _counts_up(sorted(sheet.cells(k), key=lambda c: (len(c), c))))
+        and (len(numeric) == 1 or not counts_up(sorted(sheet.cells(k), key=lambda c: (len(c), c))))
     ]
-    if value is None and coords and not rest and not options.coords:
+    if value is None and not rest:
+        if options.coords or not coords or names[coords[-1]].lower() != "y":
+            raise ValueError(
+                f"No column holds values, beside the coordinates. The file has {names}."
+            )
         value = coords.pop()
     if not coords and len(numeric) > 1:
         value = numeric[-1] if value is None else value
@@ -205,21 +198,21 @@ def _wide(sheet: Sheet, name: str) -> Data:
     top = rows[0].cells
     numbering = ([str(k + first) for k in range(len(top))] for first in (0, 1))
     headed = sheet.header is None and (
-        (not top[0] and _counts_up(top[1:])) or (len(top) > 2 and top in numbering)
+        (not top[0] and counts_up(top[1:])) or (len(top) > 2 and top in numbering)
     )
     if headed:
         notes.append(f"Line {rows.pop(0).line} was taken to label the columns.")
     first = [row.cells[0] for row in rows]
     named = (
         sheet.header is not None
-        and not _counts_up(sheet.header)
+        and not counts_up(sheet.header)
         and bool(_COORDINATES.fullmatch(sheet.header[0].lower()))
     )
     texts = not any(is_value(cell) and not is_date(cell) for cell in first) and not all(
         map(sheet.parser.is_missing, first)
     )
-    if len(top) > 1 and (texts or _counts_up(first) or (named and not first[0][:1].isalpha())):
-        if not texts and not _counts_up(first):
+    if len(top) > 1 and (texts or counts_up(first) or (named and not first[0][:1].isalpha())):
+        if not texts and not counts_up(first):
             raise ValueError(
                 "The rows' labels are not evenly spaced and in order. Sort them, and add any absent row with NA."
             )

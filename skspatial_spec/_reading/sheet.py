@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._typing import Array
 from .cells import Row, split_rows, usual_width
-from .values import Parser, find_decimal, is_value
+from .values import MISSING, Parser, counts_up, find_decimal, is_value, not_a_number
 
 
 @dataclass
@@ -57,7 +57,13 @@ def read_sheet(
             and all(is_value(c) or plain.is_missing(c) for c in cells)
         )
 
-    start = next((k for k, row in enumerate(rows) if is_data(row)), None)
+    # A row of dashes under the header is a row of units, not of missing cells.
+    begins = (
+        k
+        for k, row in enumerate(rows)
+        if is_data(row) and (width == 1 or any(map(is_value, row.cells)))
+    )
+    start = next(begins, None)
     if start is None:
         raise ValueError("No row of the file is all numbers. Check its --delimiter.")
     header = _header(rows[:start], width, sum(numeric))
@@ -89,28 +95,28 @@ def read_sheet(
 
 
 def _header(above: list[Row], width: int, n_numeric: int) -> list[str] | None:
-    """The first row above the data that names its columns. Others are titles, or units."""
+    """The last row above the data that names its columns. Others are titles, or units."""
     for row in above:
-        texts = sum(bool(cell) and not is_value(cell) for cell in row.cells)
-        if (
-            2 * sum(map(is_value, row.cells)) > width
-            and texts
-            and any(map(is_value, row.cells[:1]))
-        ):
-            bad = next(cell for cell in row.cells if cell and not is_value(cell))
-            raise ValueError(
-                f"Line {row.line}: {bad!r} is not a number. Correct it, or name it with --missing."
-            )
+        # A first row of data with one bad cell must not pass for a header.
+        values = [cell for cell in row.cells if is_value(cell)]
+        texts = [cell for cell in row.cells if cell and not is_value(cell)]
+        mostly_values = len(values) > len(texts) and not counts_up(values)
+        if len(row.cells) >= width and texts and (is_value(row.cells[0]) or mostly_values):
+            raise ValueError(not_a_number(texts[0], row.line))
     full = [
         row
         for row in above
         if width - 1 <= len(row.cells)
         and sum(map(bool, row.cells)) >= max(n_numeric - 1, min(width, 2) - (not row.cells[0]))
     ]
-    if not full:
+    named = [
+        row
+        for row in full
+        if not all(c.lower() in MISSING or re.fullmatch(r"[(\[].*[)\]]", c) for c in row.cells)
+    ]
+    if not named:
         return None
-    units = all(re.fullmatch(r"|[(\[].*[)\]]", cell) for cell in full[-1].cells)
-    cells = full[-2 if units and len(full) > 1 else -1].cells
+    cells = named[-1].cells
     # R leaves out the heading of its row names.
     return ([""] + cells if len(cells) < width else cells)[:width]
 

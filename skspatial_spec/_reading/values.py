@@ -44,6 +44,19 @@ def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or is_date(cell)
 
 
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether the cells are labels such as 1, 2, 3 or V1, V2, V3."""
+    matches = [re.fullmatch(r"(\D*?)(-?\d+(?:\.\d+)?)", cell) for cell in cells]
+    if len(cells) < 3 or not all(matches) or len({match[1] for match in matches if match}) > 1:
+        return False
+    steps = np.diff([float(match[2]) for match in matches if match])
+    return bool(steps[0] and np.allclose(steps, steps[0]))
+
+
+def not_a_number(cell: str, line: int) -> str:
+    return f"Line {line}: {cell!r} is not a number. Correct it, or name it with --missing."
+
+
 def find_decimal(cells: Iterable[str], delimiter: str) -> str:
     """The decimal mark, from the numbers in which it cannot be a thousands separator."""
     proofs: dict[str, str] = {}
@@ -90,9 +103,7 @@ class Parser:
                 return float(text.replace(self.decimal, "."))
             except ValueError:
                 pass
-        raise ValueError(
-            f"Line {line}: {cell!r} is not a number. Correct it, or name it with --missing."
-        )
+        raise ValueError(not_a_number(cell, line))
 
     def column(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
         if any(map(is_date, cells[:20])):

@@ -64,10 +64,10 @@ class CycleProcedure(ModelProcedure):
 
     def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
         if isinstance(self.scan, MultiplierScan):
-            scan = self.scan(fit, self.poles)
+            contenders = scan = self.scan(fit, self.poles)
         else:
-            scan = self.scan(fit, self.poles, detailed)[0]
-        return Outcome(scan.max(axis=1), {"scan": scan})
+            contenders, scan = self.scan(fit, self.poles, detailed)
+        return Outcome(contenders.max(axis=1), {"scan": scan})
 
 
 class CycleTest(ModelTest):
@@ -83,7 +83,9 @@ class CycleTest(ModelTest):
         The short-memory null model. White noise by default.
     method : {"lm", "wald", "lr"}, default="lm"
         The largest, over the poles, of the standardised score, of the estimate of ``alpha = 2 d``,
-        or of the likelihood ratio. The last two take series of up to 2,048 values.
+        or of the likelihood ratio. The last two take series of up to 2,048 values. Above 255
+        values they take the largest over a screened set of poles, which with a rich null model
+        can fall short of the peak of ``scan_``.
     periods : tuple (shortest, longest), optional
         Search only these periods, in steps of the series. ``longest`` may be None.
     resampling : {"time", "spectral", "data"}, default="time"

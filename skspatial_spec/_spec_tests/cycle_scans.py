@@ -106,7 +106,8 @@ class FittedScan:
     """The Wald or likelihood-ratio statistic, from a fit of alpha and the model at each pole.
 
     Matrix products over a grid of alpha, with one scoring step in the other coefficients, rank
-    the poles. The best are then fitted exactly: all of them, on a short series.
+    the poles. The best are then fitted exactly: all of them, on a short series. The data and
+    their replicates follow the same rule, so the p-value holds even if it misses the peak.
     """
 
     def __init__(self, fitter: Fitter, likelihood_ratio: bool):
@@ -118,7 +119,7 @@ class FittedScan:
         self.region = Region(ProductFamily(fitter.family, memory), fitter.shape)
 
     def __call__(self, fit: Fit, poles: Array, everywhere: bool) -> tuple[Array, Array]:
-        """The statistic and alpha at every pole, or at the finalists only."""
+        """The statistic at the finalists and, if asked for, at every pole."""
         rough, start = self._screen(fit, poles)
         finalists = 2
         if len(self.fitter.family.free):
@@ -128,7 +129,7 @@ class FittedScan:
             distinct = self.multiplier.moments(fit)[1] / self.multiplier.variance
             imitated = np.argsort(distinct[:, poles], axis=1)[:, : 2 * finalists // 3]
             rough[np.arange(len(rough))[:, None], imitated] = np.inf
-        chosen = np.argsort(-rough, axis=1)[:, :finalists]
+        chosen = best = np.argsort(-rough, axis=1)[:, :finalists]
         if everywhere:
             chosen = np.broadcast_to(np.arange(len(poles)), rough.shape)
         rows = np.repeat(np.arange(len(rough)), chosen.shape[1])
@@ -141,10 +142,8 @@ class FittedScan:
             )
             for part in np.array_split(np.arange(len(rows)), -(-len(rows) * self.n // 2**17))
         ]
-        statistic, alpha = (
-            np.concatenate(x).reshape(chosen.shape) for x in zip(*pieces, strict=True)
-        )
-        return statistic, alpha
+        scan = np.concatenate(pieces).reshape(chosen.shape)
+        return np.take_along_axis(scan, best, axis=1) if everywhere else scan, scan
 
     def _screen(self, fit: Fit, poles: Array) -> tuple[Array, Array]:
         discounts, log_terms = _discounts(self.n, int(poles[0]), int(poles[-1]))
@@ -171,9 +170,7 @@ class FittedScan:
         gain = value[:, 0] - (middle + shift * (high - low) / 2 + curvature * shift**2 / 2)
         return gain if self.likelihood_ratio else share * _bound(self.n, poles), share
 
-    def _exact(
-        self, ordinates: Array, poles: Array, theta: Array, start: Array
-    ) -> tuple[Array, Array]:
+    def _exact(self, ordinates: Array, poles: Array, theta: Array, start: Array) -> Array:
         bound = _bound(self.n, poles)
         scores = bound[:, None] * pole_scores(self.n, poles)
         kept = np.arange(ordinates.shape[1]) != poles[:, None]
@@ -207,8 +204,7 @@ class FittedScan:
         share = solution.theta[:, -1]
         alpha = bound * np.where(share > 1 - 2e-4, 1.0, np.maximum(share, 0))
         if not self.likelihood_ratio:
-            return alpha, alpha
+            return alpha
         gain = minimise(null, theta, self.fitter.region, 60, 1e-9).value - solution.value
-        return (alpha > 0) * np.maximum(gain, 0) * count * (
-            self.n - 1
-        ) / self.fitter.periodogram.inflation, alpha
+        cells = count * (self.n - 1) / self.fitter.periodogram.inflation
+        return (alpha > 0) * np.maximum(gain, 0) * cells

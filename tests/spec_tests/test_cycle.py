@@ -60,9 +60,9 @@ def test_screening_finds_the_peak_of_the_whole_scan(method):
     fields = AR.simulate(512, [0.5], n_samples=20, random_state=0)
     procedure = CycleTest(AR, method)._procedure(as_field(fields[0]), None)
     fit = procedure.estimate(fields)
-    assert_allclose(
-        *(procedure.measure(fields, fit, whole).statistic for whole in (False, True)), rtol=1e-4
-    )
+    whole = procedure.measure(fields, fit, detailed=True)
+    assert_allclose(procedure.measure(fields, fit).statistic, whole.statistic, rtol=1e-4)
+    assert_allclose(whole.statistic, whole.details["scan"].max(axis=1), rtol=1e-4)
 
 
 @pytest.mark.parametrize("resampling", ["time", "spectral", "data"])

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+import skspatial_spec as sk
+from skspatial_spec import plotting
+from skspatial_spec.models import SAR
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("shape", [(120,), (14, 15), (7, 8, 9)])
+def test_displays_show_the_fitted_numbers(shape):
+    X = SAR().simulate(shape, [0.1], random_state=0)
+    options = {"n_bootstrap": 39, "random_state": 0}
+    tests = (
+        sk.MarginalTest(**options),
+        sk.PortmanteauTest(SAR(), **options),
+        sk.LatticeSpecTest(SAR(), calibration="asymptotic"),
+    )
+    pipeline = make_pipeline(sk.OLSDetrender(), *tests).fit(X)
+    field = plotting.FieldDisplay.from_estimator(pipeline, X)
+    assert_allclose(field.data - field.residuals, pipeline[0].trend_, atol=1e-12)
+    spectrum = plotting.SpectrumDisplay.from_estimator(pipeline, X)
+    assert np.mean(np.hstack(spectrum.periodograms) / np.hstack(spectrum.fitted)) == pytest.approx(
+        1, abs=0.1
+    )
+    assert_allclose(
+        plotting.ResidualCorrelationDisplay.from_estimator(pipeline).zscores, tests[1].zscores_
+    )
+    assert_allclose(plotting.ProcessDisplay.from_estimator(pipeline).process, tests[2].process_)
+    for test in tests[1:]:
+        null = plotting.NullDistributionDisplay.from_estimator(test)
+        assert null.density @ np.diff(null.edges) == pytest.approx(0.98, abs=0.02)
+        assert null.ax_.lines[-1].get_xdata()[0] == test.statistic_
+    qq = plotting.QQDisplay.from_estimator(pipeline, X)
+    assert np.mean((qq.lower <= qq.observed) & (qq.observed <= qq.upper)) > 0.8
+    for number in pyplot.get_fignums():
+        pyplot.figure(number).canvas.draw()
+
+
+def test_cycle_scan_on_given_axes():
+    test = sk.CycleTest(n_bootstrap=39).fit(sk.datasets.load_sunspots().data)
+    ax = pyplot.subplots()[1]
+    assert plotting.CycleScanDisplay.from_estimator(test, ax=ax).ax_ is ax
+    assert_allclose(ax.lines[0].get_ydata(), test.scan_)
+
+
+def test_labels_reach_the_axes(wheat):
+    frame = pd.DataFrame(
+        wheat,
+        pd.Index(3.3 * np.arange(20), name="north"),
+        pd.Index([f"p{k}" for k in range(25)], name="plot"),
+    )
+    ax = plotting.FieldDisplay.from_estimator(sk.OLSDetrender().fit(frame), frame).ax_[0]
+    assert (ax.get_ylabel(), ax.get_xlabel(), ax.get_xticklabels()[0].get_text()) == (
+        "north",
+        "plot",
+        "p0",
+    )
+    assert max(ax.get_ylim()) > 60
+
+
+def test_the_wrong_estimator_is_named(wheat):
+    with pytest.raises(ValueError, match="CycleTest"):
+        plotting.CycleScanDisplay.from_estimator(sk.OLSDetrender().fit(wheat))
