@@ -70,8 +70,7 @@ class _Replications:
             fields = [as_field(X) for X, _ in samples]
             first = fields[0]
             alike = all(exog is None for _, exog in samples) and all(
-                f.shape == first.shape and np.array_equal(f.observed, first.observed)
-                for f in fields  # type: ignore[arg-type]
+                np.array_equal(np.isnan(f.values), np.isnan(first.values)) for f in fields
             )
             step = max(1, 2**17 // first.values.size) if alike else 1
             return np.vstack(

@@ -99,7 +99,8 @@ def _criterion(name: str, estimator: Any, X: Any) -> float:
         last = last.estimator_
     if not hasattr(last, name):
         raise ValueError(
-            f"{type(last).__name__} has no {name.upper()}. End with a Whittle estimator or a test of a model."
+            f"{type(last).__name__} has no {name.upper()}. End with a Whittle estimator or a test "
+            "of a model."
         )
     return float(getattr(last, name)(X))
 

@@ -32,11 +32,12 @@ def dsw():
 
     X = Exponential().simulate((512, 512), [10.0], random_state=0)
 
+    # From its default start the peer stops at a range of 1.3, so it gets a nearer one.
     def peer():
         periodogram = Periodogram()
         expected = ExpectedPeriodogram(RectangularGrid(X.shape), periodogram)
         return Estimator(DebiasedWhittle(periodogram, expected))(
-            ExponentialModel(), X - X.mean()
+            ExponentialModel(rho=5.0), X - X.mean()
         ).rho
 
     compare("debiased exponential fit, 512 x 512", DebiasedWhittleEstimator(Exponential()), X, peer)

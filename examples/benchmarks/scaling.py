@@ -3,6 +3,7 @@
 Usage: python scaling.py [section ...]. With no section, all of them run.
 """
 
+import itertools
 import subprocess
 import sys
 
@@ -35,7 +36,7 @@ def floor():
 def _growth(name, estimator, model, coef, shapes):
     fields = (model.simulate(shape, coef, random_state=0) for shape in shapes)
     times = [best_time(lambda X=X: estimator.fit(X), 3)[0] for X in fields]
-    ratios = ", ".join(f"{b / a:.1f}" for a, b in zip(times, times[1:], strict=False))
+    ratios = ", ".join(f"{b / a:.1f}" for a, b in itertools.pairwise(times))
     print(f"{name}, {shapes}: {', '.join(f'{t:.3f}' for t in times)} s; ratios {ratios}")
 
 
@@ -101,7 +102,8 @@ def parallel():
             for n in (1, 2)
         )
         print(
-            f"{test.__name__}, 29,999 replicates: {one:.2f} s, with n_jobs=2 {two:.2f} s, ratio {one / two:.2f}"
+            f"{test.__name__}, 29,999 replicates: {one:.2f} s, with n_jobs=2 {two:.2f} s, ratio "
+            f"{one / two:.2f}"
         )
     grid = {"model": [SAR(), SMA(), SAR(isotropic=False), SMA(isotropic=False)]}
     for inner in (1, 2):
@@ -110,7 +112,8 @@ def parallel():
             test, grid, scoring=pvalue_scorer, cv=WholeField(), n_jobs=2, refit=False
         )
         print(
-            f"search with n_jobs=2 over tests with n_jobs={inner}: {best_time(lambda s=search: s.fit(X), 3)[0]:.2f} s"
+            f"search with n_jobs=2 over tests with n_jobs={inner}: "
+            f"{best_time(lambda s=search: s.fit(X), 3)[0]:.2f} s"
         )
 
 

@@ -151,8 +151,8 @@ class IndependentAndersonDarling(BaseEstimator):
 
 def surrogate():
     rows = []
-    designs = [(series, 1000, d, 99, 2000) for d in (0, 0.1, 0.2, 0.3, 0.4, 0.45)]
-    designs += [(field, 150, d, 19, 2000) for d in FIELD_MEMORY]
+    designs = [(series, 1000, d, 39, 2000) for d in (0, 0.1, 0.2, 0.3, 0.4, 0.45)]
+    designs += [(field, 150, d, 19, 1000) for d in FIELD_MEMORY]
     for source, n, d, draws, replications in designs:
         test, null = MarginalTest(n_bootstrap=draws), source(n, d, "Gaussian")
         size = study((n, d), test, null, replications=replications).rate

@@ -58,7 +58,8 @@ def _cell(errors, bias, deviation):
     differs = abs(errors.mean() - bias) > 2.58 * spread * np.sqrt(1 / 100 + 1 / len(errors))
     differs |= abs(errors.std() - deviation) > 2.58 * spread * np.sqrt(1 / 200 + 0.5 / len(errors))
     return marked(
-        f"{1e4 * errors.mean():.0f} / {1e4 * errors.std():.0f} ({1e4 * bias:.0f} / {1e4 * deviation:.0f})",
+        f"{1e4 * errors.mean():.0f} / {1e4 * errors.std():.0f} ({1e4 * bias:.0f} / "
+        f"{1e4 * deviation:.0f})",
         differs,
     )
 

@@ -75,7 +75,11 @@ def _cell(kind, model, coef, shape, note):
         "innovations": LAWS.get(note),
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
-    cell = within(study((model, coef, shape, note), test, model, shape, [coef], **options).rate)
+    cell = within(
+        study(
+            (model, coef, shape, note), test, model, shape, [coef], replications=1000, **options
+        ).rate
+    )
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
     )

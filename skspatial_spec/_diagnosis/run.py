@@ -209,7 +209,8 @@ def diagnose(
     field.require_cells(15, "diagnose")
     if (check_integer("n_bootstrap", n_bootstrap, 1) + 1) * alpha < 2 - 1e-9:
         raise ValueError(
-            f"With n_bootstrap={n_bootstrap} no model could fail at alpha={alpha}. Use at least {int(np.ceil(2 / alpha)) - 1}."
+            f"With n_bootstrap={n_bootstrap} no model could fail at alpha={alpha}. Use at least "
+            f"{int(np.ceil(2 / alpha)) - 1}."
         )
     if isinstance(detrender, str) and detrender == "auto":
         detrender = OLSDetrender(1 if field.ndim == 1 else 2)

@@ -38,15 +38,15 @@ def _verdict(content: dict[str, Any]) -> list[str]:
             else "no single lag is to blame"
         )
         sentences = [
-            f"None of the models {'that were tested ' if untested else ''}fits. The least bad by BIC is "
-            f"{best['name']}, and {lack}. Consider row and column effects, seasonal terms, a "
-            "transformation, or a model with those lags."
+            f"None of the models {'that were tested ' if untested else ''}fits. The least bad by "
+            f"BIC is {best['name']}, and {lack}. Consider row and column effects, seasonal terms, "
+            "a transformation, or a model with those lags."
         ]
     if best["at_edge"]:
         sentences.append(
-            f"The estimate of {best['name']} lies on the edge of its admissible region, so its standard "
-            "errors and p-values are doubtful. Either a coefficient is not needed, or the data are not "
-            "stationary and need more detrending or differencing."
+            f"The estimate of {best['name']} lies on the edge of its admissible region, so its "
+            "standard errors and p-values are doubtful. Either a coefficient is not needed, or "
+            "the data are not stationary and need more detrending or differencing."
         )
     return sentences
 
@@ -100,7 +100,8 @@ def blocks(content: dict[str, Any]) -> list[Block]:
     notes = [f"* {row['name']}: {' '.join(row['warnings'])}" for row in models if row["warnings"]]
     return [
         Heading(f"Diagnosis of {content['name']}"),
-        f"{describe_shape(content['shape'])} cells along ({', '.join(content['axes'])}){gaps}. {trend}",
+        f"{describe_shape(content['shape'])} cells along ({', '.join(content['axes'])}){gaps}. "
+        f"{trend}",
         *_verdict(content),
         Table(
             ranking,

@@ -174,9 +174,10 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         )
         if self.at_edge_:
             message = (
-                f"The estimate ({found}) lies at the edge of the admissible (stationary) region, so "
-                "its standard errors are not reliable. Try removing a trend with OLSDetrender, "
-                "differencing, or another model (a smaller one, if a coefficient is at zero)."
+                f"The estimate ({found}) lies at the edge of the admissible (stationary) region, "
+                "so its standard errors are not reliable. Try removing a trend with "
+                "OLSDetrender, differencing, or another model (a smaller one, if a coefficient "
+                "is at zero)."
             )
         elif not self.converged_:
             message = (

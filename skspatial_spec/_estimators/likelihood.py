@@ -45,7 +45,7 @@ class ExpectedPeriodogram:
             return np.vstack([f for f, _ in halves]), np.vstack([s for _, s in halves])
         request = LagRequest(self.periodogram.max_lags, gradient=len(self.family.free) > 0)
         boxes = self.family.quadrant(theta, request) if self.periodogram.window is None else None
-        expectation = self.periodogram.expectation_of_quadrant
+        expectation: Callable[[Array], Array] = self.periodogram.expectation_of_quadrant
         if boxes is None:
             boxes, expectation = (
                 self.family.autocovariance(theta, request),

@@ -38,7 +38,8 @@ class LowFrequencies:
             self.bandwidth = min(int(side ** float(bandwidth) + 1e-9), most)
         else:
             raise ValueError(
-                f"bandwidth must be a number of frequencies, or an exponent in (0, 1); got {bandwidth!r}."
+                "bandwidth must be a number of frequencies, or an exponent in (0, 1); got "
+                f"{bandwidth!r}."
             )
         if not 2 <= self.bandwidth <= most:
             raise ValueError(

@@ -101,7 +101,7 @@ class RecursionFitter(Fitter):
     def recurse(
         self, ordinates: Array, theta: Array, scale: Array, n_steps: int
     ) -> tuple[Array, Array, Array]:
-        """(2.1) or (2.2), in (sigma2, coefficients). Also tell where the last step was shortened."""
+        """(2.1) or (2.2), in (sigma2, coefficients). Also flag shortened last steps."""
         length = np.ones(len(ordinates))
         for count in range(n_steps):
             spectrum, scores = self.spectrum(theta)
@@ -243,8 +243,8 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
             is_integer(g) and 0 < g < n for g, n in zip(lags, shape, strict=True)
         ):
             raise ValueError(
-                f"truncation must give each axis an integer from 1 to its length less one; got {lags} "
-                f"for the shape {shape}."
+                "truncation must give each axis an integer from 1 to its length less one; got "
+                f"{lags} for the shape {shape}."
             )
         return tuple(map(int, lags))
 

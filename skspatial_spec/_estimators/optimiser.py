@@ -55,7 +55,7 @@ class Region:
         return np.concatenate([box[:, self._bounded], self.family.slack(theta)], axis=1)
 
     def at_edge(self, theta: Array) -> Array:
-        return (self.slack(theta) < 2).any(axis=1) & (len(self.free) > 0)
+        return np.asarray((self.slack(theta) < 2).any(axis=1)) & (len(self.free) > 0)
 
     def step(self, theta: Array, gradient: Array, hessian: Array, approach: float = 0.1) -> Array:
         """The Newton step, bent along the edge of the region where it would cross it.

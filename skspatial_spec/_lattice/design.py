@@ -51,7 +51,7 @@ class Design:
                 )
 
     def factorise(self, exog: Any) -> None:
-        """Add the centred covariates last, and keep each term that those before it do not explain."""
+        """Add the centred covariates, and keep each term that earlier ones do not explain."""
         rows, names = self._read(exog)
         seen = rows if self.observed is None else rows[:, self.observed.reshape(-1)]
         if not np.isfinite(seen).all():

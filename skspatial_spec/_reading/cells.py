@@ -40,7 +40,8 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         # Digits are the same in every code page, so only names can come out wrong.
         text = raw.decode("cp1252", errors="replace")
         notes.append(
-            "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
+            "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give "
+            "--encoding."
         )
     text = text.rstrip("\0")
     if "\0" in text:

@@ -61,14 +61,16 @@ def read_field(path: Path, options: Options) -> Data:
     data = _wide(sheet, path.name) if columns is None else _long(sheet, *columns, options.max_cells)
     if sheet.blank and not (columns and columns[0]):
         notes.append(
-            f"Blank rows were skipped (line {sheet.blank[0]}, for one). Write NA where they stand for missing cells."
+            f"Blank rows were skipped (line {sheet.blank[0]}, for one). Write NA where they stand "
+            "for missing cells."
         )
     for code in (-99, -999, -9999):
         if np.any(data.values == code) and np.all(
             (data.values == code) | ~(data.values < code / 2)
         ):
             raise ValueError(
-                f"The value {code} looks like a code for missing cells. If so, give --missing {code}; if not, write it as {code}.0001."
+                f"The value {code} looks like a code for missing cells. If so, give --missing "
+                f"{code}; if not, write it as {code}.0001."
             )
     data.notes += notes
     return data
@@ -90,7 +92,8 @@ def _position(names: list[str], wanted: str) -> int:
         return int(wanted) - 1
     if len(matches) != 1:
         raise ValueError(
-            f"{len(matches) or 'No'} columns are named {wanted!r}. The file has {names}; their numbers will do too."
+            f"{len(matches) or 'No'} columns are named {wanted!r}. The file has {names}; their "
+            "numbers will do too."
         )
     return matches[0]
 
@@ -134,14 +137,16 @@ def _long_columns(sheet: Sheet, options: Options) -> tuple[list[int], int] | Non
             return None
         if not coords and options.value is None:
             raise ValueError(
-                f"The layout is ambiguous: none of {names} looks like a coordinate. Give --coords and --value "
-                "for a long table, --value alone for a series in row order, or --layout wide."
+                f"The layout is ambiguous: none of {names} looks like a coordinate. Give --coords "
+                "and --value for a long table, --value alone for a series in row order, or "
+                "--layout wide."
             )
     if value is None:
         rest = [k for k in rest if names[k].lower() == "value"] or rest
         if len(rest) != 1:
             raise ValueError(
-                f"The value is ambiguous: it could be any of {[names[k] for k in rest]}. Give --value, or --layout wide."
+                f"The value is ambiguous: it could be any of {[names[k] for k in rest]}. Give "
+                "--value, or --layout wide."
             )
         value = rest[0]
     # The order of the columns in the file must not transpose the field.
@@ -214,7 +219,8 @@ def _wide(sheet: Sheet, name: str) -> Data:
     if len(top) > 1 and (texts or counts_up(first) or (named and not first[0][:1].isalpha())):
         if not texts and not counts_up(first):
             raise ValueError(
-                "The rows' labels are not evenly spaced and in order. Sort them, and add any absent row with NA."
+                "The rows' labels are not evenly spaced and in order. Sort them, and add any "
+                "absent row with NA."
             )
         rows = [Row(row.line, row.cells[1:]) for row in rows]
         notes.append("The first column was taken to label the rows.")

@@ -78,8 +78,8 @@ def read_sheet(
     for row in body:
         if len(row.cells) < width or any(row.cells[width:]):
             raise ValueError(
-                f"Line {row.line} has {len(row.cells)} cells, but most have {width}. Complete it, and quote "
-                f"any cell that contains {found!r}."
+                f"Line {row.line} has {len(row.cells)} cells, but most have {width}. Complete it, "
+                f"and quote any cell that contains {found!r}."
             )
     used = [k for k in range(width) if any(row.cells[k] for row in body) or (header and header[k])]
     # An empty column between others may be a line of missing cells, so only the margins go.
@@ -118,7 +118,7 @@ def _header(above: list[Row], width: int, n_numeric: int) -> list[str] | None:
         return None
     cells = named[-1].cells
     # R leaves out the heading of its row names.
-    return ([""] + cells if len(cells) < width else cells)[:width]
+    return (["", *cells] if len(cells) < width else cells)[:width]
 
 
 def _split_decimals(rows: list[Row], decimal: str | None) -> bool:
@@ -133,7 +133,7 @@ def _split_decimals(rows: list[Row], decimal: str | None) -> bool:
     names = [row.cells for row in rows if not is_value(row.cells[0])]
     if not names and decimal is None and min(map(len, body)) == 2:
         raise ValueError(
-            f"{','.join(body[0])!r} is ambiguous: it may be one number or two. Add a header, or give "
-            "--decimal or --delimiter."
+            f"{','.join(body[0])!r} is ambiguous: it may be one number or two. Add a header, or "
+            "give --decimal or --delimiter."
         )
     return max(map(len, names)) == 1 if names else decimal != "."

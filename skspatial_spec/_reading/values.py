@@ -78,7 +78,8 @@ def find_decimal(cells: Iterable[str], delimiter: str) -> str:
     doubt = doubts.get(",") or (doubts.get(".") if delimiter == ";" else None)
     if doubt and not proofs:
         raise ValueError(
-            f"{doubt!r} is ambiguous: its mark may be decimal or separate thousands. Give --decimal."
+            f"{doubt!r} is ambiguous: its mark may be decimal or separate thousands. Give "
+            "--decimal."
         )
     return next(iter(proofs), ".")
 
@@ -135,6 +136,7 @@ def _dates(cells: Sequence[str], lines: Sequence[int]) -> Array:
             "ambiguous, as day and month may be either way round" if readings else "not all valid"
         )
         raise ValueError(
-            f"Dates such as {cells[0]!r} on line {lines[0]} are {trouble}. Write them as 2024-01-31."
+            f"Dates such as {cells[0]!r} on line {lines[0]} are {trouble}. Write them as "
+            "2024-01-31."
         )
-    return np.array(*readings.values(), dtype="datetime64[s]")
+    return np.array(readings.popitem()[1], dtype="datetime64[s]")

@@ -100,8 +100,10 @@ class PhaseScheme:
 def _whole_periodogram(values: Array, seen: Array, size: Shape) -> Array:
     """Estimate the periodogram that the torus would have had, had all of it been observed."""
     products, pairs = (fft.irfftn(power(fft.rfftn(x, size)), size) for x in (values, seen))
-    # Long lags have few pairs, and are too noisy to be scaled up in full.
-    floor = 2 / 3 * seen.sum() * seen.mean()
+    # Making up for the lost pairs matters where the correlation is strong. Elsewhere it would
+    # only magnify noise, so the divisor stays near its typical value.
+    share = np.maximum(1 - 2 * np.abs(products / products.flat[0]), 0.5)
+    floor = share * seen.sum() * seen.mean()
     spectrum = fft.rfftn(products / np.maximum(pairs, floor)).real
     # Take the nearest non-negative spectrum with the same variance: lower it, then clip it.
     flat, counts = spectrum.reshape(-1), multiplicity(size)

@@ -233,9 +233,9 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         self.n_failed_ = int(np.sum(broken | (converged == 0)))
         if self.n_failed_:
             warnings.warn(
-                f"Of {len(null)} replicates, {broken.sum()} gave no statistic and count as extreme, and "
-                f"{self.n_failed_ - broken.sum()} did not converge and count as they stood. Try a "
-                "smaller model, or a larger max_iter in the estimator.",
+                f"Of {len(null)} replicates, {broken.sum()} gave no statistic and count as "
+                f"extreme, and {self.n_failed_ - broken.sum()} did not converge and count as they "
+                "stood. Try a smaller model, or a larger max_iter in the estimator.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
@@ -322,7 +322,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
                 f"There are too few replicates to reject at the {level} level. Raise n_bootstrap."
             )
         else:
-            verdict = f"The null hypothesis is not rejected at the {level} level, which does not prove it."
+            verdict = f"The null hypothesis is not rejected at the {level} level."
         return render(
             Heading(self._title),
             f"Null hypothesis: {null}",

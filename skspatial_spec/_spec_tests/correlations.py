@@ -92,7 +92,7 @@ class FrequencyDomain:
         return head
 
     def all_lags(self) -> tuple[Array, Array]:
-        """The lag that each entry stands for, with its first non-zero step positive, and which count."""
+        """Each entry's lag, with its first non-zero step positive, and which count."""
         mesh = np.meshgrid(*map(signed_indices, self.shape), indexing="ij")
         lags = np.stack(mesh, axis=-1).reshape(-1, len(self.shape))
         leading = lags[np.arange(len(lags)), (lags != 0).argmax(axis=1)]

@@ -150,13 +150,14 @@ class CycleTest(ModelTest):
         self._check_gaps(field)
         if field.ndim > 1:
             raise ValueError(
-                f"CycleTest is for series, but X has dimension {field.ndim}. Test one row or column "
-                "at a time, or use PortmanteauTest."
+                f"CycleTest is for series, but X has dimension {field.ndim}. Test one row or "
+                "column at a time, or use PortmanteauTest."
             )
         if method != "lm" and field.n_observed > MAX_QUADRATIC_LENGTH:
             raise ValueError(
-                f"The cost of method={method!r} grows with the square of the length, so it takes at most "
-                f"{MAX_QUADRATIC_LENGTH:,} values; X has {field.n_observed:,}. Use the LM test, method='lm'."
+                f"The cost of method={method!r} grows with the square of the length, so it takes "
+                f"at most {MAX_QUADRATIC_LENGTH:,} values; X has {field.n_observed:,}. Use the LM "
+                "test, method='lm'."
             )
         fitter, full_refit = self._fitting(field)
         field.require_cells(10, "CycleTest")

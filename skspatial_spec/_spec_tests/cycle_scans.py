@@ -90,7 +90,7 @@ def _bound(n: int, poles: Array) -> Array:
 
 @lru_cache(maxsize=1)
 def _discounts(n: int, first: int, last: int) -> tuple[Array, Array]:
-    """The weighted reciprocal of each pole's factor at each node, and the mean log of the factor."""
+    """The weighted reciprocal of each pole's factor at each node, and the factor's mean log."""
     poles = np.arange(first, last + 1)
     scores = _bound(n, poles)[:, None] * pole_scores(n, poles)
     weights = fourier_weights((n,)) * (np.arange(n // 2 + 1) != poles[:, None])

@@ -43,8 +43,9 @@ class CumulativeProcedure(ModelProcedure):
         spare = math.prod(self.grid_shape) - len(fitter.family.free) - 1
         if spare < 1:
             raise ValueError(
-                f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies between 0 "
-                "and pi along axis 0. Put the longest axis first, or use PortmanteauTest."
+                f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies "
+                "between 0 and pi along axis 0. Put the longest axis first, or use "
+                "PortmanteauTest."
             )
         self.positions = flat_positions(np.ix_(*self.indices), fitter.shape).reshape(-1)
         self.scale = 1 / math.sqrt(len(self.positions) * fitter.periodogram.inflation)
@@ -79,7 +80,8 @@ class CumulativeProcedure(ModelProcedure):
             is_integer(q) and 0 < q <= m for q, m in zip(counts, self.grid_shape, strict=True)
         ):
             raise ValueError(
-                f"n_components must be from 1 to {self.grid_shape} on each axis; got {n_components!r}."
+                f"n_components must be from 1 to {self.grid_shape} on each axis; got "
+                f"{n_components!r}."
             )
         return [
             np.sqrt(2 / m) * np.cos(np.pi / m * np.outer(np.arange(m) + 0.5, np.arange(q) + 0.5))

@@ -159,8 +159,8 @@ class MarginalTest(BaseSpecTest):
             if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):
                 warn_unreliable(
                     f"Ties, as from rounding, add about {inflation:.2g} to the statistic of "
-                    f"{self.statistic_:.2g}, so the p-value is too small. To test the values behind "
-                    "the rounding, first add uniform noise as wide as its step."
+                    f"{self.statistic_:.2g}, so the p-value is too small. To test the values "
+                    "behind the rounding, first add uniform noise as wide as its step."
                 )
 
     def _warn_about_memory(self, ndim: int) -> None:
@@ -172,8 +172,9 @@ class MarginalTest(BaseSpecTest):
         else:
             return
         warn_unreliable(
-            f"The data {finding} (d = {d:.2f}, standard error {stderr:.2f}), and the {self.method_} test "
-            "then rejects too often. For a normal null, use method='surrogate'."
+            f"The data {finding} (d = {d:.2f}, standard error {stderr:.2f}), and the "
+            f"{self.method_} test then rejects too often. For a normal null, use "
+            "method='surrogate'."
         )
 
     def _hypotheses(self) -> tuple[str, str]:

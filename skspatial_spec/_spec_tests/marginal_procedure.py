@@ -22,12 +22,12 @@ class StandardLaw:
     """A continuous scipy.stats distribution, shifted and scaled to mean 0 and variance 1."""
 
     def __init__(self, dist: Any):
-        law = getattr(stats, dist, None) if isinstance(dist, str) else dist
-        family = getattr(law, "dist", law)
+        law: Any = getattr(stats, dist, None) if isinstance(dist, str) else dist
+        family: Any = getattr(law, "dist", law)
         if not isinstance(family, stats.rv_continuous) or (law is family and family.numargs):
             raise ValueError(
-                "dist must be a continuous scipy.stats distribution: its name, or frozen with its shape "
-                f"parameters as in stats.t(8); got {dist!r}."
+                "dist must be a continuous scipy.stats distribution: its name, or frozen with "
+                f"its shape parameters as in stats.t(8); got {dist!r}."
             )
         self.law, self.name = law, family.name
         self.mean, variance = (

@@ -35,8 +35,8 @@ def read_weights(weights: Any, count: int) -> tuple[Weight, ...]:
         return function, lambda *x: function(*(1 - coordinate for coordinate in x))
     if len(chosen) != count or not all(callable(w) or w in range(len(_INTEGRALS)) for w in chosen):
         raise ValueError(
-            f"weights must be one of {list(PAIRS)}, or {count} weight function(s), each a callable or "
-            f"the paper's number from 0 to 6; got {weights!r}."
+            f"weights must be one of {list(PAIRS)}, or {count} weight function(s), each a "
+            f"callable or the paper's number from 0 to 6; got {weights!r}."
         )
     return chosen
 

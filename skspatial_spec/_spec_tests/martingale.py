@@ -34,7 +34,7 @@ def recursive_residuals(responses: Array, scores: Array) -> Array:
 
 
 def _eliminate(y: Array, z: list[Array], totals: dict[tuple[int, int], Array]) -> Array:
-    """Solve every ordinate's normal equations at once. ``totals`` carries the sums between blocks."""
+    """Solve every ordinate's normal equations at once. ``totals`` carries sums between blocks."""
     size = len(z)
     columns = [*z, y]
     sums = {}

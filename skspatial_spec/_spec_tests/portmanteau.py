@@ -220,8 +220,8 @@ class PortmanteauTest(ModelTest):
             return super()._detrending(field, exog)
         if self.detrender is not None:
             raise ValueError(
-                "For a series, exog is fitted together with the model, so there can be no detrender. "
-                "Add the trend's terms to exog as columns."
+                "For a series, exog is fitted together with the model, so there can be no "
+                "detrender. Add the trend's terms to exog as columns."
             )
         return None
 

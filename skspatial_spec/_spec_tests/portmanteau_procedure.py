@@ -85,7 +85,7 @@ class PortmanteauProcedure(ModelProcedure):
             if self.options.method in CLASSICAL:
                 return [max(min(10, shape[0] // 5), estimated + 3)]
             return [m for m in _SERIES_LAGS if m == 1 or 4 * m <= shape[0]]
-        whole = len(shape) > 1 or (isinstance(max_lag, Real) and max_lag == int(min(max_lag, 1e18)))
+        whole = len(shape) > 1 or (isinstance(max_lag, Real) and float(max_lag).is_integer())
         if (
             isinstance(max_lag, bool)
             or not isinstance(max_lag, Real)
@@ -99,8 +99,8 @@ class PortmanteauProcedure(ModelProcedure):
         most = max(shape) // 2 if self.options.residuals == "frequency" else shape[0] - 1
         if radius > most:
             raise ValueError(
-                f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most {most}. "
-                "Use a shorter lag, or 'auto'."
+                f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most "
+                f"{most}. Use a shorter lag, or 'auto'."
             )
         if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > 20 * _MAX_LAGS:
             raise ValueError(
@@ -122,8 +122,9 @@ class PortmanteauProcedure(ModelProcedure):
                 given = np.concatenate([given, padding])[lags[counted, 0] - 1]
         if not valid or given.ndim > 2 or not np.isfinite(given).all():
             raise ValueError(
-                "weights must be a function that gives one finite row for each lag or, for a series, "
-                "an array with a row for each of the lags 1, 2, ..., within the series' length."
+                "weights must be a function that gives one finite row for each lag or, for a "
+                "series, an array with a row for each of the lags 1, 2, ..., within the series' "
+                "length."
             )
         out = np.zeros((1, given.size // len(given), len(lags)))
         out[0][:, counted] = given.reshape(len(given), -1).T

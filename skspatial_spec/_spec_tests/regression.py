@@ -17,8 +17,8 @@ def read_regressors(exog: object, n: int) -> Array:
     values = to_floats(exog, "exog")
     if values.ndim > 2 or values.shape[:1] != (n,) or not np.isfinite(values).all():
         raise ValueError(
-            f"exog must be finite, with one row for each of the {n} values; got shape {values.shape}. "
-            "Drop the rows that lagging left empty, from X too."
+            f"exog must be finite, with one row for each of the {n} values; got shape "
+            f"{values.shape}. Drop the rows that lagging left empty, from X too."
         )
     rows = values.reshape(n, -1).T
     rows = rows[np.ptp(rows, axis=1) > 0]

@@ -208,7 +208,8 @@ class Product(_Operator):
 def check_model(model: Any) -> SpectralModel:
     if not isinstance(model, SpectralModel):
         raise ValueError(
-            f"Expected an instance of a model from skspatial_spec.models, such as SAR(); got {model!r}."
+            "Expected an instance of a model from skspatial_spec.models, such as SAR(); got "
+            f"{model!r}."
         )
     return model
 

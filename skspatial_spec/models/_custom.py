@@ -39,8 +39,9 @@ class _UserFamily(Family):
             values = np.asarray(self.function(points, **self._named(row)), dtype=float)
             if values.size != len(points) or not np.isfinite(values).all():
                 raise ValueError(
-                    f"The model's function must return one finite value for each of the {len(points)}"
-                    f" rows that it is given, but at {self._named(row)} it did not. Check its bounds."
+                    "The model's function must return one finite value for each of the "
+                    f"{len(points)} rows that it is given, but at {self._named(row)} it did not. "
+                    "Check its bounds."
                 )
             rows.append(values.reshape(-1))
         return np.array(rows)
@@ -48,9 +49,9 @@ class _UserFamily(Family):
     def _require_positive(self, spectrum: Array, theta: Array) -> Array:
         if spectrum.min() <= 0:
             raise ValueError(
-                f"The model's spectrum is not positive at {self._named(theta[spectrum.min(1).argmin()])}"
-                ". Narrow its bounds or give a margin; a covariance must be positive definite and "
-                "die out."
+                "The model's spectrum is not positive at "
+                f"{self._named(theta[spectrum.min(1).argmin()])}. Narrow its bounds or give a "
+                "margin; a covariance must be positive definite and die out."
             )
         return spectrum
 

@@ -108,7 +108,7 @@ class Family:
         return [(self, theta, 1.0)]
 
     def admissible(self, theta: Array) -> Array:
-        inside = np.isfinite(theta).all(axis=1)
+        inside = np.asarray(np.isfinite(theta).all(axis=1))
         for column, c in zip(theta.T, self.coefficients, strict=True):
             above = column >= c.lower if c.closed else column > c.lower
             inside &= above & (column <= c.upper if c.scanned else column < c.upper)
@@ -184,7 +184,7 @@ def _transformed_spectrum(family: Family, theta: Array, request: LagRequest) -> 
         for a in growing:
             size[a] = min(2 * size[a], caps[a])
     if request.precise:
-        _warn_if_aliased(values, short, ndim)
+        _warn_if_aliased(values, short)
     reach = zip(decay, size, request.limit, strict=True)
     return unwrap(values, [min(m, (n - 1) // 2, limit) for m, n, limit in reach])
 
@@ -211,8 +211,8 @@ def _periodic_autocovariance(
     ]
 
 
-def _warn_if_aliased(values: Array, axes: list[int], ndim: int) -> None:
-    variance = values[(slice(None), 0, *(0,) * ndim)].min()
+def _warn_if_aliased(values: Array, axes: list[int]) -> None:
+    variance = values[:, 0].reshape(len(values), -1)[:, 0].min()
     for axis in axes:
         middle = values[:, 0].take(values.shape[2 + axis] // 2, axis=1 + axis)
         error = np.abs(middle).max() / variance

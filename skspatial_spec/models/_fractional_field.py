@@ -29,7 +29,7 @@ class Isotropic(LongMemory):
         return np.exp(theta * score), score[None, None]
 
     def autocovariance(self, theta: Array, request: LagRequest) -> Array:
-        """Integrate a random walk's law against ``t^(d - 1) / Gamma(d)``; both tails are geometric."""
+        """Integrate a walk's law against ``t^(d - 1) / Gamma(d)``; its tails are geometric."""
         factors = [
             walk_probabilities(np.exp(_LOG_TIMES)[None] / self.ndim, m) for m in request.limit
         ]

@@ -16,10 +16,11 @@ from ._poles import Fractional, Gegenbauer, SelfSimilar
 def _lags(name: str, order: Any) -> list[int]:
     if is_integer(order) and order >= 0:
         return list(range(1, order + 1))
-    lags = list(order) if np.iterable(order) else [None]
+    lags: list[Any] = list(order) if np.iterable(order) else [None]
     if not all(is_integer(k) and k > 0 for k in lags) or len(set(lags)) < len(lags):
         raise ValueError(
-            f"{name} must be an order of at least 0, or a list of distinct positive lags; got {order!r}."
+            f"{name} must be an order of at least 0, or a list of distinct positive lags; got "
+            f"{order!r}."
         )
     return sorted(map(int, lags))
 
@@ -53,7 +54,7 @@ class ARMA(SpectralModel):
     def _factors(self) -> list[Family]:
         parts = [("ar", _lags("p", self.p), 1), ("ma", _lags("q", self.q), 1)]
         if self.seasonal is not None:
-            if not np.iterable(self.seasonal) or len(self.seasonal) != 3:
+            if not np.iterable(self.seasonal) or len(tuple(self.seasonal)) != 3:
                 raise ValueError(f"seasonal must be (P, Q, period); got {self.seasonal!r}.")
             ar, ma, period = self.seasonal
             period = check_integer("The seasonal period", period, 2)

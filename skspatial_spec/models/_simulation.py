@@ -52,8 +52,8 @@ class Embedding:
         if self.error > 0.02:
             warn_unreliable(
                 "The model's correlation reaches so far beyond the lattice that it cannot be "
-                f"simulated exactly: neighbours' squared differences are off by up to {self.error:.0%}"
-                ". Remove a trend or difference the data, or use a shorter range."
+                "simulated exactly: neighbours' squared differences are off by up to "
+                f"{self.error:.0%}. Remove a trend or difference the data, or use a shorter range."
             )
 
     def colour(self, noise: Array) -> Array:

@@ -27,7 +27,7 @@ class ResidualCorrelationDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: Any = None, *, ax: Any = None) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` only names the axes."""
+        """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` names the axes."""
         test, X = find_step(estimator, PortmanteauTest, X)
         names = (
             [f"axis {a}" for a in range(test.lags_.shape[1])]

@@ -71,8 +71,9 @@ def _numeric_axis(name: Any, values: Array, step: float | None, noise: float = 0
     error = np.abs(nodes - np.round(nodes))
     if error.max() > min(0.25, _TOLERANCE + noise * float(np.abs(values).max()) / step):
         raise ValueError(
-            f"The coordinate {name!r} is irregular: {values[error.argmax()].item()!r} does not lie on "
-            f"a grid from {origin.item()!r} in steps of {step:.6g}. Round it to its grid, or give the spacing."
+            f"The coordinate {name!r} is irregular: {values[error.argmax()].item()!r} does not "
+            f"lie on a grid from {origin.item()!r} in steps of {step:.6g}. Round it to its grid, "
+            "or give the spacing."
         )
     size = step
     whole = values.dtype.kind in "iu" and size == int(size)

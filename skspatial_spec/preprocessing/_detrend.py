@@ -105,7 +105,8 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         for period in self.seasonal if np.iterable(self.seasonal) else [self.seasonal]:
             if not isinstance(period, Real) or not 2 <= float(period) <= len(time):
                 raise ValueError(
-                    f"A seasonal period must be from 2 to the axis's {len(time)} cells; got {period!r}."
+                    f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
+                    f"{period!r}."
                 )
             length = float(period)
             count = int(length // 2)

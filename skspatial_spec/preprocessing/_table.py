@@ -116,9 +116,9 @@ class TableToLattice(TransformerMixin, BaseEstimator):
         )
         if math.prod(shape) > limit:
             raise ValueError(
-                f"The coordinates of these {len(values):,} rows imply a grid of {describe_shape(shape)}, "
-                f"which is over the limit of {limit:,} cells. Look for a stray or irregular coordinate, "
-                "or raise max_cells."
+                f"The coordinates of these {len(values):,} rows imply a grid of "
+                f"{describe_shape(shape)}, which is over the limit of {limit:,} cells. Look for a "
+                "stray or irregular coordinate, or raise max_cells."
             )
         cells = np.ravel_multi_index([axis.index.astype(np.intp) for axis in axes], shape)
         counts = np.bincount(cells)
@@ -128,8 +128,8 @@ class TableToLattice(TransformerMixin, BaseEstimator):
                 f"{key}={np.asarray(c)[row]}" for key, c in zip(keys, columns, strict=True)
             )
             raise ValueError(
-                f"The table has repeated coordinates, such as {where}. Average or drop the repeats, "
-                "or add the coordinate that tells them apart."
+                f"The table has repeated coordinates, such as {where}. Average or drop the "
+                "repeats, or add the coordinate that tells them apart."
             )
         field = np.full(shape, np.nan)
         field.flat[cells] = values
