@@ -1,0 +1,12 @@
+"""Sphinx settings."""
+
+from skspatial_spec import __version__
+
+project = "skspatial_spec"
+release = __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "results"]
+html_theme = "furo"
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True}
+napoleon_use_ivar = True
