@@ -21,7 +21,7 @@ def test_weights_give_parsevals_identity(shape):
     assert Periodogram(shape)(x[None])[0] @ fourier_weights(shape) == pytest.approx(x.var(ddof=1))
 
 
-@pytest.mark.parametrize("taper, gaps", itertools.product([None, "hann"], [False, True]))
+@pytest.mark.parametrize("taper, gaps", list(itertools.product([None, "hann"], [False, True])))
 @pytest.mark.parametrize(
     "model, coef",
     [(LatticeARMA([(1, 1), (0, 1)]), [0.5, 0.3]), (SAR(isotropic=False), [0.3, -0.19])],
