@@ -12,6 +12,7 @@ from .._typing import Array
 
 #: Printed coordinates are rounded, so a point may miss its node by this share of a step.
 _TOLERANCE = 0.02
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 @dataclass
@@ -131,11 +132,11 @@ def _date_axis(name: Any, dates: Array, step: Any) -> Axis:
         ):
             axis = _numeric_axis(name, months.astype(np.int64), None)
             into = (dates - months).min()
-            ends = ((days + 1).astype("datetime64[M]") > months).all()
+            ends = ((days + _DAY).astype("datetime64[M]") > months).all()
 
             def label(k: Array) -> Array:
                 month = axis.label(k).astype("datetime64[M]")
-                return (month + 1).astype("datetime64[D]") - 1 if ends else month + into
+                return (month + _MONTH).astype("datetime64[D]") - _DAY if ends else month + into
 
             return Axis(axis.index, axis.length, label)
         if (
