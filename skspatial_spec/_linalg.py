@@ -39,6 +39,11 @@ def orthonormal(rows: Array, floor: Array | float = 0.0) -> Array:
     return inverse_root(gram(rows), floor) @ rows
 
 
+def dot(left: Array, right: Array) -> Array:
+    """The sum of products of each pair of arrays in two batches."""
+    return np.einsum("bm,bm->b", left.reshape(len(left), -1), right.reshape(len(right), -1))
+
+
 def matvec(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 

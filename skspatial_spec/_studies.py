@@ -12,11 +12,12 @@ from sklearn.base import clone
 from ._checks import check_choice, check_integer, check_level
 from ._lattice.field import as_field
 from ._pipelines import flat_steps
-from ._resampling.engine import check_n_jobs, run_batches
+from ._resampling.engine import bootstrap_pvalue, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
 from .models._base import check_shape
+from .preprocessing import OLSDetrender
 
 _BATCH = 50
 
@@ -87,7 +88,7 @@ class _Replications:
             X = np.where(self.observed, X, np.nan)
         for step in earlier:
             if not isinstance(step, BaseSpecTest):
-                if exog is not None and hasattr(step, "_batch_residuals"):
+                if exog is not None and isinstance(step, OLSDetrender):
                     X, exog = clone(step).fit_transform(X, exog=exog), None
                 else:
                     X = clone(step).fit_transform(X)
@@ -188,7 +189,7 @@ def rejection_rate(
         raise ValueError(
             f"{np.sum(~np.isfinite(statistics))} replications gave no statistic. Check the data."
         )
-    pvalues = _pooled_pvalues(statistics, rows[:, 1:]) if warp else rows[:, 1]
+    pvalues = bootstrap_pvalue(statistics, rows[:, 1:]) if warp else rows[:, 1]
     rate = float(np.mean(pvalues <= alpha))
     stderr = math.sqrt(rate * (1 - rate) / count)
     if warp:
@@ -196,9 +197,3 @@ def rejection_rate(
         spread = math.sqrt(alpha * (1 - alpha) / rows[:, 1:].size)
         stderr = math.hypot(stderr, float(np.mean(np.abs(pvalues - alpha) <= 2 * spread)) / 4)
     return RejectionRate(rate, stderr, alpha, pvalues, statistics)
-
-
-def _pooled_pvalues(statistics: Array, replicates: Array) -> Array:
-    null = np.sort(replicates, axis=None)
-    below = np.searchsorted(null, statistics - 1e-9 * np.abs(statistics))
-    return (len(null) - below + 1) / (len(null) + 1)

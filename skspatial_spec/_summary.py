@@ -1,7 +1,7 @@
 """Paragraphs and tables, rendered once as text and once as HTML."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -76,6 +76,11 @@ def render(*blocks: Block) -> Summary:
 
 def describe_shape(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape))
+
+
+def format_lag(lag: Iterable[int]) -> str:
+    steps = [str(k) for k in lag]
+    return steps[0] if len(steps) == 1 else f"({', '.join(steps)})"
 
 
 def one_line(value: Any) -> str:

@@ -1,10 +1,12 @@
 """The examples run, the README's code runs, and imports point one way."""
 
 import ast
+import graphlib
 import re
 import runpy
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -21,8 +23,8 @@ LAYERS = [
     {"_estimators"},
     {"_resampling"},
     {"_spec_tests"},
-    {"preprocessing", "model_selection", "_studies"},
-    {"plotting", "_reading"},
+    {"preprocessing", "model_selection"},
+    {"plotting", "_reading", "_studies"},
     {"_diagnosis"},
     {"_cli"},
     {"__init__", "__main__"},
@@ -63,16 +65,43 @@ def test_a_replication_script_runs(tmp_path):
     assert "(81.15)" in (tmp_path / "dalla_hidalgo_power.md").read_text(encoding="utf-8")
 
 
-def test_imports_point_one_way_and_use_public_modules():
-    package = Path(skspatial_spec.__file__).parent
-    level = {name: k for k, names in enumerate(LAYERS) for name in names}
-    for path in package.rglob("*.py"):
-        parts = path.relative_to(package).with_suffix("").parts
+def import_graph():
+    """For each module of the package, the modules that it imports."""
+    root = Path(skspatial_spec.__file__).parent
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts): path
+        for path in root.rglob("*.py")
+    }
+    graph = {name.removesuffix(".__init__"): set() for name in paths}
+    for name, path in paths.items():
+        imported = graph[name.removesuffix(".__init__")]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module:
-                if node.level == len(parts):
-                    assert level[node.module.split(".")[0]] < level[parts[0]], (path, node.module)
-                assert node.level or "._" not in node.module, (path, node.module)
+            if isinstance(node, ast.Import):
+                imported.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+                names = (f"{base}.{alias.name}" for alias in node.names)
+                imported.update(n if n in graph or not node.level else base for n in names)
+    return graph
+
+
+def test_imports_point_one_way():
+    graph = import_graph()
+    level = {name: k for k, names in enumerate(LAYERS) for name in names}
+    for module, imported in graph.items():
+        for other in imported & set(graph):
+            own, theirs = (f"{name}.__init__".split(".")[1] for name in (module, other))
+            assert own == theirs or level[theirs] < level[own], (module, other)
+    # Within a layer too: this raises if there is a cycle.
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_every_module_is_used_and_other_packages_only_through_public_names():
+    graph = import_graph()
+    imported = set().union(*graph.values())
+    assert [name for name in imported - set(graph) if "._" in name] == []
+    packages = {name.rpartition(".")[0] for name in graph}
+    assert set(graph) - imported - packages == {"skspatial_spec.__main__"}
 
 
 def test_importing_needs_no_extra():

@@ -48,8 +48,8 @@ def _estimates(estimator, fields, with_zero):
         # The paper's sums run over every frequency, zero included.
         fitter.weights = fitter.initial.weights = multiplicity(fitter.shape) / fields[0].size
     fields = fitter.periodogram.centre(fields)
-    end = fitter.estimate(fields, fitter.periodogram(fields)).theta
-    return fitter.start_theta[:, 0], end[:, 0]
+    estimate = fitter.estimate(fields, fitter.periodogram(fields))
+    return estimate.start[:, 0], estimate.theta[:, 0]
 
 
 def _cell(errors, bias, deviation):

@@ -13,7 +13,7 @@ from .._summary import render
 from .._typing import Array
 from ..plotting import FieldDisplay, QQDisplay, ResidualCorrelationDisplay, SpectrumDisplay
 from ..plotting._display import literal, new_figure
-from .wording import blocks
+from .wording import best_model, blocks
 
 FORMAT_VERSION = 1
 
@@ -100,7 +100,7 @@ class Diagnosis:
     def plot(self, figure: Any = None) -> Any:
         """Draw the data and the checks of the best model, and return the matplotlib figure."""
         fitted = self._require_fitted()
-        name = (self.survivors or [self._content["models"][0]["name"]])[0]
+        name = best_model(self._content)["name"]
         figure = new_figure(figsize=(12, 7)) if figure is None else figure
         top, bottom = figure.subplots(2, 3)
         FieldDisplay(fitted.data, as_field(fitted.residuals).values, fitted.labels).plot(top)

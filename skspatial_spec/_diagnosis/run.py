@@ -11,11 +11,12 @@ from scipy import stats
 from sklearn.base import clone
 
 from .._checks import check_integer, check_level, make_generator
-from .._estimators.whittle import DebiasedWhittleEstimator, WhittleEstimator
+from .._estimators.whittle import default_estimator
 from .._lattice.field import Field, as_field
 from .._lattice.labels import axis_labels
 from .._spec_tests.cycle import CycleTest
-from .._spec_tests.lattice import LatticeSpecTest, half_space
+from .._spec_tests.lattice import LatticeSpecTest
+from .._spec_tests.lattice_procedure import half_space
 from .._spec_tests.marginal import MarginalTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
@@ -77,6 +78,7 @@ class _Run:
         self.detrender, self.alpha, self.options, self.verbose = detrender, alpha, options, verbose
         self.residuals = X if detrender is None else detrender.fit_transform(X)
         self.field = as_field(self.residuals)
+        # Refuse a constant field once, and not for each model.
         self.field.standardised()
         self.estimators: dict[str, Any] = {}
         self.tests: dict[str, Any] = {}
@@ -87,8 +89,7 @@ class _Run:
 
     def fit(self, name: str, model: SpectralModel) -> dict[str, Any]:
         self.say(f"Fitting {name}")
-        plain = self.field.ndim == 1 and self.field.observed is None
-        estimator = (WhittleEstimator if plain else DebiasedWhittleEstimator)(model)
+        estimator = default_estimator(model, self.field)
         notes: list[str] = []
         with _noting(notes):
             self.estimators[name] = estimator.fit(self.residuals)
@@ -151,7 +152,7 @@ class _Run:
             for row in ranking
             if not self.estimators[row["name"]].model._bind(self.field.ndim).long_memory
         ]
-        if self.field.ndim > 1 or self.field.observed is not None or not short:
+        if not self.field.is_complete_series or not short:
             return None
         self.say("Testing for a cycle")
         notes: list[str] = []
@@ -236,17 +237,13 @@ def diagnose(
         run.test(row)
     marginal, normality = run.marginal()
     labels = axis_labels(X)
+    # A DataFrame has no name of its own, but may have a column that is called so.
+    if name is None and not hasattr(X, "columns"):
+        name = getattr(X, "name", None)
     content = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "name": next(
-            (
-                str(n)
-                for n in (name, getattr(X, "name", None) if not hasattr(X, "columns") else None)
-                if n is not None
-            ),
-            "the data",
-        ),
+        "name": "the data" if name is None else str(name),
         "shape": list(field.shape),
         "axes": [label for label, _ in labels],
         "n_missing": field.values.size - field.n_observed,

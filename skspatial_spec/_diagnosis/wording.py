@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from .._spec_tests.portmanteau import format_lag
-from .._summary import Block, Heading, Table, describe_shape
+from .._summary import Block, Heading, Table, describe_shape, format_lag
 
 
 def _listed(items: list[str]) -> str:
@@ -15,10 +14,16 @@ def _lags(row: dict[str, Any], most: int) -> str:
     return ", ".join(lags[:most]) + (f" and {len(lags) - most} more" if len(lags) > most else "")
 
 
+def best_model(content: dict[str, Any]) -> dict[str, Any]:
+    """The first model that survives or, failing that, the first."""
+    models = content["models"]
+    return next((row for row in models if row["verdict"] == "survives"), models[0])
+
+
 def _verdict(content: dict[str, Any]) -> list[str]:
     models = content["models"]
     survivors = [row for row in models if row["verdict"] == "survives"]
-    best = (survivors or models)[0]
+    best = best_model(content)
     if survivors:
         others = [row["name"] for row in survivors[1:]]
         sentences = [
@@ -76,7 +81,7 @@ def _other_tests(content: dict[str, Any]) -> list[str]:
 
 def blocks(content: dict[str, Any]) -> list[Block]:
     models = content["models"]
-    best = next((row for row in models if row["verdict"] == "survives"), models[0])
+    best = best_model(content)
     gaps = f", of which {content['n_missing']} are missing" if content["n_missing"] else ""
     trend = (
         f"The trend was removed by {content['detrender']}."

@@ -10,16 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, make_generator
-from .._lattice.field import Field, as_field, as_field_like, present, remember_width
-from .._lattice.labels import like
-from .._lattice.periodograms import Periodogram
+from .._lattice.field import Field, as_field, as_field_like, present, remember_width, squeeze_shape
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
 from ..models._base import check_model
 from ..models._family import Family
 from .covariance import asymptotic_covariance, sandwich_covariance
-from .fitter import Fitter
+from .fitter import Estimate, Fitter
 from .kriging import Kriging
 from .likelihood import Ratios
 from .residuals import excess_kurtosis, innovations
@@ -117,25 +115,28 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         family = fitter.family
         values, self.mean_, scale = field.standardised()
         ordinates = fitter.periodogram(values[None])
-        solution = fitter.estimate(values[None], ordinates)
+        estimate = fitter.estimate(values[None], ordinates)
+        solution = estimate.solution
         ratios = fitter.ratios(ordinates, solution.theta)
         self.coef_ = solution.theta[0]
         self.coef_names_ = family.names
-        self.sigma2_ = float(fitter.scale(ratios)[0]) * scale**2
+        level = ratios.scale if estimate.scale is None else estimate.scale
+        self.sigma2_ = float(level[0]) * scale**2
         self.params_ = dict(
             zip(family.names, self.coef_.tolist(), strict=True), sigma2=self.sigma2_
         )
         self.n_iter_ = max(1, int(solution.n_iter[0]))
         self.converged_ = bool(solution.converged[0])
-        self.at_edge_ = self._at_edge(fitter)
+        self.at_edge_ = bool(fitter.region.at_edge(solution.theta)[0])
+        self._report(fitter, estimate)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
         self.kurtosis_ = self._kurtosis(family, values, field.observed)
-        self._set_covariance(fitter, ratios)
+        self._set_covariance(fitter, ratios, estimate.pole_variances)
         self._warn(fitter, ratios)
         return values, ratios
 
-    def _at_edge(self, fitter: Fitter) -> bool:
-        return bool(fitter.region.at_edge(self.coef_[None])[0])
+    def _report(self, fitter: Fitter, estimate: Estimate) -> None:
+        """Set the estimator's own attributes."""
 
     def _kurtosis(self, family: Family, values: Array, observed: Array | None) -> float:
         block = list(values.shape)
@@ -150,7 +151,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         residuals = innovations(family, self.coef_, values, observed, self.residuals == "circular")
         return excess_kurtosis(present(residuals, observed))
 
-    def _set_covariance(self, fitter: Fitter, ratios: Ratios) -> None:
+    def _set_covariance(self, fitter: Fitter, ratios: Ratios, poles: dict[int, float]) -> None:
         # On a complete series edge effects are of smaller order than the standard errors.
         plain_series = len(fitter.shape) == 1 and not fitter.debiased
         matrix = limit = asymptotic_covariance(fitter, ratios, self.kurtosis_)
@@ -162,7 +163,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         units = np.concatenate([[self.sigma2_], np.ones(len(matrix) - 1)])
         self.full_covariance_ = np.zeros((size + 1, size + 1))
         self.full_covariance_[np.ix_(positions, positions)] = matrix * np.outer(units, units)
-        for position, variance in fitter.pole_variances.items():
+        for position, variance in poles.items():
             self.full_covariance_[position, position] = variance
         self.covariance_ = self.full_covariance_[:size, :size]
         self.stderr_ = np.sqrt(np.diag(self.covariance_))
@@ -195,7 +196,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
     def _family_for(self, field: Field) -> Family:
-        fitted_axes = max(1, sum(n > 1 for n in self.shape_))
+        fitted_axes = len(squeeze_shape(self.shape_))
         if field.ndim != fitted_axes:
             raise ValueError(
                 f"The model was fitted in dimension {fitted_axes}, but X has {field.ndim} axes "
@@ -217,7 +218,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         field, family = self._read(X)
         field.require_cells(2, "a likelihood")
         fitter = self._likelihood_fitter(family, field)
-        periodogram: Periodogram = fitter.periodogram
+        periodogram = fitter.periodogram
         spectrum = self.sigma2_ * fitter.spectrum(self.coef_[None])[0][0]
         terms = np.log(2 * np.pi * spectrum) + periodogram(field.centred()[0][None])[0] / spectrum
         # A taper inflates chance gains in likelihood, and the penalty must keep up with them.
@@ -249,9 +250,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         residuals = innovations(
             family, self.coef_, deviations, field.observed, self.residuals == "circular"
         )
-        if field.observed is not None:
-            residuals = np.where(field.observed, residuals, np.nan)
-        return like(X, residuals.reshape(field.full_shape))
+        return field.restore(field.with_gaps(residuals), X)
 
     def sample(
         self,
@@ -306,8 +305,8 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
                 std = np.sqrt(
                     self.sigma2_ * kriging.error_variance(n_draws, make_generator(random_state))
                 )
-        results = [like(X, values.reshape(field.full_shape)) for values in (filled, std)]
-        return tuple(results) if return_std else results[0]
+        filled = field.restore(filled, X)
+        return (filled, field.restore(std, X)) if return_std else filled
 
     def _summary_blocks(self) -> list[Block]:
         facts = [

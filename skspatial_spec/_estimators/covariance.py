@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from .._lattice.periodograms import Periodogram, TruncatedPeriodogram
+from .._lattice.periodograms import Periodogram
 from .._linalg import damped_inverse, gram
 from .._typing import Array
-from ..models._family import LagRequest
 from ..models._simulation import Embedding
 from .fitter import Fitter
 from .leakage import gaussian_covariance
@@ -47,10 +46,9 @@ def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: 
     Otherwise both come from B's action on random signs, whose seed is fixed.
     """
     periodogram, spectrum = fitter.periodogram, ratios.spectrum[0]
-    plain = periodogram.window is None and not isinstance(periodogram, TruncatedPeriodogram)
     expected = spectrum
-    if plain or not fitter.debiased:
-        box = fitter.family.autocovariance(theta[None], LagRequest(periodogram.max_lags))[0, 0]
+    if periodogram.raw or not fitter.debiased:
+        box = fitter.family.box(theta, periodogram.max_lags)
         expected = spectrum if fitter.debiased else periodogram.expectation(box)
     symbols = np.vstack([np.ones(len(spectrum)), ratios.scores[0]])
     bread = inner(
@@ -62,16 +60,16 @@ def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: 
     symbols[:, 0] = 0
     symbols *= periodogram.size / (periodogram.size - 1)
 
-    if plain and periodogram.size > _SMALL:
+    if periodogram.raw and periodogram.size > _SMALL:
         # The edges' share of the fourth-cumulant term has died away.
         squared_diagonal = np.zeros_like(bread)
         squared_diagonal[0, 0] = 1 / periodogram.size
     else:
         embedding = Embedding(fitter.family, theta, fitter.shape)
         gaussian, squared_diagonal = _probe(
-            periodogram, embedding, symbols, math.inf if plain else _ACCURACY
+            periodogram, embedding, symbols, math.inf if periodogram.raw else _ACCURACY
         )
-    if plain:
+    if periodogram.raw:
         gaussian = gaussian_covariance(symbols, expected, box, fitter.shape)
     values, vectors = np.linalg.eigh(gaussian + kurtosis * squared_diagonal)
     return (vectors * np.maximum(values, 0)) @ vectors.T

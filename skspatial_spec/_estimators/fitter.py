@@ -1,6 +1,6 @@
 """Fitting one family on one lattice, for a batch of fields at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,24 @@ class Anchor:
     values: tuple[Array, Array]
 
 
+@dataclass
+class Estimate:
+    """The fit of a batch of fields."""
+
+    solution: Solution
+    #: By position, the variance of each pole that was scanned for, in the last field.
+    pole_variances: dict[int, float] = field(default_factory=dict)
+    #: ``sigma2``, where it is not simply the mean ratio of periodogram to spectrum.
+    scale: Array | None = None
+    #: Where a recursion began, and whether its last step was cut short at the region's edge.
+    start: Array | None = None
+    shortened: Array | None = None
+
+    @property
+    def theta(self) -> Array:
+        return self.solution.theta
+
+
 class Fitter:
     """Whittle's method for a periodogram and either the model's spectrum or its expectation."""
 
@@ -46,23 +64,19 @@ class Fitter:
         self.spectrum: Spectrum = (
             ExpectedPeriodogram(family, periodogram) if debiased else self.plain
         )
-        #: The variances of the poles that the last call of ``estimate`` scanned for.
-        self.pole_variances: dict[int, float] = {}
 
     def ratios(self, ordinates: Array, theta: Array) -> Ratios:
         return Ratios.of(ordinates, *self.spectrum(theta), self.weights)
 
-    def scale(self, ratios: Ratios) -> Array:
-        """``sigma2`` for the fields of the last call of ``estimate``, given their ratios."""
-        return ratios.scale
-
-    def estimate(self, fields: Array, ordinates: Array) -> Solution:
+    def estimate(self, fields: Array, ordinates: Array) -> Estimate:
         """Fit each field, whose periodogram is given, from scratch."""
-        return self.search(ordinates)
-
-    def search(self, ordinates: Array) -> Solution:
         start = self._start(ordinates)
-        return self._descend(ordinates, np.broadcast_to(start, (len(ordinates), start.shape[1])))
+        start = np.array(np.broadcast_to(start, (len(ordinates), start.shape[1])))
+        variances: dict[int, float] = {}
+        if any(c.scanned and not c.fixed for c in self.family.coefficients):
+            for row, own in zip(start, ordinates, strict=True):
+                row[:], variances = scan_poles(own, self.plain, self.weights, self.region, row)
+        return Estimate(self._descend(ordinates, start), variances)
 
     def _descend(self, ordinates: Array, start: Array) -> Solution:
         objective = whittle_objective(ordinates, self.spectrum, self.weights)
@@ -78,8 +92,8 @@ class Fitter:
         if family.ndim == 1 and len(weights) > _LONG_SERIES:
             data, weights, grid = binned(ordinates, weights, self.plain.grid)
             spectrum = ModelSpectrum(family, grid)
-        starts = self.region.clip(family.starts(self._correlation(data, weights)))
-        starts = self._admissible(starts)
+        starts = family.with_fixed(family.starts(self._correlation(data, weights)))
+        starts = self._admissible(self.region.clip(starts))
         if len(starts) > 1 and not family.multimodal:
             if family.closed_form and not family.long_memory:
                 values = whittle_objective(data.mean(0)[None], spectrum, weights)(
@@ -91,12 +105,6 @@ class Fitter:
             starts = best_of_starts(
                 data, spectrum, weights, self.region, starts, self.max_iter
             ).theta
-        if any(c.scanned and not c.fixed for c in family.coefficients):
-            starts = np.array(np.broadcast_to(starts, (len(ordinates), starts.shape[1])))
-            for row, own in zip(starts, ordinates, strict=True):
-                row[:], self.pole_variances = scan_poles(
-                    own, self.plain, self.weights, self.region, row
-                )
         return starts
 
     def _admissible(self, starts: Array) -> Array:

@@ -7,37 +7,33 @@ import numpy as np
 from scipy import fft
 from sklearn.exceptions import ConvergenceWarning
 
-from .._lattice.frequencies import lattice_axes
 from .._lattice.lags import Convolution, apply_filter
 from .._lattice.periodograms import Periodogram
+from .._linalg import dot
 from .._typing import Array
-from ..models._family import Family, LagRequest
+from ..models._family import Family
 from ..models._simulation import Embedding
 
 #: Prediction errors are exact while missing cells times all cells is at most this.
-EXACT_WORK = 2**24
+_EXACT_WORK = 2**24
 
 
 class Kriging:
     def __init__(self, family: Family, theta: Array, observed: Array):
         self.family, self.theta, self.observed = family, theta, observed
         self.shape = observed.shape
-        self.axes = lattice_axes(observed.ndim)
-        box = family.autocovariance(
-            theta[None], LagRequest(tuple(n - 1 for n in self.shape), precise=True)
-        )[0, 0]
+        box = family.box(theta, tuple(n - 1 for n in self.shape), precise=True)
         self.variance = float(box.max())
         self.covariance = Convolution(box, self.shape)
         # The expected periodogram is the spectrum of the nearest circulant matrix (T. Chan's
         # preconditioner). A margin keeps opposite edges from being treated as neighbours.
         self.size = tuple(fft.next_fast_len(n + 4, real=True) for n in self.shape)
-        wide = family.autocovariance(theta[None], LagRequest(tuple(n - 1 for n in self.size)))[0, 0]
-        spectrum = Periodogram(self.size).expectation(wide)
+        wide = Periodogram(self.size)
+        spectrum = wide.expectation(family.box(theta, wide.max_lags))
         self.inverse_spectrum = 1 / np.maximum(spectrum, 1e-14 * spectrum.max())
 
     def _dot(self, left: Array, right: Array) -> Array:
-        flat = (x.reshape(len(x), -1) for x in (left, right))
-        return np.einsum("bm,bm->b", *flat).reshape(-1, *(1,) * len(self.shape))
+        return dot(left, right).reshape(-1, *(1,) * len(self.shape))
 
     def predict(self, fields: Array, tolerance: float = 1e-9, max_iter: int = 5000) -> Array:
         """Predict every cell of centred fields from their observed cells."""
@@ -74,7 +70,7 @@ class Kriging:
         cells = math.prod(self.shape)
         step = max(1, 2**16 // cells)
         out = np.zeros(cells)
-        if len(missing) <= max(n_draws, EXACT_WORK // cells):
+        if len(missing) <= max(n_draws, _EXACT_WORK // cells):
             for start in range(0, len(missing), step):
                 chosen = missing[start : start + step]
                 rows = np.arange(len(chosen))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._lattice.frequencies import Frequencies
 from .._lattice.periodograms import Periodogram
-from .._linalg import matvec
+from .._linalg import dot, matvec
 from .._typing import Array
 from ..models._family import Family, LagRequest
 from ..models._filters import combine
@@ -141,7 +141,7 @@ class Ratios:
 
 
 def average(values: Array, weights: Array) -> Array:
-    return values @ weights if weights.ndim == 1 else np.einsum("bm,bm->b", values, weights)
+    return values @ weights if weights.ndim == 1 else dot(values, weights)
 
 
 def inner(left: Array, right: Array) -> Array:

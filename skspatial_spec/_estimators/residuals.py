@@ -22,12 +22,7 @@ def whiten(family: Family, theta: Array, fields: Array, wrap: bool = True) -> Ar
         if wrap
         else padded_shape(shape, [min(n, 256) if family.ndim > 1 else n for n in shape])
     )
-    grid = fourier_grid(size)
-    gain = 1 / np.sqrt(family.evaluate(theta[None], grid)[0][0])
-    phase = family.phase(theta[None], grid)
-    if phase is not None:
-        gain = gain * np.exp(-1j * phase.reshape(-1))
-    return apply_filter(fields, gain, size, shape)
+    return apply_filter(fields, 1 / family.transfer(theta, fourier_grid(size)), size, shape)
 
 
 def causal_filter(weights: Array, series: Array) -> Array:

@@ -83,3 +83,8 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
 
     _title = "Debiased Whittle estimate"
     _debiased = _takes_gaps = True
+
+
+def default_estimator(model: SpectralModel | None, field: Field) -> BaseWhittleEstimator:
+    """How a bare model is fitted: by Whittle on a complete series, else by debiased Whittle."""
+    return (WhittleEstimator if field.is_complete_series else DebiasedWhittleEstimator)(model)

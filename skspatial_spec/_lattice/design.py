@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._linalg import dot
 from .._typing import Array
 from .field import Field, to_floats
 
@@ -143,8 +144,7 @@ class Design:
         if self.observed is not None:
             residuals *= self.observed
         # What is left of an exact trend is rounding error, and must not be taken for data.
-        sizes = [np.einsum("bm,bm->b", *(x.reshape(len(x), -1),) * 2) for x in (residuals, fields)]
-        residuals[sizes[0] <= 1e-30 * sizes[1]] = 0
+        residuals[dot(residuals, residuals) <= 1e-30 * dot(fields, fields)] = 0
         return coef, residuals
 
     def __call__(self, fields: Array) -> Array:

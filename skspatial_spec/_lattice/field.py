@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Shape
+from .labels import like
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Field:
     @property
     def n_observed(self) -> int:
         return self.values.size if self.observed is None else int(self.observed.sum())
+
+    @property
+    def is_complete_series(self) -> bool:
+        return self.ndim == 1 and self.observed is None
 
     def centred(self, mean: float | None = None) -> tuple[Array, float]:
         """Return a copy less its mean, with zeros in the gaps, and that mean."""
@@ -60,6 +65,14 @@ class Field:
             )
         deviations *= 1 / scale
         return deviations, mean, scale
+
+    def with_gaps(self, values: Array) -> Array:
+        """Put NaN in this field's gaps, in another field or in each of a batch."""
+        return values if self.observed is None else np.where(self.observed, values, np.nan)
+
+    def restore(self, values: Array, X: Any) -> Any:
+        """Give values for this field's cells the shape and labels of ``X``, its source."""
+        return like(X, values.reshape(self.full_shape))
 
     def digest(self) -> str:
         """A fingerprint by which a fitted estimator can know its own field again."""
@@ -97,7 +110,9 @@ def to_floats(X: Any, name: str = "X") -> Array:
         raise ValueError(
             f"{name} is ragged: its rows differ in length. Pad them with NaN."
         ) from error
-    if values.dtype.kind == "c":
+    if values.dtype.kind == "c" or (
+        values.dtype == object and any(isinstance(value, complex) for value in values.flat)
+    ):
         raise ValueError(
             f"Complex data not supported: {name} must be real. Pass its real part or modulus."
         )
@@ -105,8 +120,6 @@ def to_floats(X: Any, name: str = "X") -> Array:
         raise ValueError(f"{name} holds dates. For a table with dates, use TableToLattice.")
     if values.dtype == object and "pandas" in sys.modules:
         values = np.where(sys.modules["pandas"].isna(values), np.nan, values)
-    if values.dtype == object and any(isinstance(value, complex) for value in values.flat):
-        return to_floats(np.array([1j]), name)
     try:
         values = values.astype(np.float64, order="C", copy=False)
     except ValueError as error:

@@ -33,6 +33,8 @@ def outer(vectors: list[Array]) -> Array:
 class Periodogram:
     """The periodogram of taper times mask times the mean-corrected field."""
 
+    truncated = False
+
     def __init__(self, shape: Shape, observed: Array | None = None, taper: Taper = None):
         self.shape = shape
         self.observed = observed
@@ -51,6 +53,11 @@ class Periodogram:
             squares = self.window**2
             self.energy = float(squares.sum())
             self.inflation = self.size * float(np.vdot(squares, squares)) / self.energy**2
+
+    @property
+    def raw(self) -> bool:
+        """Whether it has no taper, gaps or truncation."""
+        return self.window is None and not self.truncated
 
     def centre(self, fields: Array) -> Array:
         """Remove each field's mean over its observed cells, and put zeros in the gaps."""
@@ -122,6 +129,8 @@ class Periodogram:
 
 class TruncatedPeriodogram(Periodogram):
     """The transform of the unbiased autocovariances up to ``max_lags``. It can be negative."""
+
+    truncated = True
 
     def __init__(self, shape: Shape, max_lags: Shape):
         super().__init__(shape)

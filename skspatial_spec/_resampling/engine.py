@@ -77,9 +77,10 @@ def _split(items: range, parts: int) -> list[range]:
     return [items[len(items) * k // parts : len(items) * (k + 1) // parts] for k in range(parts)]
 
 
-def bootstrap_pvalue(statistic: float, null: Array) -> float:
+def bootstrap_pvalue(statistic: Array | float, null: Array) -> Array:
     """(k + 1) / (B + 1), where k replicates are as large as the statistic, up to rounding."""
-    return float((np.sum(null >= statistic - 1e-9 * abs(statistic)) + 1) / (len(null) + 1))
+    below = np.searchsorted(np.sort(null, axis=None), statistic - 1e-9 * np.abs(statistic))
+    return (null.size - below + 1) / (null.size + 1)
 
 
 def bootstrap_critical_value(null: Array, alpha: float) -> float:

@@ -59,11 +59,7 @@ class CircularScheme:
 
     def __init__(self, family: Family, theta: Array, pool: Pool, cells: int):
         self.pool, self.cells = pool, cells
-        grid = fourier_grid((cells,))
-        self.gain = np.sqrt(family.evaluate(theta[None], grid)[0][0])
-        phase = family.phase(theta[None], grid)
-        if phase is not None:
-            self.gain = self.gain * np.exp(1j * phase.reshape(-1))
+        self.gain = family.transfer(theta, fourier_grid((cells,)))
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         shape = (self.cells,)

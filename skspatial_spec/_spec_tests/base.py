@@ -40,9 +40,7 @@ class _AnyDetrender:
     params: dict[str, Any]
 
     def __call__(self, fields: Array) -> Array:
-        if self.field.observed is not None:
-            fields = np.where(self.field.observed, fields, np.nan)
-        shaped = fields.reshape(-1, *self.field.full_shape)
+        shaped = self.field.with_gaps(fields).reshape(-1, *self.field.full_shape)
         out = [to_floats(clone(self.transformer).fit_transform(x, **self.params)) for x in shaped]
         return np.nan_to_num(np.reshape(out, fields.shape))
 
@@ -144,8 +142,9 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             design = Design(field)
             design.factorise(exog)
             return design
-        if hasattr(self.detrender, "_batch_residuals"):
-            return self.detrender._batch_residuals(field, exog)
+        # OLSDetrender lies in a later layer, so it is known by its method.
+        if hasattr(self.detrender, "_design"):
+            return self.detrender._design(field, exog)
         if not hasattr(self.detrender, "fit_transform"):
             raise ValueError(
                 f"detrender must be a transformer such as OLSDetrender(); got {self.detrender!r}."
@@ -164,13 +163,8 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         if detrend is None:
             return list(fields), None, procedure
         residuals = detrend(np.array([np.nan_to_num(field.values) for field in fields]))
-        if fields[0].observed is not None:
-            residuals = np.where(fields[0].observed, residuals, np.nan)
-        return (
-            [replace(f, values=r) for f, r in zip(fields, residuals, strict=True)],
-            detrend,
-            procedure,
-        )
+        pairs = zip(fields, residuals, strict=True)
+        return [replace(f, values=f.with_gaps(r)) for f, r in pairs], detrend, procedure
 
     def _choose_calibration(self, procedure: Procedure, field: Field, doubt: str | None) -> str:
         obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
@@ -228,7 +222,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             broken, null[~broken].max(initial=self.statistic_), null
         )
         self.null_law_ = None  # type: ignore[assignment]
-        self.pvalue_ = bootstrap_pvalue(self.statistic_, null)
+        self.pvalue_ = float(bootstrap_pvalue(self.statistic_, null))
         self.critical_values_ = {alpha: bootstrap_critical_value(null, alpha) for alpha in LEVELS}
         self.n_failed_ = int(np.sum(broken | (converged == 0)))
         if self.n_failed_:

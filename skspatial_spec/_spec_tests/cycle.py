@@ -8,7 +8,6 @@ import numpy as np
 from .._checks import check_choice
 from .._estimators.fitter import Fitter
 from .._lattice.field import Field
-from .._lattice.periodograms import TruncatedPeriodogram
 from .._resampling.schemes import CircularScheme, Scheme, residual_pool
 from .._typing import Array, Seed
 from ..models._simulation import Pool
@@ -163,7 +162,7 @@ class CycleTest(ModelTest):
         field.require_cells(10, "CycleTest")
         if fitter.family.long_memory:
             raise ValueError("CycleTest needs a short-memory null model, such as ARMA or Cepstral.")
-        if method != "lm" and isinstance(fitter.periodogram, TruncatedPeriodogram):
+        if method != "lm" and fitter.periodogram.truncated:
             raise ValueError("The truncated periodogram can be negative, so it needs method='lm'.")
         return CycleProcedure(fitter, full_refit, method, resampling, self.periods)
 

@@ -49,10 +49,10 @@ class MultiplierScan:
         self.mirrored = sines[2 * s % n]
         overlap = fft.ifft(self.kernel**2).real
         square = 2 * overlap[0] + 2 * overlap[2 * s % n] - 4 * sines[s] ** 2 - 2 * self.mirrored**2
-        mean = self._against_scores(1.0 * (s > 0))
+        mean = self.against_scores(1.0 * (s > 0))
         self.variance = square / (n - 1) - mean**2
 
-    def _against_scores(self, values: Array) -> Array:
+    def against_scores(self, values: Array) -> Array:
         """The mean over non-zero frequencies of ``values`` times each pole's score."""
         lagged = fft.irfft(values, self.n)
         lagged *= self.kernel
@@ -60,20 +60,19 @@ class MultiplierScan:
             2 / (self.n - 1)
         )
 
-    def moments(self, fit: Fit) -> tuple[Array, Array]:
-        """Each pole's score and its variance, after projecting off the null model's scores."""
-        deviations = fit.ratios.u - 1
-        deviations[:, 0] = 0
-        score, variance = self._against_scores(deviations), self.variance[None]
-        if fit.ratios.scores.shape[1]:
-            basis = _score_basis(fit.ratios.scores, self.weights)
-            overlap = self._against_scores(basis)
-            score -= (matvec(basis, deviations * self.weights)[:, :, None] * overlap).sum(axis=1)
-            variance = variance - (overlap**2).sum(axis=1)
-        return score, variance
+    def unexplained(self, overlap: Array) -> Array:
+        """The variance of each pole's score, less what the null model's scores explain."""
+        return self.variance - (overlap**2).sum(axis=1)
 
     def __call__(self, fit: Fit, poles: Array) -> Array:
-        score, variance = self.moments(fit)
+        deviations = fit.ratios.u - 1
+        deviations[:, 0] = 0
+        score, variance = self.against_scores(deviations), self.variance[None]
+        if fit.ratios.scores.shape[1]:
+            basis = _score_basis(fit.ratios.scores, self.weights)
+            overlap = self.against_scores(basis)
+            score -= (matvec(basis, deviations * self.weights)[:, :, None] * overlap).sum(axis=1)
+            variance = self.unexplained(overlap)
         span = slice(poles[0], poles[-1] + 1)
         return score[:, span] / np.sqrt(
             np.maximum(variance[:, span], 1e-12) * (2 * self.inflation / (self.n - 1))
@@ -120,13 +119,15 @@ class FittedScan:
 
     def __call__(self, fit: Fit, poles: Array, everywhere: bool) -> tuple[Array, Array]:
         """The statistic at the finalists and, if asked for, at every pole."""
-        rough, start = self._screen(fit, poles)
+        basis = _score_basis(fit.ratios.scores, self.fitter.weights)
+        rough, start = self._screen(fit.ratios.u, basis, poles)
         finalists = 2
         if len(self.fitter.family.free):
             # The screen is all but exact for white noise. Otherwise it errs at the poles that
             # the null model can imitate, so those are fitted whatever it says.
             finalists = max(24, 2**14 // (self.n // 2))
-            distinct = self.multiplier.moments(fit)[1] / self.multiplier.variance
+            overlap = self.multiplier.against_scores(basis)
+            distinct = self.multiplier.unexplained(overlap) / self.multiplier.variance
             imitated = np.argsort(distinct[:, poles], axis=1)[:, : 2 * finalists // 3]
             rough[np.arange(len(rough))[:, None], imitated] = np.inf
         chosen = best = np.argsort(-rough, axis=1)[:, :finalists]
@@ -145,12 +146,11 @@ class FittedScan:
         scan = np.concatenate(pieces).reshape(chosen.shape)
         return np.take_along_axis(scan, best, axis=1) if everywhere else scan, scan
 
-    def _screen(self, fit: Fit, poles: Array) -> tuple[Array, Array]:
+    def _screen(self, u: Array, bases: Array, poles: Array) -> tuple[Array, Array]:
         discounts, log_terms = _discounts(self.n, int(poles[0]), int(poles[-1]))
-        u = fit.ratios.u
         total = u @ discounts
         value = np.log(total)
-        for basis in _score_basis(fit.ratios.scores, self.fitter.weights).swapaxes(0, 1):
+        for basis in bases.swapaxes(0, 1):
             gradient = (u * basis) @ discounts / total
             if self.likelihood_ratio:
                 # Without the pole's ordinate the scores no longer have mean zero.

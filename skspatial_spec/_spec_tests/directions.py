@@ -74,10 +74,14 @@ def aimed_statistic(weights: Array, data: Array, floor: Array, side: int) -> Out
             f"A one-sided test needs a single direction, but there are {weights.shape[1]}. Use "
             "side='two-sided', or an alternative with one free coefficient."
         )
-    basis = orthonormal(weights, floor)
-    components = matvec(basis, data)
+    return whitened_statistic(orthonormal(weights, floor), data, side)
+
+
+def whitened_statistic(root: Array, data: Array, side: int) -> Outcome:
+    """The squared length of ``root @ data``, which is white noise, or its signed first entry."""
+    components = matvec(root, data)
     statistic = side * components[:, 0] if side else (components**2).sum(axis=1)
-    return Outcome(statistic, {"df": np.broadcast_to(rank_of(basis), statistic.shape)})
+    return Outcome(statistic, {"df": np.broadcast_to(rank_of(root), statistic.shape)})
 
 
 def require_df(df: Any) -> int:

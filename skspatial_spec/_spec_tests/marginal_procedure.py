@@ -11,6 +11,7 @@ from .._lattice.field import Field
 from .._lattice.frequencies import lattice_axes
 from .._lattice.lags import lag_products, padded_shape, unwrap
 from .._lattice.periodograms import Periodogram
+from .._linalg import dot
 from .._resampling.schemes import PhaseScheme, Scheme
 from .._typing import Array
 from .laws import Normal, NormalRatio, NullLaw
@@ -80,7 +81,7 @@ class MarginalProcedure(Procedure):
             fields.reshape(len(fields), -1) if self.observed is None else fields[:, self.observed]
         )
         values = values - values.mean(axis=1, keepdims=True)
-        values /= np.sqrt(np.einsum("bm,bm->b", values, values) / values.shape[1])[:, None]
+        values /= np.sqrt(dot(values, values) / values.shape[1])[:, None]
         return values
 
 

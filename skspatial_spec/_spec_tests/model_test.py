@@ -7,9 +7,8 @@ from sklearn.base import clone
 from .._checks import check_choice
 from .._estimators.base import BaseWhittleEstimator
 from .._estimators.fitter import Fitter
-from .._estimators.whittle import DebiasedWhittleEstimator, WhittleEstimator
+from .._estimators.whittle import default_estimator
 from .._lattice.field import Field, remember_width
-from .._lattice.periodograms import TruncatedPeriodogram
 from .._summary import Block, one_line
 from .._typing import Array
 from ..models._base import check_model
@@ -28,8 +27,7 @@ class ModelTest(BaseSpecTest):
         if isinstance(self.model, BaseWhittleEstimator):
             return clone(self.model)
         model = None if self.model is None else clone(check_model(self.model))
-        plain = field.ndim == 1 and field.observed is None
-        return WhittleEstimator(model) if plain else DebiasedWhittleEstimator(model)
+        return default_estimator(model, field)
 
     def _fitting(self, field: Field) -> tuple[Fitter, bool]:
         """The fitter, and whether replicates are refitted in full."""
@@ -50,11 +48,7 @@ class ModelTest(BaseSpecTest):
 
     def _doubt_about_asymptotics(self, procedure: ModelProcedure) -> str | None:
         fitter = procedure.fitter
-        uncorrected = not (
-            fitter.debiased
-            or fitter.periodogram.tapers
-            or isinstance(fitter.periodogram, TruncatedPeriodogram)
-        )
+        uncorrected = fitter.periodogram.raw and not fitter.debiased
         if len(fitter.shape) > 1 and fitter.family.names and uncorrected:
             return "on a field, the untapered periodogram is biased by the edges"
         if self.estimator_.leakage_ > _MAX_LEAKAGE:

@@ -10,10 +10,9 @@ import numpy as np
 from .._checks import check_choice
 from .._estimators.fitter import Fitter
 from .._lattice.field import Field
-from .._lattice.periodograms import TruncatedPeriodogram
-from .._summary import Block, Table, one_line
+from .._summary import Block, Table, format_lag, one_line
 from .._typing import Array, Seed
-from ..models._base import check_coef
+from ..models._coefficients import check_coef
 from .base import Detrend
 from .directions import check_side
 from .model_test import ModelTest
@@ -34,11 +33,6 @@ def _our_names(coef: Any, period: int) -> Any:
         if label not in ("const", "intercept", "mean"):
             named[label] = value
     return named
-
-
-def format_lag(lag: Any) -> str:
-    steps = [str(k) for k in np.ravel(lag)]
-    return steps[0] if len(steps) == 1 else f"({', '.join(steps)})"
 
 
 class PortmanteauTest(ModelTest):
@@ -207,13 +201,8 @@ class PortmanteauTest(ModelTest):
                 )
         if choice != "auto":
             return choice
-        periodogram = fitter.periodogram
-        plain = periodogram.window is None and not isinstance(periodogram, TruncatedPeriodogram)
-        return (
-            "time"
-            if needs or self.method in CLASSICAL or (field.ndim == 1 and plain)
-            else "frequency"
-        )
+        ordinary = field.ndim == 1 and fitter.periodogram.raw
+        return "time" if needs or self.method in CLASSICAL or ordinary else "frequency"
 
     def _detrending(self, field: Field, exog: Any) -> Detrend | None:
         if not _regresses(field, exog):
@@ -304,4 +293,4 @@ class PortmanteauTest(ModelTest):
 
 
 def _regresses(field: Field, exog: Any) -> bool:
-    return exog is not None and field.ndim == 1 and field.observed is None
+    return exog is not None and field.is_complete_series

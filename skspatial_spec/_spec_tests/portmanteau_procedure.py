@@ -9,10 +9,10 @@ import numpy as np
 
 from .._estimators.fitter import Fitter
 from .._lattice.field import to_floats
-from .._linalg import gram, inverse_root, matvec, orthonormal, rank_of
+from .._linalg import gram, inverse_root, matvec, orthonormal
 from .._typing import Array
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
-from .directions import Direction, aimed_law, aimed_statistic, require_df
+from .directions import Direction, aimed_law, aimed_statistic, require_df, whitened_statistic
 from .laws import NestedChiSquare, NullLaw, chi_square_surprise
 from .procedure import Fit, ModelProcedure, Outcome
 from .projection import (
@@ -27,7 +27,8 @@ from .projection import (
 CLASSICAL = ("ljung-box", "box-pierce")
 _FIELD_RADII = (1.5, 2.0, 3.0, 4.0)
 _SERIES_LAGS = (1, 2, 4, 8, 16)
-_MAX_LAGS = 5000
+#: The most cells in the box that holds a field's lags.
+_MAX_BOX = 100_000
 
 
 @dataclass
@@ -102,7 +103,7 @@ class PortmanteauProcedure(ModelProcedure):
                 f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most "
                 f"{most}. Use a shorter lag, or 'auto'."
             )
-        if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > 20 * _MAX_LAGS:
+        if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > _MAX_BOX:
             raise ValueError(
                 f"max_lag={max_lag} covers far too many lags for any power. Use a shorter one."
             )
@@ -222,6 +223,4 @@ def _multiplier(variance: Array, score: Array, side: int) -> Outcome:
     values, vectors = np.linalg.eigh(variance)
     kept = values > 1e-10
     root = (kept / np.sqrt(np.where(kept, values, 1.0)))[..., None] * vectors.swapaxes(1, 2)
-    components = matvec(root, score)
-    statistic = side * components[:, 0] if side else (components**2).sum(axis=1)
-    return Outcome(statistic, {"df": np.broadcast_to(rank_of(root), statistic.shape)})
+    return whitened_statistic(root, score, side)

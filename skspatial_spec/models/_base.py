@@ -1,8 +1,6 @@
 """What every model offers its users."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,8 @@ from .._lattice.lags import resize
 from .._summary import one_line
 from .._typing import Array, Seed, Shape
 from ._algebra import ProductFamily, SumFamily
-from ._family import Family, LagRequest
+from ._coefficients import axis_intervals, check_coef, check_sigma2, hold, read_coef
+from ._family import Family
 from ._simulation import Simulator
 
 Fixed = Mapping[str, float] | None
@@ -60,7 +59,7 @@ class SpectralModel(BaseEstimator):
     def is_admissible(self, coef: Any, ndim: int | None = None) -> bool:
         """Tell whether the coefficients give a stationary and invertible process."""
         family = self._bind(ndim)
-        return bool(family.admissible(_read(family, coef)[0][None])[0])
+        return bool(family.admissible(read_coef(family, coef)[0][None])[0])
 
     def bounds(self, ndim: int | None = None) -> dict[str, tuple[float, float]]:
         """Give each coefficient's admissible interval when the others are neutral or fixed.
@@ -100,7 +99,7 @@ class SpectralModel(BaseEstimator):
         family = self._bind(index.shape[1])
         theta, sigma2 = check_coef(family, coef)
         limit = tuple(int(m) for m in np.abs(index).max(axis=0))
-        box = family.autocovariance(theta[None], LagRequest(limit, precise=True))[0, 0]
+        box = family.box(theta, limit, precise=True)
         return sigma2 * resize(box, limit)[tuple((index + limit).T)]
 
     def simulate(
@@ -140,7 +139,7 @@ class SpectralModel(BaseEstimator):
         shape = squeeze_shape(shape)
         family = self._bind(len(shape))
         theta, scale = check_coef(family, coef)
-        scale = scale if sigma2 is None else _check_sigma2(sigma2)
+        scale = scale if sigma2 is None else check_sigma2(sigma2)
         return Simulator(family, theta, shape, scale, innovations)
 
     def __add__(self, other: "SpectralModel") -> "Sum":
@@ -219,77 +218,6 @@ def check_shape(shape: Any) -> Shape:
     if not lengths or not all(is_integer(n) and n > 0 for n in lengths):
         raise ValueError(f"shape must be a positive integer or a tuple of them; got {shape!r}.")
     return tuple(map(int, lengths))
-
-
-def hold(family: Family, name: str, value: Any) -> None:
-    """Fix one coefficient of a family."""
-    if name not in family.names:
-        raise ValueError(f"Cannot fix {name!r}: the model's coefficients are {family.names}.")
-    position = family.names.index(name)
-    old = family.coefficients[position]
-    if not isinstance(value, Real) or not old.lower <= float(value) <= old.upper:
-        raise ValueError(
-            f"{name} must be a number from {old.lower:g} to {old.upper:g}; got {value!r}."
-        )
-    family.redefine(position, replace(old, default=float(value), fixed=True))
-
-
-def _check_sigma2(sigma2: Any) -> float:
-    if not isinstance(sigma2, Real) or not 0 < float(sigma2) < np.inf:
-        raise ValueError(f"sigma2 must be positive and finite; got {sigma2!r}.")
-    return float(sigma2)
-
-
-def _read(family: Family, coef: Any) -> tuple[Array, float]:
-    names = family.names
-    unfixed = [c.name for c in family.coefficients if not c.fixed]
-    if isinstance(coef, Mapping):
-        given = dict(coef)
-    else:
-        values = to_floats(() if coef is None else coef, "coef").reshape(-1)
-        if len(values) not in (len(names), len(unfixed)):
-            raise ValueError(f"coef must have one value for each of {names}; got {len(values)}.")
-        given = dict(zip(names if len(values) == len(names) else unfixed, values, strict=True))
-    sigma2 = _check_sigma2(given.pop("sigma2", 1.0))
-    if not set(unfixed) <= set(given) <= set(names):
-        raise ValueError(f"coef must name the coefficients {names}; got {list(given)}.")
-    for c in family.coefficients:
-        if c.fixed and not np.isclose(given.setdefault(c.name, c.default), c.default):
-            raise ValueError(
-                f"The model fixes {c.name} at {c.default:g}, but coef has {given[c.name]:g}."
-            )
-    return np.array([given[name] for name in names], dtype=float), sigma2
-
-
-def check_coef(family: Family, coef: Any) -> tuple[Array, float]:
-    """Return all the coefficients as an admissible array, and ``sigma2``."""
-    theta, sigma2 = _read(family, coef)
-    if not family.admissible(theta[None])[0]:
-        raise ValueError(
-            f"The coefficients {dict(zip(family.names, theta.tolist(), strict=True))} lie outside "
-            "the model's admissible (stationary and invertible) region. See model.bounds()."
-        )
-    return theta, sigma2
-
-
-def axis_intervals(family: Family) -> list[tuple[float, float]]:
-    """Find by bisection how far each coefficient can move on its own."""
-    intervals = []
-    for k, c in enumerate(family.coefficients):
-        bounds = np.array([c.lower, c.upper])
-        inside, outside = np.full(2, c.default), np.clip(bounds, -1e9, 1e9)
-        start = outside.copy()
-        theta = np.tile(family.default, (2, 1))
-        for _ in range(70):
-            theta[:, k] = (inside + outside) / 2
-            good = (family.slack(theta) > 0).all(axis=1)
-            inside, outside = (
-                np.where(good, theta[:, k], inside),
-                np.where(good, outside, theta[:, k]),
-            )
-        low, high = np.where(outside == start, bounds, outside.round(10))
-        intervals.append((float(low), float(high)))
-    return intervals
 
 
 def _points(values: Any, name: str) -> Array:

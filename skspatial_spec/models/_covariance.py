@@ -12,7 +12,8 @@ from scipy import special
 
 from .._lattice.frequencies import Frequencies, along
 from .._typing import Array, Shape
-from ._base import Fixed, SpectralModel, hold
+from ._base import Fixed, SpectralModel
+from ._coefficients import hold
 from ._family import Coefficient, Family, LagRequest
 from ._separable import sum_of_products
 
@@ -133,7 +134,7 @@ class MaternFamily(Family):
             for point, share, stretch in zip(starts, (0.01, 0.3, 0.6), (1, 2, 5), strict=True):
                 point[: self.n_ranges] *= stretch
                 point[-1] = share
-        return np.where([c.fixed for c in self.coefficients], self.default, starts)
+        return np.array(starts)
 
     def search_limits(self, shape: Shape) -> Array:
         limits = super().search_limits(shape)

@@ -5,14 +5,13 @@ variance one has spectrum one.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
-from .._checks import ReliabilityWarning
+from .._checks import warn_unreliable
 from .._lattice.frequencies import Frequencies, fourier_grid, lattice_axes
 from .._lattice.lags import mirror, reach_of, resize, unwrap
 from .._typing import Array, Shape
@@ -77,6 +76,10 @@ class Family:
     def n_estimated(self) -> int:
         return sum(not c.fixed for c in self.coefficients)
 
+    def with_fixed(self, theta: Array) -> Array:
+        """Set the fixed coefficients of each row to their values."""
+        return np.where([c.fixed for c in self.coefficients], self.default, theta)
+
     def redefine(self, position: int, coefficient: Coefficient) -> None:
         self.coefficients[position] = coefficient
 
@@ -91,12 +94,24 @@ class Family:
         """The phase of the filter that colours the innovations, or None if that is symmetric."""
         return None
 
+    def with_phase(self, modulus: Array, theta: Array, grid: Frequencies) -> Array:
+        """Give a gain the phase of the filter, at one row of coefficients."""
+        phase = self.phase(theta[None], grid)
+        return modulus if phase is None else modulus * np.exp(1j * phase.reshape(modulus.shape))
+
+    def transfer(self, theta: Array, grid: Frequencies) -> Array:
+        """The filter that colours the innovations, at one row of coefficients."""
+        return self.with_phase(np.sqrt(self.evaluate(theta[None], grid)[0][0]), theta, grid)
+
     def slack(self, theta: Array) -> Array:
         """Constraints beyond the bounds, (batch, any): admissible above 0, searched above 1."""
         return np.empty((len(theta), 0))
 
     def starts(self, correlation: Array) -> Array:
-        """Starting points for a search, given the lag-one correlation on each axis."""
+        """Starting points for a search, given the lag-one correlation on each axis.
+
+        The search sets the fixed coefficients itself.
+        """
         return self.default[None]
 
     def search_limits(self, shape: Shape) -> Array:
@@ -125,6 +140,10 @@ class Family:
         if quadrant is None:
             return _transformed_spectrum(self, theta, request)
         return mirror(quadrant, self.ndim)
+
+    def box(self, theta: Array, limit: Shape, precise: bool = False) -> Array:
+        """The autocovariance alone, at one row of coefficients."""
+        return self.autocovariance(theta[None], LagRequest(limit, precise=precise))[0, 0]
 
     def quadrant(self, theta: Array, request: LagRequest) -> Array | None:
         """The autocovariance at non-negative lags, if it has a formula that is even in each."""
@@ -217,10 +236,8 @@ def _warn_if_aliased(values: Array, axes: list[int]) -> None:
         middle = values[:, 0].take(values.shape[2 + axis] // 2, axis=1 + axis)
         error = np.abs(middle).max() / variance
         if error > 1e-3:
-            warnings.warn(
+            warn_unreliable(
                 "The model is so near the edge of stationarity that its autocovariances may be "
-                f"wrong by {error:.1%} of the variance. Move the coefficients inwards.",
-                ReliabilityWarning,
-                stacklevel=2,
+                f"wrong by {error:.1%} of the variance. Move the coefficients inwards."
             )
             return

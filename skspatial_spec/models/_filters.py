@@ -110,9 +110,7 @@ class Filter(_LagFamily):
             points = -self.sign * autoregression(points)
         else:
             points /= len(self.lags)
-        return np.vstack(
-            [self.default, np.where([c.fixed for c in self.coefficients], self.default, points)]
-        )
+        return np.vstack([self.default, points])
 
 
 class LogLinear(_LagFamily):

@@ -91,8 +91,7 @@ class _Quadrant(LongMemory):
 
     def starts(self, correlation: Array) -> Array:
         start = self.default
-        if not self.coefficients[0].fixed:
-            start[0] = 0.3
+        start[0] = 0.3
         return start[None]
 
 

@@ -47,8 +47,8 @@ class Fractional(LongMemory):
         return -theta @ difference_phase(grid.points().T)
 
     def starts(self, correlation: Array) -> Array:
-        points = np.array([self.default, np.full(self.ndim, 0.35), np.full(self.ndim, -0.3)])
-        return np.where([c.fixed for c in self.coefficients], self.default, points)
+        """The likelihood is convex in d, but that of a product with another factor need not be."""
+        return np.outer([0.0, 0.35, -0.3], np.ones(self.ndim))
 
     def autocovariance(self, theta: Array, request: LagRequest) -> Array:
         def box(t: Array) -> Array:

@@ -44,8 +44,7 @@ class _SeparableFamily(Family):
         return self.numerical_gradient(values, theta, request)
 
     def starts(self, correlation: Array) -> Array:
-        guess = np.clip(correlation, -0.95, 0.95)
-        return np.where([c.fixed for c in self.coefficients], self.default, guess)[None]
+        return np.clip(correlation, -0.95, 0.95)[None]
 
 
 class SeparableAR(SpectralModel):

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._checks import check_integer, is_integer
 from ._algebra import multiply
-from ._base import Fixed, SpectralModel, hold
+from ._base import Fixed, SpectralModel
+from ._coefficients import hold
 from ._family import Family
 from ._filters import AUTOREGRESSIVE, MOVING_AVERAGE, Filter
 from ._lattice import Cepstral

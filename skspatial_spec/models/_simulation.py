@@ -10,10 +10,10 @@ from scipy import fft
 
 from .._checks import warn_unreliable
 from .._lattice.field import to_floats
-from .._lattice.frequencies import along, fourier_grid, half_shape, multiplicity
+from .._lattice.frequencies import along, fourier_grid, multiplicity
 from .._lattice.lags import apply_filter, box_spectrum, lag_ranges, padded_shape, reach_of, resize
 from .._typing import Array, Shape
-from ._family import Family, LagRequest
+from ._family import Family
 
 Sampler = Callable[[np.random.Generator, Shape], Array]
 
@@ -33,8 +33,7 @@ class Embedding:
             limit = tuple(fft.next_fast_len(int(factor * n), real=True) for n in shape)
             if best is not None and math.prod(limit) * 2 ** len(shape) > budget:
                 break
-            box = family.autocovariance(theta[None], LagRequest(limit, precise=precise))[0, 0]
-            trial = _embed(box, shape, limit)
+            trial = _embed(family.box(theta, limit, precise), shape, limit)
             if best is None or trial[0] < best[0]:
                 best = trial
             # Growth does little against a ridge in the spectrum, as in the causal fractional field.
@@ -43,10 +42,8 @@ class Embedding:
         assert best is not None
         #: The variance that clipping negative eigenvalues added, over the variogram at lag one.
         self.error, self.size, eigenvalues = best
-        self.gain = np.sqrt(np.maximum(eigenvalues, 0))
-        phase = family.phase(theta[None], fourier_grid(self.size))
-        if phase is not None:
-            self.gain = self.gain * np.exp(1j * phase.reshape(half_shape(self.size)))
+        modulus = np.sqrt(np.maximum(eigenvalues, 0))
+        self.gain = family.with_phase(modulus, theta, fourier_grid(self.size))
 
     def warn_if_inexact(self) -> None:
         if self.error > 0.02:

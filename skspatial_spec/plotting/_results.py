@@ -9,7 +9,8 @@ from .._lattice.labels import axis_labels
 from .._spec_tests.base import BaseSpecTest
 from .._spec_tests.cycle import CycleTest
 from .._spec_tests.lattice import LatticeSpecTest
-from .._spec_tests.portmanteau import PortmanteauTest, format_lag
+from .._spec_tests.portmanteau import PortmanteauTest
+from .._summary import format_lag
 from .._typing import Array
 from ._display import BLUE, GREY, RED, Display, draw_map, find_step, literal
 

@@ -1,6 +1,7 @@
 """Removing a trend by least squares."""
 
 import math
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -12,11 +13,9 @@ from .._checks import check_integer, is_integer, warn_unreliable
 from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
 from .._lattice.design import Design
 from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
-from .._lattice.labels import like
 from .._lattice.lags import Convolution
 from .._summary import Heading, Summary, Table, one_line, render
 from .._typing import Array
-from ..models._family import LagRequest
 
 
 class OLSDetrender(TransformerMixin, BaseEstimator):
@@ -76,6 +75,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         self.seasonal_axis = seasonal_axis
 
     def _design(self, field: Field, exog: Any) -> Design:
+        """The regression on this lattice. The tests call it to detrend batches of replicates."""
         degree = check_integer("degree", self.degree, 0)
         field.require_cells(
             math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
@@ -117,10 +117,6 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
                     name = f"{wave.__name__}({k}/{length:g})"
                     design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])
 
-    def _batch_residuals(self, field: Field, exog: Any) -> Design:
-        """A function that detrends batches of fields on this lattice, for the bootstrap."""
-        return self._design(field, exog)
-
     def _fit(self, X: Any, exog: Any) -> Any:
         field = as_field(X)
         design = self._design(field, exog)
@@ -136,14 +132,14 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
                 f"The covariates {dropped} are explained by the other terms, and were left out."
             )
         self.coef_ = design.uncentre() @ coef[0]
-        self.trend_ = like(X, design.synthesise(coef).reshape(field.full_shape))
+        self.trend_ = field.restore(design.synthesise(coef), X)
         self._observed, self._exog = (
             field.observed,
             None if exog is None else to_floats(exog, "exog").copy(),
         )
         self._digest = None if exog is None else field.digest()
         remember_width(self, field, X)
-        return _restore(X, field, residuals[0])
+        return field.restore(field.with_gaps(residuals[0]), X)
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Fit the trend. ``exog`` has the shape of ``X``, with an extra last axis if need be."""
@@ -164,7 +160,8 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
                     "The trend has covariates, so a new field needs its own: pass exog=."
                 )
             exog = self._exog
-        return _restore(X, field, self._design(field, exog)(np.nan_to_num(field.values)[None])[0])
+        residuals = self._design(field, exog)(np.nan_to_num(field.values)[None])
+        return field.restore(field.with_gaps(residuals[0]), X)
 
     def covariance(self, estimator: Any) -> Array:
         """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
@@ -177,12 +174,10 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         if not isinstance(estimator, BaseWhittleEstimator):
             raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
         check_is_fitted(estimator)
-        values = to_floats(self.trend_)
-        field = as_field(values)
-        field = Field(field.values, self._observed, field.full_shape)
+        field = replace(as_field(self.trend_), observed=self._observed)
         design = self._design(field, self._exog)
-        request = LagRequest(tuple(n - 1 for n in field.shape), precise=True)
-        box = estimator._family_for(field).autocovariance(estimator.coef_[None], request)[0, 0]
+        limit = tuple(n - 1 for n in field.shape)
+        box = estimator._family_for(field).box(estimator.coef_, limit, precise=True)
         covariance = Convolution(estimator.sigma2_ * box, field.shape)
         weights = design.solve(design.uncentre())
         mask = 1.0 if field.observed is None else field.observed
@@ -218,9 +213,3 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _restore(X: Any, field: Field, residuals: Array) -> Any:
-    if field.observed is not None:
-        residuals = np.where(field.observed, residuals, np.nan)
-    return like(X, residuals.reshape(field.full_shape))

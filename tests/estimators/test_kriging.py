@@ -44,7 +44,7 @@ def test_simulated_errors_agree_with_exact_ones(wheat, rng, monkeypatch):
     gaps = rng.random(wheat.shape) < 0.4
     X = np.where(gaps, np.nan, wheat)
     exact = fit.impute(X, return_std=True)[1]
-    monkeypatch.setattr(kriging, "EXACT_WORK", 0)
+    monkeypatch.setattr(kriging, "_EXACT_WORK", 0)
     ratio = fit.impute(X, return_std=True, n_draws=100)[1][gaps] / exact[gaps]
     assert ratio.mean() == pytest.approx(1, abs=0.02)
     assert ratio.std() == pytest.approx(1 / np.sqrt(200), rel=0.2)
