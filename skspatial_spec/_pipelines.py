@@ -11,3 +11,10 @@ def flat_steps(estimator: Any) -> list[Any]:
         return [estimator]
     active = [step for _, step in estimator.steps if step not in (None, "passthrough")]
     return [inner for step in active for inner in flat_steps(step)]
+
+
+def passed_through(steps: list[Any], X: Any) -> Any:
+    """``X`` as it leaves these fitted steps."""
+    for step in steps:
+        X = step.transform(X)
+    return X

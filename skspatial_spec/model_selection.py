@@ -25,7 +25,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from ._checks import check_integer
 from ._lattice.field import as_field
-from ._pipelines import flat_steps
+from ._pipelines import flat_steps, passed_through
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array
 
@@ -86,17 +86,13 @@ class LatticeSplit(BaseCrossValidator):
 def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
     """The final step, and ``X`` as it reaches that step."""
     *earlier, last = flat_steps(estimator)
-    for step in earlier:
-        X = step.transform(X)
-    return last, X
+    return last, passed_through(earlier, X)
 
 
 def _criterion(name: str, estimator: Any, X: Any) -> float:
     last, X = _last_step(estimator, X)
     if isinstance(last, BaseSpecTest):
-        if last.detrender is not None:
-            X = clone(last.detrender).fit_transform(X)
-        last = last.estimator_
+        last, X = last.estimator_, last._residuals(X)
     if not hasattr(last, name):
         raise ValueError(
             f"{type(last).__name__} has no {name.upper()}. End with a Whittle estimator or a test "
@@ -128,6 +124,7 @@ def pvalue_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     last, X = _last_step(estimator, X)
     if not isinstance(last, BaseSpecTest):
         raise ValueError(f"pvalue_scorer needs a test, but got {type(last).__name__}.")
-    return float(
-        last.pvalue_ if as_field(X).digest() == last._digest else clone(last).fit(X).pvalue_
-    )
+    field = as_field(X)
+    if field.digest() != last._digest:
+        last = clone(last).fit(X, exog=last._covariates(field, None))
+    return float(last.pvalue_)

@@ -136,3 +136,23 @@ def test_pvalue_scorer_tests_held_out_data_afresh(wheat, rng):
     assert (
         pvalue_scorer(test, wheat) == 0.01 < pvalue_scorer(test, rng.standard_normal(wheat.shape))
     )
+
+
+@pytest.mark.parametrize("detrender", [None, sk.OLSDetrender(1)])
+def test_scores_and_scorers_allow_for_the_covariates(detrender, rng):
+    exog = rng.standard_normal((30, 30))
+    errors = SAR().simulate(exog.shape, [0.2], random_state=0)
+    field = errors + 50 * exog
+    test = sk.PortmanteauTest(SAR(), detrender=detrender, n_bootstrap=9).fit(field, exog=exog)
+    residuals = sk.OLSDetrender(0 if detrender is None else 1).fit_transform(field, exog=exog)
+    assert test.score(field) == test.statistic_
+    assert -neg_bic_scorer(test, field) == pytest.approx(
+        sk.DebiasedWhittleEstimator(SAR()).fit(residuals).bic(residuals)
+    )
+    search = GridSearchCV(
+        test, {"model": [WhiteNoise(), SAR()]}, scoring=neg_bic_scorer, cv=WholeField()
+    )
+    assert search.fit(field, exog=exog).best_params_ == {"model": SAR()}
+    for scorer in (neg_bic_scorer, pvalue_scorer, type(test).score):
+        with pytest.warns(sk.ReliabilityWarning, match="fitted with covariates"):
+            scorer(test, errors)

@@ -75,7 +75,8 @@ def _other_tests(content: dict[str, Any]) -> list[str]:
                 if cycle["period"]
                 else "long memory"
             )
-        sentences.append(f"Beyond {cycle['null']}, there is {finding} (p = {cycle['pvalue']:.3g}).")
+        sentence = f"Beyond {cycle['null']}, there is {finding} (p = {cycle['pvalue']:.3g})."
+        sentences.append(" ".join([sentence, *cycle["warnings"]]))
     return sentences
 
 

@@ -93,6 +93,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     verbose: int
     estimator_: Any
     _title: str
+    _exog: Array | None = None
 
     def _store(
         self,
@@ -208,6 +209,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             self._bootstrap(Replicates(procedure, *procedure.null_model(values, fit, 0), detrend))
         self._report(field, procedure, outcome.details)
         self._digest = given.digest()
+        self._exog = None if exog is None else to_floats(exog, "exog").copy()
         remember_width(self, field, X)
         return self
 
@@ -262,14 +264,37 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             rows.append([statistic, *(null if draws else [bootstrap_pvalue(statistic, null)])])
         return np.array(rows)
 
+    def _covariates(self, field: Field, exog: Any) -> Any:
+        """The covariates of a field: those that are given, else the fitted field's own."""
+        if exog is not None or self._exog is None:
+            return exog
+        if field.digest() == self._digest:
+            return self._exog
+        warn_unreliable(
+            "The test was fitted with covariates, but this other field has none, so their effect "
+            "is left in it. Pass exog= to score, or in a search use cv=WholeField()."
+        )
+        return None
+
+    def _residuals(self, X: Any) -> Any:
+        """``X`` as the fitted test sees it: without its trend and the covariates' effect."""
+        field = as_field(X)
+        exog = self._covariates(field, None)
+        if self.detrender is None and exog is None:
+            return X
+        (residuals,), _, _ = self._prepare([field], exog)
+        return field.restore(residuals.values, X)
+
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**
 
         scikit-learn's searches maximise ``score``, so give them one of the scorers in
-        :mod:`skspatial_spec.model_selection` instead.
+        :mod:`skspatial_spec.model_selection` instead. For the fitted field, ``exog`` may be left
+        out.
         """
         check_is_fitted(self)
-        (field,), _, procedure = self._prepare([as_field_like(self, X)], exog)
+        given = as_field_like(self, X)
+        (field,), _, procedure = self._prepare([given], self._covariates(given, exog))
         values, fit = self._fitted(field, procedure)
         return _finite(procedure.measure(values[None], fit, detailed=True))
 

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special, stats
-from sklearn.base import clone
 
 from .._checks import check_integer, make_generator
 from .._estimators.base import BaseWhittleEstimator
@@ -19,11 +18,6 @@ from .._spec_tests.model_test import ModelTest
 from .._typing import Array, Seed
 from ..preprocessing import OLSDetrender
 from ._display import BLUE, GREY, RED, Display, draw_map, find_step, literal, new_figure
-
-
-def _as_tested(step: Any, X: Any) -> Any:
-    detrender = getattr(step, "detrender", None)
-    return X if detrender is None else clone(detrender).fit_transform(X)
 
 
 @dataclass
@@ -91,8 +85,9 @@ class SpectrumDisplay(Display):
     def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted Whittle estimator, or a test of a model."""
         step, X = find_step(estimator, (BaseWhittleEstimator, ModelTest), X)
-        fit = getattr(step, "estimator_", step)
-        field, family = fit._read(_as_tested(step, X))
+        tested = isinstance(step, ModelTest)
+        fit = step.estimator_ if tested else step
+        field, family = fit._read(step._residuals(X) if tested else X)
         fitter = fit._likelihood_fitter(family, field)
         weights = fitter.weights.reshape(half_shape(field.shape))
         spectra = (
@@ -158,7 +153,7 @@ class QQDisplay(Display):
     ) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.MarginalTest`."""
         test, X = find_step(estimator, MarginalTest, X)
-        field, law = as_field(_as_tested(test, X)), StandardLaw(test.dist)
+        field, law = as_field(test._residuals(X)), StandardLaw(test.dist)
         values = field.standardised()[0]
         seen = present(values, field.observed)
         ranks = np.unique(

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._pipelines import flat_steps
+from .._pipelines import flat_steps, passed_through
 from .._typing import Array
 
 BLUE, RED, GREY = "#2166ac", "#b2182b", "#8c8c8c"
@@ -28,11 +28,9 @@ def find_step(estimator: Any, kind: Any, X: Any = None) -> tuple[Any, Any]:
     if not positions:
         wanted = " or ".join(cls.__name__ for cls in (kind if isinstance(kind, tuple) else (kind,)))
         raise ValueError(f"This plot needs a fitted {wanted}, or a Pipeline that holds one.")
-    check_is_fitted(steps[positions[-1]])
-    if X is not None:
-        for step in steps[: positions[-1]]:
-            X = step.transform(X)
-    return steps[positions[-1]], X
+    step = steps[positions[-1]]
+    check_is_fitted(step)
+    return step, None if X is None else passed_through(steps[: positions[-1]], X)
 
 
 def literal(text: str) -> str:
