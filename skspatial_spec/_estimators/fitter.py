@@ -95,7 +95,7 @@ class Fitter:
         starts = family.with_fixed(family.starts(self._correlation(data, weights)))
         starts = self._admissible(self.region.clip(starts))
         if len(starts) > 1 and not family.multimodal:
-            if family.closed_form and not family.long_memory:
+            if family.costly:
                 values = whittle_objective(data.mean(0)[None], spectrum, weights)(
                     starts, np.arange(len(starts))
                 )[0]

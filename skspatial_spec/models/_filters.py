@@ -81,16 +81,20 @@ class Filter(_LagFamily):
         real, imaginary = self._parts(theta, grid)
         return -self.sign * np.arctan2(imaginary, real)
 
+    def dense(self, theta: Array) -> Array:
+        """A causal filter's autoregressive weights at every multiple of its lags' divisor."""
+        steps = self.lags[:, 0] // np.gcd.reduce(self.lags[:, 0])
+        ar = np.zeros((len(theta), steps.max()), theta.dtype)
+        ar[:, steps - 1] = -self.sign * theta[:, self.owner]
+        return ar
+
     def slack(self, theta: Array) -> Array:
-        weights = self.sign * theta[:, self.owner]
         # Long series can resolve a root much nearer to the circle than fields can.
         edge = 1e-5 if self.ndim == 1 else 1e-3
         if self.causal:
-            steps = self.lags[:, 0] // np.gcd.reduce(self.lags[:, 0])
-            ar = np.zeros((len(theta), steps.max()))
-            ar[:, steps - 1] = -weights
-            partial = partial_autocorrelations(ar)
+            partial = partial_autocorrelations(self.dense(theta))
             return np.concatenate([1 - partial, 1 + partial], axis=1) / edge
+        weights = self.sign * theta[:, self.owner]
         margins = 1 + weights @ self._corners
         if not self.multilinear:
             margins = np.column_stack([margins, distance_from_zero(weights, self.lags, self.real)])

@@ -7,9 +7,10 @@ import numpy as np
 from .._checks import check_integer, is_integer
 from ._algebra import multiply
 from ._base import Fixed, SpectralModel
+from ._causal import CausalAutoregression
 from ._coefficients import hold
 from ._family import Family
-from ._filters import AUTOREGRESSIVE, MOVING_AVERAGE, Filter
+from ._filters import MOVING_AVERAGE, Filter
 from ._lattice import Cepstral
 from ._poles import Fractional, Gegenbauer, SelfSimilar
 
@@ -60,15 +61,14 @@ class ARMA(SpectralModel):
             ar, ma, period = self.seasonal
             period = check_integer("The seasonal period", period, 2)
             parts += [("sar", _lags("P", ar), period), ("sma", _lags("Q", ma), period)]
-        return [
-            Filter(
-                [f"{stem}{k}" for k in lags],
-                tuple(((k * step,),) for k in lags),
-                AUTOREGRESSIVE if stem.endswith("ar") else MOVING_AVERAGE,
-            )
-            for stem, lags, step in parts
-            if lags
-        ]
+        factors: list[Family] = []
+        for stem, lags, step in parts:
+            names, groups = [f"{stem}{k}" for k in lags], tuple(((k * step,),) for k in lags)
+            if lags and stem.endswith("ar"):
+                factors.append(CausalAutoregression(names, groups))
+            elif lags:
+                factors.append(Filter(names, groups, MOVING_AVERAGE))
+        return factors
 
     def _family(self, ndim: int) -> Family:
         return multiply(1, self._factors())

@@ -37,6 +37,7 @@ SHORT_MEMORY = [
     (m.Matern(), 2, [2.0, 1.3]),
     (m.Matern(isotropic=False, nugget=True), 3, [1.0, 0.5, 1.5, 0.8, 0.1]),
     (m.ARMA(2, 1, seasonal=(1, 1, 4)), 1, [0.5, -0.3, 0.4, 0.3, -0.2]),
+    (m.ARMA([1, 3]), 1, [0.5, -0.3]),
     (m.SAR() + m.WhiteNoise(), 2, [0.2, 0.7]),
     (m.Exponential() + m.SMA(), 2, [1.5, 0.1, 2.0]),
     (m.SMA() * m.Exponential(), 2, [0.1, 1.5]),
@@ -244,3 +245,14 @@ def test_shared_names_are_told_apart():
 def test_bad_models_name_the_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("first, second", [(0.99999, 0.0), (0.999, 0.99), (-0.9999, 0.5)])
+def test_autoregression_near_a_unit_root_matches_the_formula_in_its_roots(first, second):
+    lags = np.array([0, 1, 2, 50, 20_000])
+    terms = [root ** (lags + 1) / (1 - root**2) for root in (first, second)]
+    expected = (terms[0] - terms[1]) / ((first - second) * (1 - first * second))
+    coef = [first + second, -first * second]
+    assert_allclose(m.ARMA(2, 0).autocovariance(lags, coef), expected, rtol=1e-6)
+    seasonal = m.ARMA(seasonal=(2, 0, 3)).autocovariance([*3 * lags, 4], coef)
+    assert_allclose(seasonal, [*expected, 0], rtol=1e-6)
