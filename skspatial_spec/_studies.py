@@ -14,6 +14,7 @@ from ._lattice.field import as_field
 from ._pipelines import flat_steps
 from ._resampling.engine import bootstrap_pvalue, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
+from ._spec_tests.batches import run_on_batch
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
 from .models._base import check_shape
@@ -76,7 +77,7 @@ class _Replications:
             step = max(1, 2**17 // first.values.size) if alike else 1
             return np.vstack(
                 [
-                    last._study(fields[k : k + step], samples[k][1], rng, self.n_draws)
+                    run_on_batch(last, fields[k : k + step], samples[k][1], rng, self.n_draws)
                     for k in range(0, count, step)
                 ]
             )

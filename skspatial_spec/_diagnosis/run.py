@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.base import clone
 
 from .._checks import check_integer, check_level, make_generator
 from .._estimators.whittle import default_estimator
+from .._lattice.autoregression import leaks
 from .._lattice.field import Field, as_field
 from .._lattice.labels import axis_labels
 from .._spec_tests.cycle import CycleTest
@@ -80,6 +82,9 @@ class _Run:
         self.field = as_field(self.residuals)
         # Refuse a constant field once, and not for each model.
         self.field.standardised()
+        # All models get the same taper, so that their criteria can be compared.
+        if self.field.is_complete_series and leaks(self.field):
+            self.field = replace(self.field, leaky=True)
         self.estimators: dict[str, Any] = {}
         self.tests: dict[str, Any] = {}
 
@@ -225,6 +230,8 @@ def diagnose(
     run = _Run(X, None if detrender is None else clone(detrender), alpha, options, verbose)
 
     notes, ranking = [], []
+    if run.field.leaky:
+        notes.append("The series is very smooth, so its ends were tapered for the fits.")
     for label, model in _candidates(models, field).items():
         try:
             ranking.append(run.fit(label, model))

@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, check_level, make_generator
+from .._checks import check_choice, check_integer, check_level, make_generator, warn_unreliable
+from .._lattice.autoregression import ends_jump
 from .._lattice.field import Field, as_field, as_field_like, present, remember_width, squeeze_shape
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
 from .._typing import Array, Seed, Shape
@@ -133,6 +134,13 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         self.kurtosis_ = self._kurtosis(family, values, field.observed)
         self._set_covariance(fitter, ratios, estimate.pole_variances)
         self._warn(fitter, ratios)
+        untapered = field.is_complete_series and fitter.periodogram.window is None
+        if untapered and family.names and ends_jump(values):
+            warn_unreliable(
+                "The series is smooth and ends far from where it begins. That jump leaks into "
+                "every frequency, and biases the estimates and any test. Remove a trend, or use "
+                "WhittleEstimator(model, taper=('tukey', 0.2))."
+            )
         return values, ratios
 
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
@@ -213,7 +221,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
         return self._make_fitter(family, field)
 
-    def _likelihood(self, X: Any) -> tuple[float, int, float]:
+    def _likelihood(self, X: Any) -> tuple[float, float, float]:
         """The log-likelihood per cell, the number of cells, and the effective parameters."""
         field, family = self._read(X)
         field.require_cells(2, "a likelihood")
@@ -225,7 +233,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         inflation = periodogram.inflation * field.n_observed / periodogram.size
         return (
             -0.5 * float(terms @ fitter.weights),
-            field.n_observed,
+            field.n_observed * (fitter.n_frequencies + 1) / periodogram.size,
             inflation * (family.n_estimated + 1),
         )
 

@@ -35,7 +35,7 @@ def asymptotic_covariance(fitter: Fitter, ratios: Ratios, kurtosis: float) -> Ar
     """
     covariance = 2 * damped_inverse(_moments(fitter, ratios))
     covariance[0, 0] += kurtosis
-    return covariance * fitter.periodogram.inflation / fitter.periodogram.size
+    return covariance * fitter.periodogram.inflation / (fitter.n_frequencies + 1)
 
 
 def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: float) -> Array:
@@ -57,8 +57,8 @@ def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: 
     # Solving first keeps nearly collinear scores from magnifying any sampling error.
     symbols = damped_inverse(bread) @ symbols
     symbols /= spectrum
-    symbols[:, 0] = 0
-    symbols *= periodogram.size / (periodogram.size - 1)
+    symbols[:, fitter.weights == 0] = 0
+    symbols *= periodogram.size / fitter.n_frequencies
 
     if periodogram.raw and periodogram.size > _SMALL:
         # The edges' share of the fourth-cumulant term has died away.

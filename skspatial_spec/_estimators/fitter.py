@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._lattice.frequencies import fourier_grid, fourier_weights, half_shape
+from .._lattice.frequencies import fourier_grid, fourier_weights, half_shape, multiplicity
 from .._lattice.periodograms import Periodogram
 from .._typing import Array
 from ..models._family import Family
@@ -52,13 +52,26 @@ class Estimate:
 class Fitter:
     """Whittle's method for a periodogram and either the model's spectrum or its expectation."""
 
-    def __init__(self, family: Family, periodogram: Periodogram, debiased: bool, max_iter: int):
+    def __init__(
+        self,
+        family: Family,
+        periodogram: Periodogram,
+        debiased: bool,
+        max_iter: int,
+        kept: Array | None = None,
+    ):
         self.family = family
         self.periodogram = periodogram
         self.debiased = debiased
         self.max_iter = max_iter
         self.shape = periodogram.shape
-        self.weights = fourier_weights(self.shape)
+        #: The ordinates to use, if removing row effects or the like has emptied the others.
+        self.kept = kept
+        self.weights = fourier_weights(self.shape, kept)
+        #: How many frequencies of the whole grid have a weight.
+        self.n_frequencies = (
+            periodogram.size - 1 if kept is None else int(multiplicity(self.shape) @ kept)
+        )
         self.region = Region(family, self.shape)
         self.plain = ModelSpectrum(family, fourier_grid(self.shape))
         self.spectrum: Spectrum = (
@@ -76,7 +89,24 @@ class Fitter:
         if any(c.scanned and not c.fixed for c in self.family.coefficients):
             for row, own in zip(start, ordinates, strict=True):
                 row[:], variances = scan_poles(own, self.plain, self.weights, self.region, row)
-        return Estimate(self._descend(ordinates, start), variances)
+        solution = self._descend(ordinates, start)
+        observed = self.periodogram.observed
+        if observed is not None and observed.ndim == 1 and len(self.region.free) > 1:
+            other = self._descend(ordinates, self._interpolated_start(fields, observed, start))
+            solution.improve(other)
+        return Estimate(solution, variances)
+
+    def _interpolated_start(self, series: Array, observed: Array, start: Array) -> Array:
+        """Gaps hide how smooth a series is, which makes a false optimum among rough models.
+
+        With straight lines across its gaps it looks too smooth, and so gives a start on the other
+        side.
+        """
+        time = np.arange(len(observed))
+        filled = np.array([np.interp(time, time[observed], row[observed]) for row in series])
+        ordinates = Periodogram(self.shape, taper="tukey")(filled)
+        objective = whittle_objective(ordinates, self.plain, self.weights)
+        return minimise(objective, start, self.region, 40, 1e-6).theta
 
     def _descend(self, ordinates: Array, start: Array) -> Solution:
         objective = whittle_objective(ordinates, self.spectrum, self.weights)

@@ -10,12 +10,13 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, is_integer
-from .._lattice.field import as_field, remember_width
+from .._checks import check_choice, is_integer, warn_unreliable
+from .._lattice.field import Field, as_field, remember_width
 from .._lattice.frequencies import fourier_grid, multiplicity
 from .._lattice.periodograms import Periodogram
+from .._lattice.removed import kept_ordinates
 from .._summary import Heading, Summary, describe_shape, render
-from .._typing import Array, Shape
+from .._typing import Array
 from ..models._family import Coefficient, Family
 from .base import coefficient_table, normal_intervals
 from .likelihood import whittle_objective
@@ -27,7 +28,8 @@ _BOUNDS = (-1.0, 2.5)
 class LowFrequencies:
     """The Fourier frequencies within a disc round the origin, and regressions on them."""
 
-    def __init__(self, shape: Shape, bandwidth: Any):
+    def __init__(self, field: Field, bandwidth: Any):
+        shape = field.shape
         side = math.prod(shape) ** (1 / len(shape))
         most = int(side / 2 + 1e-9)
         if bandwidth is None:
@@ -50,9 +52,12 @@ class LowFrequencies:
         radius = np.sqrt(
             grid.flatten(np.asarray(sum(grid.spread(x**2, a) for a, x in enumerate(grid.axes))))
         )
-        self.positions = np.flatnonzero(
-            (radius > 0) & (radius <= 2 * np.pi * self.bandwidth / side + 1e-12)
-        )
+        inside = (radius > 0) & (radius <= 2 * np.pi * self.bandwidth / side + 1e-12)
+        kept = kept_ordinates(field)
+        # A slope needs two radii. Failing that, the empty ordinates push d to the edge, and warn.
+        if kept is not None and len(np.unique(radius[inside & kept].round(9))) > 1:
+            inside &= kept
+        self.positions = np.flatnonzero(inside)
         counts = multiplicity(shape)[self.positions]
         #: Opposite frequencies have the same ordinate.
         self.count = counts.sum() / 2
@@ -127,7 +132,7 @@ class LocalWhittleEstimator(BaseEstimator):
             "LocalWhittleEstimator", "Use DebiasedWhittleEstimator with ARFIMA or FractionalField."
         )
         field.require_cells(8, "LocalWhittleEstimator")
-        band = LowFrequencies(field.shape, self.bandwidth)
+        band = LowFrequencies(field, self.bandwidth)
         ordinates = Periodogram(field.shape)(field.standardised()[0][None])
         self.bandwidth_, self.shape_ = band.bandwidth, field.full_shape
         stderr, penalty = 1 / math.sqrt(band.information), math.pi / math.sqrt(6)
@@ -146,6 +151,11 @@ class LocalWhittleEstimator(BaseEstimator):
         else:
             self.d_, self.stderr_ = self.d_log_periodogram_, self.stderr_log_periodogram_
             self.asymptotic_stderr_ *= penalty
+        if field.ndim == 1 and self.d_ > 0.75:
+            warn_unreliable(
+                f"d = {self.d_:.2f}. Above 0.75 the standard error does not hold, and above 1 the "
+                "estimate is pulled towards 1. Estimate d from the differences, and add 1."
+            )
         remember_width(self, field, X)
         return self
 

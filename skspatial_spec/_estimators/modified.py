@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import check_choice, check_integer, is_integer
 from .._lattice.field import Field, to_floats
 from .._lattice.periodograms import Periodogram
+from .._lattice.removed import kept_ordinates
 from .._typing import Array, Shape
 from ..models import SpectralModel
 from ..models._family import Family
@@ -74,7 +75,7 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
         self.max_iter = max_iter
 
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
-        return Fitter(family, Periodogram(field.shape), False, self.max_iter)
+        return Fitter(family, Periodogram(field.shape), False, self.max_iter, kept_ordinates(field))
 
     def _make_fitter(self, family: Family, field: Field) -> RecursionFitter:
         if not is_integer(self.recursion) or self.recursion not in (1, 2):

@@ -24,6 +24,12 @@ class Solution:
     def take(self, rows: Array) -> "Solution":
         return Solution(self.theta[rows], self.value[rows], self.converged[rows], self.n_iter[rows])
 
+    def improve(self, other: "Solution") -> None:
+        """Take over the rows in which the other has found a lower optimum."""
+        rows = other.value < self.value - 1e-7
+        for name in ("theta", "value", "converged", "n_iter"):
+            getattr(self, name)[rows] = getattr(other, name)[rows]
+
 
 class Region:
     """The part of a family's admissible region that a fit on one lattice searches."""

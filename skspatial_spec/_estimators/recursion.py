@@ -60,7 +60,8 @@ class RecursionFitter(Fitter):
     def __init__(
         self, initial: Fitter, max_lags: Shape, recursion: int, n_steps: int, grid: Array | None
     ):
-        super().__init__(initial.family, TruncatedPeriodogram(initial.shape, max_lags), False, 1)
+        periodogram = TruncatedPeriodogram(initial.shape, max_lags)
+        super().__init__(initial.family, periodogram, False, 1, initial.kept)
         self.initial, self.recursion, self.n_steps, self.grid = initial, recursion, n_steps, grid
 
     def start(self, fields: Array) -> Estimate:

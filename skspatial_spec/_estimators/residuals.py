@@ -9,6 +9,9 @@ from .._typing import Array
 from ..models._family import Family, LagRequest
 from .kriging import Kriging
 
+_BACKCASTS = 64
+_BACKCAST_LAGS = 1024
+
 
 def whiten(family: Family, theta: Array, fields: Array, wrap: bool = True) -> Array:
     """Apply the inverse of the model's filter to centred fields.
@@ -30,6 +33,21 @@ def causal_filter(weights: Array, series: Array) -> Array:
     n = series.shape[-1]
     size = fft.next_fast_len(n + weights.shape[-1], real=True)
     return fft.irfft(fft.rfft(weights, size) * fft.rfft(series, size), size)[..., :n]
+
+
+def prediction_errors(weights: Array, series: Array, backcast: bool) -> Array:
+    """Apply a prediction filter, with zeros before the series starts, or with backcasts.
+
+    A smooth series starts many innovations away from zero, which would make outliers of the first
+    errors. Backcasts are the forecasts of the reversed series (Box and Jenkins).
+    """
+    if not backcast:
+        return causal_filter(weights, series)
+    extended = np.pad(series, ((0, 0), (_BACKCASTS, 0)))
+    later = weights[:, 1:_BACKCAST_LAGS]
+    for t in range(_BACKCASTS, 0, -1):
+        extended[:, t - 1] = -np.einsum("...k,...k", later, extended[:, t : t + later.shape[1]])
+    return causal_filter(weights, extended)[:, _BACKCASTS:]
 
 
 def fine_length(n: int) -> int:

@@ -2,6 +2,7 @@
 
 from .._lattice.field import Field
 from .._lattice.periodograms import Periodogram
+from .._lattice.removed import kept_ordinates
 from .._lattice.tapers import Taper
 from ..models import SpectralModel
 from ..models._family import Family
@@ -29,7 +30,7 @@ class _TaperedEstimator(BaseWhittleEstimator):
 
     def _make_fitter(self, family: Family, field: Field) -> Fitter:
         periodogram = Periodogram(field.shape, field.observed, self.taper)
-        return Fitter(family, periodogram, self._debiased, self.max_iter)
+        return Fitter(family, periodogram, self._debiased, self.max_iter, kept_ordinates(field))
 
 
 class WhittleEstimator(_TaperedEstimator):
@@ -87,4 +88,9 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
 
 def default_estimator(model: SpectralModel | None, field: Field) -> BaseWhittleEstimator:
     """How a bare model is fitted: by Whittle on a complete series, else by debiased Whittle."""
-    return (WhittleEstimator if field.is_complete_series else DebiasedWhittleEstimator)(model)
+    if not field.is_complete_series:
+        return DebiasedWhittleEstimator(model)
+    if not field.leaky:
+        return WhittleEstimator(model)
+    # A tenth of the series at each end, but at least twenty values.
+    return WhittleEstimator(model, ("tukey", round(min(max(0.2, 40 / field.n_observed), 1.0), 2)))

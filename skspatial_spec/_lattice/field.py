@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ class Field:
     values: Array
     observed: Array | None
     full_shape: Shape
+    #: Set by a test that finds a series too smooth for an untapered periodogram.
+    leaky: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -45,8 +48,8 @@ class Field:
             deviations[~self.observed] = 0.0
         return deviations, mean
 
-    def standardised(self) -> tuple[Array, float, float]:
-        """Return a copy with mean 0 and variance 1, and the mean and deviation removed."""
+    @cached_property
+    def _standardised(self) -> tuple[Array, float, float]:
         deviations, mean = self.centred()
         flat = deviations.reshape(-1)
         with np.errstate(over="ignore"):
@@ -58,13 +61,26 @@ class Field:
             1e-15 * abs(mean)
         ):
             scale = 0.0
-        if scale == 0:
+        if scale:
+            deviations *= 1 / scale
+        deviations.flags.writeable = False
+        return deviations, mean, scale
+
+    @property
+    def is_constant(self) -> bool:
+        return self._standardised[2] == 0
+
+    def standardised(self) -> tuple[Array, float, float]:
+        """Return the values with mean 0 and variance 1, and the mean and deviation removed.
+
+        All callers share the array, so it is read-only.
+        """
+        if self.is_constant:
             raise ValueError(
                 "X is constant, so it has no dependence to model. Check the column that was "
                 "read, and that detrending has not removed everything."
             )
-        deviations *= 1 / scale
-        return deviations, mean, scale
+        return self._standardised
 
     def with_gaps(self, values: Array) -> Array:
         """Put NaN in this field's gaps, in another field or in each of a batch."""

@@ -129,11 +129,11 @@ def multiplicity(shape: Shape) -> Array:
     return counts.reshape(-1)
 
 
-def fourier_weights(shape: Shape) -> Array:
-    """Weights that average a flat spectrum over all non-zero Fourier frequencies."""
-    weights = multiplicity(shape)
+def fourier_weights(shape: Shape, kept: Array | None = None) -> Array:
+    """Weights that average a flat spectrum over the non-zero Fourier frequencies that are kept."""
+    weights = multiplicity(shape) if kept is None else multiplicity(shape) * kept
     weights[0] = 0
-    weights *= 1 / (math.prod(shape) - 1)
+    weights *= 1 / weights.sum()
     return weights
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from .._estimators.residuals import innovations
+from .._lattice.autoregression import Autoregression
 from .._lattice.field import present
 from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
 from .._lattice.lags import apply_filter, padded_shape, power
@@ -70,14 +71,16 @@ class PhaseScheme:
     """Keep the field's Fourier amplitudes, and draw new phases.
 
     A field's own transform joins its opposite edges, which makes it look rougher than it is, and
-    the test would then reject too often. So a field, like anything with gaps, is taken as the
-    observed part of a larger torus.
+    the test would then reject too often. So a complete series is whitened first, and its copies
+    are coloured again. Anything else is taken as the observed part of a larger torus.
     """
 
     def __init__(self, values: Array, observed: Array | None):
         self.shape = self.size = values.shape
+        self.filter = None
         if values.ndim == 1 and observed is None:
-            self.amplitude = np.abs(fft.rfft(values))
+            self.filter = Autoregression(values, debiased=True)
+            self.amplitude = np.abs(fft.rfft(self.filter.whiten(values)))
         else:
             self.size = padded_shape(self.shape, [n // 4 for n in self.shape])
             seen = np.ones(self.shape) if observed is None else observed
@@ -88,9 +91,10 @@ class PhaseScheme:
         axes = lattice_axes(len(self.size))
         transform = fft.rfftn(rng.standard_normal((count, *self.size)), axes=axes)
         transform *= self.amplitude / np.sqrt(power(transform))
-        return fft.irfftn(transform, self.size, axes, overwrite_x=True)[
-            (..., *map(slice, self.shape))
-        ]
+        copies = fft.irfftn(transform, self.size, axes, overwrite_x=True)
+        if self.filter is not None:
+            return self.filter.colour(copies)
+        return copies[(..., *map(slice, self.shape))]
 
 
 def _whole_periodogram(values: Array, seen: Array, size: Shape) -> Array:

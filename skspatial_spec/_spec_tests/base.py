@@ -1,17 +1,16 @@
 """What all the tests share."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, warn_unreliable
-from .._lattice.design import Design
 from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
 from .._resampling.engine import (
     batch_size,
@@ -23,26 +22,11 @@ from .._resampling.engine import (
 from .._summary import Block, Heading, Summary, Table, render
 from .._typing import Array, Seed
 from .procedure import Outcome, Procedure, Replicates
+from .trends import Detrend, Trend, detrending
 
 LEVELS = (0.1, 0.05, 0.01)
 #: Above this many cells, calibration="auto" takes the large-sample law where it can be trusted.
 LARGE_LATTICE = 100_000
-
-Detrend = Callable[[Array], Array]
-
-
-@dataclass
-class _AnyDetrender:
-    """Refits a transformer that knows nothing of batches, field by field."""
-
-    transformer: Any
-    field: Field
-    params: dict[str, Any]
-
-    def __call__(self, fields: Array) -> Array:
-        shaped = self.field.with_gaps(fields).reshape(-1, *self.field.full_shape)
-        out = [to_floats(clone(self.transformer).fit_transform(x, **self.params)) for x in shaped]
-        return np.nan_to_num(np.reshape(out, fields.shape))
 
 
 class BaseSpecTest(TransformerMixin, BaseEstimator):
@@ -52,12 +36,13 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     ----------
     calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
         ``"auto"`` takes the bootstrap, except for methods that are asymptotic by nature and for
-        complete lattices of over 100,000 cells on which the large-sample law can be trusted.
+        complete lattices of over 100,000 cells for which it would give no warning.
     n_bootstrap : int, default=999
         The p-value is ``(k + 1) / (n_bootstrap + 1)``, where k replicates are at least as extreme.
     detrender : transformer, optional
         Applied to ``X``, and refitted in each replicate. Detrending twice does no harm, so give
-        it even if an earlier Pipeline step has detrended the field.
+        it even if an earlier Pipeline step has detrended the field. Without it, the test
+        recognises removed row, column and seasonal means and polynomials, but not covariates.
     n_jobs : int, optional
         Workers for the bootstrap. The result does not depend on it, or on joblib's backend.
     random_state : int, Generator or RandomState, optional
@@ -94,6 +79,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     estimator_: Any
     _title: str
     _exog: Array | None = None
+    _leaky = False
 
     def _store(
         self,
@@ -129,7 +115,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     def _hypotheses(self) -> tuple[str, str]:
         raise NotImplementedError
 
-    def _doubt_about_asymptotics(self, procedure: Any) -> str | None:
+    def _doubt_about_asymptotics(self, field: Field, procedure: Any) -> str | None:
         """After the fit: why the large-sample law should not be trusted here, if so."""
         return None
 
@@ -137,35 +123,37 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         return field.standardised()[0]
 
     def _detrending(self, field: Field, exog: Any) -> Detrend | None:
-        if self.detrender is None:
-            if exog is None:
-                return None
-            design = Design(field)
-            design.factorise(exog)
-            return design
-        # OLSDetrender lies in a later layer, so it is known by its method.
-        if hasattr(self.detrender, "_design"):
-            return self.detrender._design(field, exog)
-        if not hasattr(self.detrender, "fit_transform"):
-            raise ValueError(
-                f"detrender must be a transformer such as OLSDetrender(); got {self.detrender!r}."
-            )
-        return _AnyDetrender(self.detrender, field, {} if exog is None else {"exog": exog})
+        return detrending(self.detrender, field, exog)
 
-    def _prepare(
-        self, fields: Sequence[Field], exog: Any
-    ) -> tuple[list[Field], Detrend | None, Procedure]:
-        """Detrend fields that share a lattice and its gaps, and set up their test."""
+    def _leaks(self, field: Field, exog: Any) -> bool:
+        """Whether the detrended field is a series too smooth for the test as published."""
+        return False
+
+    def _errors(self, field: Field, procedure: Any) -> Field:
+        """The detrended field, less any regression that is fitted together with the model."""
+        return field
+
+    def _detrended(self, fields: Sequence[Field], exog: Any) -> tuple[list[Field], Detrend | None]:
+        """Check the common parameters, and detrend fields that share a lattice and its gaps."""
         check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
         check_integer("n_bootstrap", self.n_bootstrap, 1)
         check_n_jobs(self.n_jobs)
-        procedure = self._procedure(fields[0], exog)
         detrend = self._detrending(fields[0], exog)
         if detrend is None:
-            return list(fields), None, procedure
+            return list(fields), None
         residuals = detrend(np.array([np.nan_to_num(field.values) for field in fields]))
         pairs = zip(fields, residuals, strict=True)
-        return [replace(f, values=f.with_gaps(r)) for f, r in pairs], detrend, procedure
+        return [replace(f, values=f.with_gaps(r)) for f, r in pairs], detrend
+
+    def _prepare(
+        self, given: Field, exog: Any, leaky: bool | None = None
+    ) -> tuple[Field, Detrend | None, Procedure]:
+        """Detrend one field and set up its test. ``leaky`` repeats what a fit has found."""
+        (field,), detrend = self._detrended([given], exog)
+        if self._leaks(field, exog) if leaky is None else leaky:
+            field = replace(field, leaky=True)
+        procedure = self._procedure(field, exog)
+        return self._errors(field, procedure), detrend, procedure
 
     def _choose_calibration(self, procedure: Procedure, field: Field, doubt: str | None) -> str:
         obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
@@ -189,12 +177,13 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
         given = as_field(X)
-        (field,), detrend, procedure = self._prepare([given], exog)
+        field, detrend, procedure = self._prepare(given, exog)
         self._choose_calibration(procedure, field, None)
         values, fit = self._fit_estimator(field, procedure)
         outcome = procedure.measure(values[None], fit, detailed=True)
         self.statistic_ = _finite(outcome)
-        doubt = self._doubt_about_asymptotics(procedure)
+        trend = Trend(field, detrend)
+        doubt = trend.doubt(procedure) or self._doubt_about_asymptotics(field, procedure)
         self.calibration_ = self._choose_calibration(procedure, field, doubt)
         if self.calibration_ == "asymptotic":
             self.null_law_ = law = procedure.law(outcome, 0)
@@ -202,13 +191,13 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             self.pvalue_ = law.sf(self.statistic_)
             self.critical_values_ = {alpha: law.isf(alpha) for alpha in LEVELS}
             if doubt:
-                warn_unreliable(
-                    f"The asymptotic p-value is not reliable: {doubt}. Use calibration='bootstrap'."
-                )
+                remedy = "" if procedure.no_bootstrap else " Use calibration='bootstrap'."
+                warn_unreliable(f"The asymptotic p-value is not reliable: {doubt}.{remedy}")
         else:
-            self._bootstrap(Replicates(procedure, *procedure.null_model(values, fit, 0), detrend))
+            scheme, start = procedure.null_model(values, fit, 0)
+            self._bootstrap(Replicates(procedure, scheme, start, trend.for_replicates(procedure)))
         self._report(field, procedure, outcome.details)
-        self._digest = given.digest()
+        self._digest, self._leaky = given.digest(), field.leaky
         self._exog = None if exog is None else to_floats(exog, "exog").copy()
         remember_width(self, field, X)
         return self
@@ -236,34 +225,6 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
                 stacklevel=3,
             )
 
-    def _study(
-        self, fields: Sequence[Field], exog: Any, rng: np.random.Generator, draws: int | None
-    ) -> Array:
-        """Test many fields on one lattice, skipping the standard errors and reports.
-
-        Each row holds a statistic and its p-value, or with ``draws`` so many replicates instead.
-        """
-        fields, detrend, procedure = self._prepare(fields, exog)
-        values = np.array([self._values(field, procedure) for field in fields])
-        fit = procedure.estimate(values)
-        outcome = procedure.measure(values, fit, detailed=True)
-        asymptotic = self._choose_calibration(procedure, fields[0], None) == "asymptotic"
-        if asymptotic and draws:
-            raise ValueError("method='warp' needs a test that is calibrated by the bootstrap.")
-        rows = []
-        for row, statistic in enumerate(outcome.statistic):
-            if asymptotic:
-                rows.append([statistic, procedure.law(outcome, row).sf(statistic)])
-                continue
-            task = Replicates(procedure, *procedure.null_model(values[row], fit, row), detrend)
-            total, size = draws or self.n_bootstrap, batch_size(task.scheme.cells)
-            null = np.concatenate(
-                [task(rng, min(size, total - done))[:, 0] for done in range(0, total, size)]
-            )
-            null = np.where(np.isfinite(null), null, np.inf)
-            rows.append([statistic, *(null if draws else [bootstrap_pvalue(statistic, null)])])
-        return np.array(rows)
-
     def _covariates(self, field: Field, exog: Any) -> Any:
         """The covariates of a field: those that are given, else the fitted field's own."""
         if exog is not None or self._exog is None:
@@ -282,7 +243,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         exog = self._covariates(field, None)
         if self.detrender is None and exog is None:
             return X
-        (residuals,), _, _ = self._prepare([field], exog)
+        residuals = self._prepare(field, exog, self._leaky)[0]
         return field.restore(residuals.values, X)
 
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
@@ -294,7 +255,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         given = as_field_like(self, X)
-        (field,), _, procedure = self._prepare([given], self._covariates(given, exog))
+        field, _, procedure = self._prepare(given, self._covariates(given, exog), self._leaky)
         values, fit = self._fitted(field, procedure)
         return _finite(procedure.measure(values[None], fit, detailed=True))
 

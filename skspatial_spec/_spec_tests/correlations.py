@@ -12,7 +12,13 @@ import numpy as np
 from scipy import fft
 
 from .._estimators.fitter import Fitter
-from .._estimators.residuals import causal_filter, exact_innovations, fine_length, prediction_filter
+from .._estimators.residuals import (
+    causal_filter,
+    exact_innovations,
+    fine_length,
+    prediction_errors,
+    prediction_filter,
+)
 from .._lattice.frequencies import fourier_grid, half_shape, lattice_axes, signed_indices
 from .._lattice.lags import lag_products
 from .._typing import Array, Shape
@@ -53,6 +59,7 @@ class FrequencyDomain:
 
     def __init__(self, fitter: Fitter, lags: Array):
         self.shape, self.weights, self.grid = fitter.shape, fitter.weights, fitter.plain.grid
+        self.unused = np.flatnonzero(self.weights == 0)
         self.own, self.opposite = (
             np.ravel_multi_index(tuple(k.T), self.shape, mode="wrap") for k in (lags, -lags)
         )
@@ -64,13 +71,14 @@ class FrequencyDomain:
             squares = periodogram.window**2
             pairs = np.mean([np.vdot(squares, np.roll(squares, 1, a)) for a in range(squares.ndim)])
             inflation = max(periodogram.size * float(pairs) / periodogram.energy**2, 1.0)
-        self.scale = math.sqrt(periodogram.size / inflation / 2)
+        share = (fitter.n_frequencies + 1) / periodogram.size
+        self.scale = math.sqrt(periodogram.size / share / inflation / 2)
         #: From entries of ``head`` to correlations.
-        self.to_correlation = 1 / (self.scale * self.copies)
+        self.to_correlation = 1 / (self.scale * share * self.copies)
 
     def by_lag(self, values: Array) -> Array:
         centred = values - (values @ self.weights)[..., None]
-        centred[..., 0] = 0
+        centred[..., self.unused] = 0
         shaped = centred.reshape(*values.shape[:-1], *half_shape(self.shape))
         lagged = fft.irfftn(shaped, self.shape, lattice_axes(len(self.shape)), overwrite_x=True)
         return lagged.reshape(*values.shape[:-1], math.prod(self.shape))
@@ -102,8 +110,9 @@ class FrequencyDomain:
 class TimeDomain:
     """The sample autocorrelations of a series' one-step prediction errors, at lags 1 to n - 1."""
 
-    def __init__(self, fitter: Fitter, lags: Array, exact: bool, regressors: Array | None):
-        self.family, self.exact, self.regressors = fitter.family, exact, regressors
+    def __init__(self, fitter: Fitter, lags: Array, start: str, regressors: Array | None):
+        """Before the series starts it is zero ("time"), "backcast", or unknown ("exact")."""
+        self.family, self.start, self.regressors = fitter.family, start, regressors
         (self.n,) = fitter.shape
         self.count = len(lags)
         self.grid = fourier_grid((fine_length(self.n),))
@@ -118,10 +127,10 @@ class TimeDomain:
             spectrum, scores = self.family.evaluate(fit.theta, self.grid)
             nuisance = self.by_lag(scores[:, self.family.free])
             weights = prediction_filter(spectrum, self.n)
-            if self.exact:
+            if self.start == "exact":
                 errors = exact_innovations(self.family, fit.theta, fields)
             else:
-                errors = causal_filter(weights, fields)
+                errors = prediction_errors(weights, fields, self.start == "backcast")
         errors = errors - errors.mean(axis=1, keepdims=True)
         products = lag_products(errors, [self.n - 1])[:, self.n - 1 :]
         if self.regressors is not None:

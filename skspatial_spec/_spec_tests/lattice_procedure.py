@@ -40,15 +40,16 @@ class CumulativeProcedure(ModelProcedure):
         self.side = check_side(test.side)
         self.indices = half_space(fitter.shape)
         self.grid_shape = tuple(map(len, self.indices))
-        spare = math.prod(self.grid_shape) - len(fitter.family.free) - 1
-        if spare < 1:
+        self.positions = flat_positions(np.ix_(*self.indices), fitter.shape).reshape(-1)
+        self.emptied = np.flatnonzero(fitter.weights[self.positions] == 0)
+        self.count = len(self.positions) - len(self.emptied)
+        if self.count - len(fitter.family.free) < 2:
             raise ValueError(
                 f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies "
                 "between 0 and pi along axis 0. Put the longest axis first, or use "
                 "PortmanteauTest."
             )
-        self.positions = flat_positions(np.ix_(*self.indices), fitter.shape).reshape(-1)
-        self.scale = 1 / math.sqrt(len(self.positions) * fitter.periodogram.inflation)
+        self.scale = 1 / math.sqrt(self.count * fitter.periodogram.inflation)
         if (self.statistic == "directional") != (test.alternative is not None) or (
             self.side and test.alternative is None
         ):
@@ -98,8 +99,10 @@ class CumulativeProcedure(ModelProcedure):
 
     def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
         rows = fit.ratios.u.take(self.positions, axis=1)[:, None]
-        rows *= 1 / rows.mean(axis=-1, keepdims=True)
+        rows[..., self.emptied] = 0
+        rows *= self.count / rows.sum(axis=-1, keepdims=True)
         rows -= 1
+        rows[..., self.emptied] = 0
         if self.statistic == "directional":
             aims = self.direction(self.fitter.plain.grid, fit.theta).take(self.positions, axis=2)
             floor = 1e-8 * aims.var(axis=-1) * len(self.positions) + 1e-16 * (aims**2).sum(axis=-1)

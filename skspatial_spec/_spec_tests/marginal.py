@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_choice, warn_unreliable
+from .._checks import ReliabilityWarning, check_choice, warn_unreliable
 from .._estimators.local import LocalWhittleEstimator, LowFrequencies
 from .._lattice.field import Field, present
 from .._typing import Array, Seed
@@ -127,7 +127,7 @@ class MarginalTest(BaseSpecTest):
         if not isinstance(self.block, Real):
             raise ValueError(f"block must be a number; got {self.block!r}.")
         weights = read_weights(self.weights, 2 if method == "delta" else 1)
-        band = LowFrequencies(field.shape, self.bandwidth)
+        band = LowFrequencies(field, self.bandwidth)
         return EmpiricalProcedure(field, law, method, weights, self.block, band, memory)
 
     def _values(self, field: Field, procedure: MarginalProcedure) -> Array:
@@ -141,6 +141,8 @@ class MarginalTest(BaseSpecTest):
     def _fit_estimator(self, field: Field, procedure: MarginalProcedure) -> tuple[Array, None]:
         estimator = LocalWhittleEstimator(self.bandwidth, self.memory)
         with warnings.catch_warnings():
+            # The test gives its own warnings about the memory.
+            warnings.simplefilter("ignore", ReliabilityWarning)
             if isinstance(procedure, SurrogateProcedure):
                 # This test does not use d.
                 warnings.simplefilter("ignore", ConvergenceWarning)

@@ -8,6 +8,7 @@ from .._checks import check_choice
 from .._estimators.base import BaseWhittleEstimator
 from .._estimators.fitter import Fitter
 from .._estimators.whittle import default_estimator
+from .._lattice.autoregression import leaks
 from .._lattice.field import Field, remember_width
 from .._summary import Block, one_line
 from .._typing import Array
@@ -29,6 +30,11 @@ class ModelTest(BaseSpecTest):
         model = None if self.model is None else clone(check_model(self.model))
         return default_estimator(model, field)
 
+    def _leaks(self, field: Field, exog: Any) -> bool:
+        if not field.is_complete_series:
+            return False
+        return bool(self._new_estimator(field)._model()._bind(1).names) and leaks(field)
+
     def _fitting(self, field: Field) -> tuple[Fitter, bool]:
         """The fitter, and whether replicates are refitted in full."""
         self._check_gaps(field)
@@ -46,7 +52,7 @@ class ModelTest(BaseSpecTest):
         values = self._values(field, procedure)
         return values, procedure.at(values[None], self.estimator_.coef_[None])
 
-    def _doubt_about_asymptotics(self, procedure: ModelProcedure) -> str | None:
+    def _doubt_about_asymptotics(self, field: Field, procedure: ModelProcedure) -> str | None:
         fitter = procedure.fitter
         uncorrected = fitter.periodogram.raw and not fitter.debiased
         if len(fitter.shape) > 1 and fitter.family.names and uncorrected:

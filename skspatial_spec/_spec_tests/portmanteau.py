@@ -8,17 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import check_choice
+from .._estimators.base import BaseWhittleEstimator
 from .._estimators.fitter import Fitter
 from .._lattice.field import Field
 from .._summary import Block, Table, format_lag, one_line
 from .._typing import Array, Seed
 from ..models._coefficients import check_coef
-from .base import Detrend
 from .directions import check_side
 from .model_test import ModelTest
 from .portmanteau_procedure import CLASSICAL, Options, PortmanteauProcedure
-from .procedure import Fit, Procedure
-from .regression import read_regressors, regression_errors
+from .procedure import Fit
+from .regression import least_squares_errors, read_regressors, regression_errors
+from .trends import Detrend
 
 
 def _our_names(coef: Any, period: int) -> Any:
@@ -70,7 +71,8 @@ class PortmanteauTest(ModelTest):
     residuals : {"auto", "time", "exact", "frequency"}, default="auto"
         Correlations of the truncated filter's errors (as in the paper), of the exact one-step
         errors (as in R's ``arima``), or from the periodogram. ``"auto"`` takes ``"time"`` for a
-        complete, untapered series and ``"frequency"`` otherwise.
+        complete series, starting a very smooth one from backcasts. It takes ``"frequency"``
+        otherwise, and for an estimator with a taper.
     coef : array or dict, optional
         Coefficients that were estimated elsewhere from the same data, to test in place of a new
         fit. The labels of statsmodels' ``ARIMA`` results are understood.
@@ -201,8 +203,13 @@ class PortmanteauTest(ModelTest):
                 )
         if choice != "auto":
             return choice
-        ordinary = field.ndim == 1 and fitter.periodogram.raw
-        return "time" if needs or self.method in CLASSICAL or ordinary else "frequency"
+        # The taper that a smooth series gets by default serves the estimate alone.
+        ordinary = field.is_complete_series and (
+            fitter.periodogram.raw or not isinstance(self.model, BaseWhittleEstimator)
+        )
+        if not (needs or self.method in CLASSICAL or ordinary):
+            return "frequency"
+        return "backcast" if field.leaky else "time"
 
     def _detrending(self, field: Field, exog: Any) -> Detrend | None:
         if not _regresses(field, exog):
@@ -214,21 +221,20 @@ class PortmanteauTest(ModelTest):
             )
         return None
 
-    def _prepare(self, fields: Any, exog: Any) -> tuple[list[Field], Detrend | None, Procedure]:
-        fields, detrend, procedure = super()._prepare(fields, exog)
-        assert isinstance(procedure, PortmanteauProcedure)
+    def _leaks(self, field: Field, exog: Any) -> bool:
+        if _regresses(field, exog):
+            errors = least_squares_errors(field.values, read_regressors(exog, field.shape[0]))
+            field = replace(field, values=errors)
+        return super()._leaks(field, None)
+
+    def _errors(self, field: Field, procedure: PortmanteauProcedure) -> Field:
         options = procedure.options
-        if options.regressors is not None:
-            fields = [
-                replace(
-                    f,
-                    values=regression_errors(
-                        f.values, options.regressors, procedure.fitter, options.theta
-                    ),
-                )
-                for f in fields
-            ]
-        return fields, detrend, procedure
+        if options.regressors is None:
+            return field
+        errors = regression_errors(
+            field.values, options.regressors, procedure.fitter, options.theta, field.leaky
+        )
+        return replace(field, values=errors)
 
     def _values(self, field: Field, procedure: Any) -> Array:
         values, mean, scale = field.standardised()
@@ -245,14 +251,18 @@ class PortmanteauTest(ModelTest):
         self.estimator_ = estimator.fit(field.values.reshape(field.full_shape))
         return self._fitted(field, procedure)
 
-    def _doubt_about_asymptotics(self, procedure: Any) -> str | None:
+    def _doubt_about_asymptotics(self, field: Field, procedure: Any) -> str | None:
+        if field.leaky and self.method in CLASSICAL and len(procedure.fitter.family.free):
+            return "the series is too persistent for the classical degrees of freedom"
+        if field.leaky and procedure.options.residuals == "time":
+            return "the series is so smooth that residuals='time' begins with outliers"
         if (
             self.method == "lm"
             and procedure.options.residuals != "frequency"
             and len(procedure.fitter.family.free)
         ):
             return "the LM statistic of time-domain residuals can be far from chi-square"
-        return super()._doubt_about_asymptotics(procedure)
+        return super()._doubt_about_asymptotics(field, procedure)
 
     def _report(
         self, field: Field, procedure: PortmanteauProcedure, details: dict[str, Any]

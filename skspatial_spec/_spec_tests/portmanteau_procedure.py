@@ -61,9 +61,7 @@ class PortmanteauProcedure(ModelProcedure):
             self.domain = FrequencyDomain(fitter, self.lags)
         else:
             self.lags = np.arange(1, int(self.radii[-1]) + 1)[:, None]
-            self.domain = TimeDomain(
-                fitter, self.lags, options.residuals == "exact", options.regressors
-            )
+            self.domain = TimeDomain(fitter, self.lags, options.residuals, options.regressors)
         lengths = (self.lags**2).sum(axis=1)
         self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
         if options.alternative is not None:

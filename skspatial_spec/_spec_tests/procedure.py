@@ -36,6 +36,9 @@ class Procedure:
     no_asymptotics: str | None = None
     no_bootstrap: str | None = None
     prefers_asymptotics = False
+    full_refit = False
+    #: How many removed terms the statistic is blind to, since it skips their ordinates.
+    n_skipped = 0
 
     def estimate(self, fields: Array) -> Any:
         """Whatever must be fitted before ``measure``."""
@@ -62,6 +65,10 @@ class ModelProcedure(Procedure):
     def __init__(self, fitter: Fitter, full_refit: bool):
         self.fitter = fitter
         self.full_refit = full_refit
+        size = fitter.periodogram.size
+        # Large-sample laws do not allow for the loss of more than a few of the ordinates.
+        if fitter.periodogram.raw and fitter.n_frequencies > 0.9 * size:
+            self.n_skipped = size - 1 - fitter.n_frequencies
         if fitter.periodogram.observed is not None:
             self.no_asymptotics = "X has missing cells (NaN)"
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._estimators.fitter import Fitter
-from .._estimators.residuals import causal_filter, fine_length, prediction_filter
+from .._estimators.residuals import fine_length, prediction_errors, prediction_filter
 from .._lattice.field import to_floats
 from .._lattice.frequencies import fourier_grid
 from .._typing import Array
@@ -29,19 +29,24 @@ def read_regressors(exog: object, n: int) -> Array:
     return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
 
 
+def least_squares_errors(series: Array, regressors: Array) -> Array:
+    series = series - series.mean()
+    errors = series - np.linalg.lstsq(regressors.T, series, rcond=None)[0] @ regressors
+    if errors.std() <= 1e-12 * series.std():
+        raise ValueError("exog explains X exactly, so the errors are constant. Check its columns.")
+    return errors
+
+
 def regression_errors(
-    series: Array, regressors: Array, fitter: Fitter, theta: Array | None
+    series: Array, regressors: Array, fitter: Fitter, theta: Array | None, backcast: bool
 ) -> Array:
     """The errors at the joint optimum of the slopes and, unless given, the model's coefficients.
 
     Least squares alone is inconsistent when a lagged dependent regressor meets correlated errors.
     """
     n = len(series)
-    series = series - series.mean()
     design = np.vstack([np.ones(n), regressors])
-    errors = series - np.linalg.lstsq(design.T, series, rcond=None)[0] @ design
-    if errors.std() <= 1e-12 * series.std():
-        raise ValueError("exog explains X exactly, so the errors are constant. Check its columns.")
+    errors = least_squares_errors(series, regressors)
     if not fitter.family.names:
         return errors
     grid = fourier_grid((fine_length(n),))
@@ -51,7 +56,7 @@ def regression_errors(
             fitter.estimate(batch, fitter.periodogram(batch)).theta if theta is None else theta
         )
         weights = prediction_filter(fitter.family.evaluate(current, grid)[0], n)
-        filtered = causal_filter(weights, np.vstack([design, errors]))
+        filtered = prediction_errors(weights, np.vstack([design, errors]), backcast)
         change = np.linalg.lstsq(filtered[:-1].T, filtered[-1], rcond=None)[0] @ design
         errors = errors - change
         if change.std() < 1e-4 * errors.std():

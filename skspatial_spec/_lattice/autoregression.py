@@ -1,0 +1,107 @@
+"""A short autoregression, fitted to a series to learn how smooth it is, whatever its model."""
+
+import math
+
+import numpy as np
+from scipy import linalg, signal
+
+from .._typing import Array
+from .field import Field
+
+_MAX_ORDER = 8
+_MAX_LENGTH = 4096
+# The FFT joins a series' ends, and the jump there acts like an outlier among the innovations. These
+# limits are in roots of the length. Untapered tests lose their size from an expected jump of 2.
+_EXPECTED_JUMP = 1.5
+_JUMP = 3.0
+
+
+def _partial_autocorrelations(series: Array, order: int) -> Array:
+    """Burg's estimates, which a jump between the two ends of the series does not disturb."""
+    forward, backward = series[1:], series[:-1]
+    partial = np.zeros(order)
+    for k in range(order):
+        energy = forward @ forward + backward @ backward
+        ratio = 2 * float(forward @ backward) / max(energy, 1e-300)
+        partial[k] = min(max(ratio, 1e-6 - 1), 1 - 1e-6)
+        forward, backward = (
+            (forward - partial[k] * backward)[1:],
+            (backward - partial[k] * forward)[:-1],
+        )
+    return partial
+
+
+class Autoregression:
+    """The fit to a centred series, or to the end of a long one, with the order chosen by BIC.
+
+    ``debiased`` restores the variance that a persistent series loses with its sample mean.
+    """
+
+    def __init__(self, series: Array, debiased: bool = False):
+        sample = series[-_MAX_LENGTH:]
+        n = len(sample)
+        partial = _partial_autocorrelations(sample, min(_MAX_ORDER, n // 5))
+        self.order = int(np.cumsum([0, *(n * np.log1p(-(partial**2)) + math.log(n))]).argmin())
+        partial = partial[: self.order]
+        #: The variance of the innovations.
+        self.variance = max(float(sample @ sample / n * np.prod(1 - partial**2)), 1e-300)
+        if debiased and self.order:
+            # The mean takes a share of about (integral time scale / n). The factor was chosen by
+            # simulation, for the size of the surrogate test.
+            scale = np.prod((1 + partial) / (1 - partial))
+            partial[0] = 1 - max((1 - partial[0]) / (1 + 4 * scale / n), 1e-6)
+        #: The weights of the lag polynomial, from lag zero.
+        self.polynomial = np.ones(1)
+        # The first values have a shorter past, and so predictors of their own.
+        self._start = np.zeros((self.order, self.order))
+        for t, value in enumerate(partial):
+            self._start[t, : t + 1] = self.polynomial[::-1] * np.sqrt(np.prod(1 - partial[t:] ** 2))
+            padded = np.append(self.polynomial, 0)
+            self.polynomial = padded - value * padded[::-1]
+
+    def whiten(self, series: Array) -> Array:
+        """The prediction errors, all scaled to the innovations' variance."""
+        errors = signal.lfilter(self.polynomial, 1, series)
+        errors[..., : self.order] = series[..., : self.order] @ self._start.T
+        return errors
+
+    def colour(self, errors: Array) -> Array:
+        """The inverse of ``whiten``."""
+        if not self.order:
+            return errors
+        first = linalg.solve_triangular(self._start, errors[..., : self.order].T, lower=True).T
+        errors = errors.copy()
+        errors[..., : self.order] = signal.lfilter(self.polynomial, 1, first)
+        return signal.lfilter([1.0], self.polynomial, errors)
+
+    def _across_the_join(self) -> Array:
+        """The matrix that takes the last values to their share of the errors at the first."""
+        return np.triu(linalg.toeplitz(self.polynomial[:0:-1]))
+
+    def jump(self, series: Array) -> float:
+        """What joining the series' ends adds to its squared errors, in innovation variances."""
+        p = self.order
+        if not p:
+            return 0.0
+        joined = np.convolve(np.append(series[-p:], series[:p]), self.polynomial, "valid")
+        return float(joined @ joined) / self.variance - p
+
+    def expected_jump(self) -> float:
+        """The mean of ``jump`` over long series from this autoregression."""
+        if not self.order:
+            return 0.0
+        # The true past is replaced by an independent one, which doubles the variance of its share.
+        share = linalg.solve_triangular(self._start.T, self._across_the_join().T)
+        return 2 * float(np.sum(share**2))
+
+
+def ends_jump(values: Array) -> bool:
+    """Whether the jump between a centred series' ends biases its scale by two standard errors."""
+    return Autoregression(values).jump(values) > _JUMP * math.sqrt(len(values))
+
+
+def leaks(field: Field) -> bool:
+    """Whether a series is so smooth that a test needs a taper, or its ends jump all the same."""
+    values = field.standardised()[0]
+    fit, root = Autoregression(values), math.sqrt(len(values))
+    return fit.expected_jump() > _EXPECTED_JUMP * root or fit.jump(values) > _JUMP * root

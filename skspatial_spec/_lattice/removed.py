@@ -1,0 +1,179 @@
+"""Recognising what an earlier step has subtracted from a field.
+
+Least-squares residuals sum to zero against every term that was fitted, which chance all but
+never brings about. So a Pipeline's later steps can tell, from the array alone, that row effects or
+seasonal means are gone, and need not mistake their absence for negative correlation.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._typing import Array, Shape
+from .design import Design
+from .field import Field
+from .frequencies import along, half_shape
+
+#: A sum counts as zero if its square is this share of what independent cells would give. That
+#: leaves room for residuals that were saved with four digits.
+_ZERO = 1e-6
+_MAX_PERIOD = 366
+_MAX_DEGREE = 8
+
+
+def are_many(n_terms: float, cells: int) -> bool:
+    """Whether removing so many terms matters to a test.
+
+    It shifts a standardised correlation by up to about ``n_terms / sqrt(cells)``.
+    """
+    return n_terms > 0.3 * math.sqrt(cells)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The cells whose indices along one axis agree modulo a period: on one line, or on all."""
+
+    shape: Shape
+    axis: int
+    period: int
+    per_line: bool
+
+    @property
+    def count(self) -> int:
+        return self.period * (
+            math.prod(self.shape) // self.shape[self.axis] if self.per_line else 1
+        )
+
+    def _totals(self, fields: Array) -> Array:
+        ndim, n = len(self.shape), self.shape[self.axis]
+        if not self.per_line:
+            others = tuple(a - ndim for a in range(ndim) if a != self.axis)
+            fields = fields.sum(axis=others, keepdims=True)
+        lines = np.moveaxis(fields, self.axis - ndim, -1)
+        lines = np.pad(lines, [(0, 0)] * (lines.ndim - 1) + [(0, -n % self.period)])
+        totals = lines.reshape(*lines.shape[:-1], -1, self.period).sum(axis=-2)
+        return np.moveaxis(totals[..., np.arange(n) % self.period], -1, self.axis - ndim)
+
+    def means(self, fields: Array, observed: Array | None) -> Array:
+        """Each cell's group mean, for fields with zeros in their gaps."""
+        seen = np.broadcast_to(1.0, self.shape) if observed is None else observed
+        return self._totals(fields) / np.maximum(self._totals(seen), 1) * seen
+
+    def emptied(self) -> Array:
+        """The ordinates of the half grid that are zero once the groups' means are."""
+        found = np.ones((1,) * len(self.shape), bool)
+        for axis, length in enumerate(half_shape(self.shape)):
+            index = along(np.arange(length), axis, len(self.shape))
+            if axis == self.axis:
+                found = found & (index * self.period % self.shape[axis] == 0)
+            elif not self.per_line:
+                found = found & (index == 0)
+        return found
+
+
+def _zero_sum_groups(values: Array, observed: Array | None) -> Iterator[Grouping]:
+    """Screen each period of a standardised field by one sum, then check all of its sums."""
+    shape, ndim = values.shape, values.ndim
+    # The line through the largest value is sure to hold data.
+    cell = np.unravel_index(values.argmax(), shape)
+    for axis, n in enumerate(shape):
+        lines = values.size // n
+        probes = {False: values.sum(axis=tuple(a for a in range(ndim) if a != axis))}
+        if ndim > 1:
+            probes[True] = np.moveaxis(values, axis, -1)[cell[:axis] + cell[axis + 1 :]]
+        for per_line, probe in probes.items():
+            # A level for each index, or for each line. On two axes those are the same thing.
+            levels = [1] * (ndim > 2) if per_line else [n] * (ndim > 1)
+            seasons = range(min(n // 2, _MAX_PERIOD), 1, -1)
+            each, pooled = (lines, 1) if per_line else (1, lines)
+            found: list[int] = []
+            for period in (*levels, *(p for p in seasons if are_many(3 * p * each, values.size))):
+                if any(old == n or old % period == 0 for old in found) or (
+                    probe[::period].sum() ** 2 > 100 * _ZERO * pooled * n / period
+                ):
+                    continue
+                groups = Grouping(shape, axis, period, per_line)
+                if np.sum(groups.means(values, observed) ** 2) <= _ZERO * groups.count:
+                    found.append(period)
+                    yield groups
+
+
+def _degree(values: Array) -> int:
+    """The highest total degree up to which the field is orthogonal to every polynomial."""
+    moments, degrees = values, np.zeros((), int)
+    for n in values.shape:
+        basis = legendre.legvander(np.linspace(-1, 1, n), min(_MAX_DEGREE + 1, n - 1))
+        moments = np.tensordot(moments, basis / np.linalg.norm(basis, axis=0), (0, 0))
+        degrees = np.add.outer(degrees, np.arange(basis.shape[1]))
+    left = degrees[moments**2 > _ZERO]
+    return max(min(int(left.min()) - 1, _MAX_DEGREE), 0) if left.size else 0
+
+
+def kept_ordinates(field: Field) -> Array | None:
+    """Which ordinates of a field's flat spectrum its removed means have left; None if all.
+
+    On a series the emptied ordinates are few and evenly spread, and bias a fit little.
+    """
+    if field.ndim == 1 or field.is_constant:
+        return None
+    kept = None
+    for groups in _zero_sum_groups(field.standardised()[0], field.observed):
+        left = np.broadcast_to(~groups.emptied(), half_shape(field.shape)).reshape(-1)
+        kept = left if kept is None else kept & left
+    return kept if kept is not None and kept.any() else None
+
+
+@dataclass(frozen=True)
+class Removed:
+    """The group means and the polynomial that a field lacks."""
+
+    shape: Shape
+    groups: tuple[Grouping, ...] = ()
+    degree: int = 0
+
+    @classmethod
+    def of(cls, field: Field) -> "Removed":
+        values = field.standardised()[0]
+        groups = tuple(_zero_sum_groups(values, field.observed))
+        most = math.comb(_MAX_DEGREE + field.ndim, field.ndim)
+        if are_many(most, field.n_observed):
+            return cls(field.shape, groups, _degree(values))
+        return cls(field.shape, groups)
+
+    @property
+    def n_monomials(self) -> int:
+        return math.comb(self.degree + len(self.shape), self.degree) - 1
+
+    @property
+    def n_terms(self) -> int:
+        """Roughly how many terms there are, beyond the mean."""
+        return self.n_monomials + sum(groups.count - 1 for groups in self.groups)
+
+    def remover(self, field: Field, first: Callable[[Array], Array] | None) -> "Remover":
+        design = None
+        if self.degree:
+            design = Design(field)
+            design.add_polynomial(self.degree)
+            design.factorise(None)
+        return Remover([step for step in (first, design) if step], self.groups, field.observed)
+
+
+@dataclass
+class Remover:
+    """Subtracts the same from a batch of replicates, one kind of term after another."""
+
+    steps: list[Callable[[Array], Array]]
+    groups: tuple[Grouping, ...]
+    observed: Array | None
+
+    def __call__(self, fields: Array) -> Array:
+        for step in self.steps:
+            fields = step(fields)
+        if self.observed is not None:
+            fields = fields * self.observed
+        for groups in self.groups:
+            fields = fields - groups.means(fields, self.observed)
+        return fields
