@@ -15,7 +15,7 @@ from .._checks import check_integer, check_level, make_generator
 from .._estimators.whittle import default_estimator
 from .._lattice.autoregression import leaks
 from .._lattice.field import Field, as_field
-from .._lattice.labels import axis_labels
+from .._lattice.labels import Labelled, axis_labels, check_labels
 from .._spec_tests.cycle import CycleTest
 from .._spec_tests.lattice import LatticeSpecTest
 from .._spec_tests.lattice_procedure import half_space
@@ -78,8 +78,11 @@ def _noting(notes: list[str]) -> Iterator[None]:
 class _Run:
     def __init__(self, X: Any, detrender: Any, alpha: float, options: dict[str, Any], verbose: int):
         self.detrender, self.alpha, self.options, self.verbose = detrender, alpha, options, verbose
-        self.residuals = X if detrender is None else detrender.fit_transform(X)
-        self.field = as_field(self.residuals)
+        self.field = as_field(X if detrender is None else detrender.fit_transform(X))
+        # The labels have been checked, and need not be again for each model.
+        self.residuals = Labelled(
+            self.field.values.reshape(self.field.full_shape).copy(), axis_labels(X)
+        )
         # Refuse a constant field once, and not for each model.
         self.field.standardised()
         # All models get the same taper, so that their criteria can be compared.
@@ -227,9 +230,12 @@ def diagnose(
         "n_jobs": n_jobs,
         "random_state": seed,
     }
-    run = _Run(X, None if detrender is None else clone(detrender), alpha, options, verbose)
+    notes: list[str] = []
+    with _noting(notes):
+        check_labels(X)
+        run = _Run(X, None if detrender is None else clone(detrender), alpha, options, verbose)
 
-    notes, ranking = [], []
+    ranking = []
     if run.field.leaky:
         notes.append("The series is very smooth, so its ends were tapered for the fits.")
     for label, model in _candidates(models, field).items():
@@ -243,7 +249,7 @@ def diagnose(
     for row in ranking if field.values.size <= _TEST_ALL_CELLS else ranking[:_BEST_FEW]:
         run.test(row)
     marginal, normality = run.marginal()
-    labels = axis_labels(X)
+    labels = run.residuals.labels
     # A DataFrame has no name of its own, but may have a column that is called so.
     if name is None and not hasattr(X, "columns"):
         name = getattr(X, "name", None)

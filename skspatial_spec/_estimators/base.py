@@ -11,7 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, make_generator, warn_unreliable
 from .._lattice.autoregression import ends_jump
-from .._lattice.field import Field, as_field, as_field_like, present, remember_width, squeeze_shape
+from .._lattice.field import (
+    Field,
+    as_field,
+    as_field_like,
+    as_field_to_fit,
+    present,
+    remember_width,
+    squeeze_shape,
+)
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
@@ -106,7 +114,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
-        field = as_field(X)
+        field = as_field_to_fit(X)
         self._fit(field, self._fitter(field))
         remember_width(self, field, X)
         return self

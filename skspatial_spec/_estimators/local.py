@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, is_integer, warn_unreliable
-from .._lattice.field import Field, as_field, remember_width
+from .._lattice.field import Field, as_field_to_fit, remember_width
 from .._lattice.frequencies import fourier_grid, multiplicity
 from .._lattice.periodograms import Periodogram
 from .._lattice.removed import kept_ordinates
@@ -127,7 +127,7 @@ class LocalWhittleEstimator(BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate d from the field ``X``."""
         check_choice("method", self.method, ("whittle", "log-periodogram"))
-        field = as_field(X)
+        field = as_field_to_fit(X)
         field.require_complete(
             "LocalWhittleEstimator", "Use DebiasedWhittleEstimator with ARFIMA or FractionalField."
         )

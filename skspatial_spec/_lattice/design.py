@@ -94,7 +94,8 @@ class Design:
         if values.shape not in shapes and values.shape[:-1] not in shapes:
             raise ValueError(
                 f"exog must have the shape of X, {self.full_shape}, with one more axis last for "
-                f"several covariates; got {values.shape}."
+                f"several covariates; got {values.shape}. Lay out a long table's covariates with "
+                "TableToLattice, as for X."
             )
         rows = values.reshape(cells, -1).T
         columns = list(getattr(exog, "columns", ())) if len(self.shape) == 1 else []

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._checks import warn_unreliable
 from .._typing import Array, Shape
-from .labels import like
+from .labels import aligned, check_labels, like
 
 
 @dataclass(frozen=True)
@@ -139,9 +140,12 @@ def to_floats(X: Any, name: str = "X") -> Array:
     try:
         values = values.astype(np.float64, order="C", copy=False)
     except ValueError as error:
-        raise ValueError(
-            f"{name} must hold numbers only ({error}). For a long table, use TableToLattice."
-        ) from error
+        remedy = (
+            "Code a factor as columns of zeros and ones."
+            if name == "exog"
+            else "For a long table, use TableToLattice."
+        )
+        raise ValueError(f"{name} must hold numbers only ({error}). {remedy}") from error
     return values if hidden is None else np.where(hidden, np.nan, values)
 
 
@@ -167,6 +171,25 @@ def as_field(X: Any) -> Field:
         if not observed.any():
             raise ValueError("X is empty: every cell is missing (NaN). Check how it was read.")
     return Field(values, observed, full_shape)
+
+
+def read_exog(exog: Any, X: Any) -> Any:
+    """Check the user's covariates, if any, against the labels of ``X``."""
+    if exog is None:
+        return None
+    types = getattr(exog, "dtypes", ())
+    if any(str(kind) == "category" for kind in (types if np.iterable(types) else [types])):
+        warn_unreliable(
+            "exog is categorical, but its codes are fitted as one slope. For a level for each "
+            "category, use pandas.get_dummies(exog, drop_first=True)."
+        )
+    return aligned(exog, X)
+
+
+def as_field_to_fit(X: Any) -> Field:
+    field = as_field(X)
+    check_labels(X)
+    return field
 
 
 def squeeze_shape(shape: Shape) -> Shape:

@@ -1,23 +1,19 @@
 """Telling a long table from a wide one, and laying either out as a field."""
 
 import io
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from .._lattice.labels import COORDINATE_NAMES
 from .._typing import Array
 from ..preprocessing import TableToLattice
 from .cells import Row, decode
 from .sheet import Sheet, read_sheet
 from .values import counts_up, is_date, is_value
 
-_COORDINATES = re.compile(
-    r"rows?|cols?|columns?|[xyijt]|time|date|datetime|timestamp|year|quarter|month|day|lat(itude)?|"
-    r"lon(g|gitude)?|easting|northing"
-)
 _PARTS_OF_YEAR = {"month": 12, "quarter": 4}
 
 
@@ -114,7 +110,7 @@ def _long_columns(sheet: Sheet, options: Options) -> tuple[list[int], int] | Non
             k
             for k, name in enumerate(names)
             if k != value
-            and (_COORDINATES.fullmatch(name.lower()) or is_date(sheet.rows[0].cells[k]))
+            and (COORDINATE_NAMES.fullmatch(name.lower()) or is_date(sheet.rows[0].cells[k]))
         ]
     # A spreadsheet's running number is no candidate for the value.
     rest = [
@@ -211,7 +207,7 @@ def _wide(sheet: Sheet, name: str) -> Data:
     named = (
         sheet.header is not None
         and not counts_up(sheet.header)
-        and bool(_COORDINATES.fullmatch(sheet.header[0].lower()))
+        and bool(COORDINATE_NAMES.fullmatch(sheet.header[0].lower()))
     )
     texts = not any(is_value(cell) and not is_date(cell) for cell in first) and not all(
         map(sheet.parser.is_missing, first)

@@ -11,7 +11,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, warn_unreliable
-from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
+from .._lattice.field import (
+    Field,
+    as_field,
+    as_field_like,
+    as_field_to_fit,
+    read_exog,
+    remember_width,
+    to_floats,
+)
 from .._resampling.engine import (
     batch_size,
     bootstrap_critical_value,
@@ -176,7 +184,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
-        given = as_field(X)
+        given, exog = as_field_to_fit(X), read_exog(exog, X)
         field, detrend, procedure = self._prepare(given, exog)
         self._choose_calibration(procedure, field, None)
         values, fit = self._fit_estimator(field, procedure)
@@ -254,7 +262,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         out.
         """
         check_is_fitted(self)
-        given = as_field_like(self, X)
+        given, exog = as_field_like(self, X), read_exog(exog, X)
         field, _, procedure = self._prepare(given, self._covariates(given, exog), self._leaky)
         values, fit = self._fitted(field, procedure)
         return _finite(procedure.measure(values[None], fit, detailed=True))

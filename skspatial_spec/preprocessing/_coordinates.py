@@ -26,6 +26,8 @@ class Axis:
 
 def find_axis(name: Any, column: Any, step: Any) -> Axis:
     dates = _as_dates(column)
+    if dates is None and step is None:
+        dates = _coded_dates(np.asarray(column))
     if dates is not None:
         if np.isnat(dates).any():
             raise ValueError(
@@ -110,6 +112,27 @@ def _as_dates(column: Any) -> Array | None:
         except (TypeError, ValueError):
             return None
     return None
+
+
+def _coded_dates(values: Array) -> Array | None:
+    """Read numbers such as 200012 or 20001231 as dates, if they run over the end of a period."""
+    if values.dtype.kind not in "iuf" or not np.all((values >= 1e5) & (values < 3e7)):
+        return None
+    codes = values.astype(np.int64)
+    if np.any(codes != values):
+        return None
+    daily = codes.min() >= 10**7
+    months, day = np.divmod(codes, 100) if daily else (codes, np.ones_like(codes))
+    year, month = np.divmod(months, 100)
+    first = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    dates = first + (day - 1).astype("timedelta64[D]")
+    valid = (year < 3000) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
+    # Evenly spaced numbers lay out rightly as they are, and may be map coordinates.
+    steps = np.diff(np.unique(codes))
+    if not valid.all() or len(steps) < 3 or steps.max() < 5 * steps.min():
+        return None
+    rolls_over = np.ptp(months if daily else year) > 0 and np.ptp(month) > 0
+    return dates.astype("datetime64[us]") if rolls_over else None
 
 
 def _date_axis(name: Any, dates: Array, step: Any) -> Axis:

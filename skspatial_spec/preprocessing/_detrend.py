@@ -12,7 +12,15 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_integer, is_integer, warn_unreliable
 from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
 from .._lattice.design import Design
-from .._lattice.field import Field, as_field, as_field_like, remember_width, to_floats
+from .._lattice.field import (
+    Field,
+    as_field,
+    as_field_like,
+    as_field_to_fit,
+    read_exog,
+    remember_width,
+    to_floats,
+)
 from .._lattice.lags import Convolution
 from .._summary import Heading, Summary, Table, one_line, render
 from .._typing import Array
@@ -118,7 +126,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
                     design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])
 
     def _fit(self, X: Any, exog: Any) -> Any:
-        field = as_field(X)
+        field, exog = as_field_to_fit(X), read_exog(exog, X)
         design = self._design(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
@@ -153,11 +161,12 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
         check_is_fitted(self)
-        field = as_field_like(self, X)
+        field, exog = as_field_like(self, X), read_exog(exog, X)
         if exog is None and self._exog is not None:
             if field.digest() != self._digest:
                 raise ValueError(
-                    "The trend has covariates, so a new field needs its own: pass exog=."
+                    "The trend has covariates, so a new field needs its own: pass exog=. The "
+                    "scorers cannot, so in a search use them with cv=WholeField()."
                 )
             exog = self._exog
         residuals = self._design(field, exog)(np.nan_to_num(field.values)[None])

@@ -40,7 +40,8 @@ class TableToLattice(TransformerMixin, BaseEstimator):
     """Turn a long table, in any row order, into a field with NaN in the gaps.
 
     Each coordinate must lie on a regular grid, whose step is the smallest gap between its values.
-    Dates may step evenly in time, in months (so also quarters and years) or in weekdays.
+    Dates may step evenly in time, in months (so also quarters and years) or in weekdays, and may
+    be written as numbers such as 200012 or 20001231.
     ``transform`` lays out the table that it is given on that table's own grid.
 
     Parameters

@@ -69,3 +69,18 @@ def test_bad_coordinates_name_the_cause(x, message):
 def test_an_absent_column_lists_the_others():
     with pytest.raises(ValueError, match=r"no column 'row'.*\['x', 'v'\]"):
         TableToLattice("row", "v").fit({"x": [1], "v": [1]})
+
+
+@pytest.mark.parametrize("step, code", [("MS", "%Y%m"), ("QS", "%Y%m"), ("D", "%Y%m%d")])
+def test_dates_written_as_numbers_leave_no_false_gaps(step, code):
+    dates = pd.date_range("1999-10-01", periods=100, freq=step)
+    table = {"time": dates.strftime(code).astype(int), "v": np.arange(100.0)}
+    lattice = TableToLattice("time", "v")
+    assert lattice.fit_transform(table).tolist() == list(range(100))
+    assert np.array_equal(lattice.coords_["time"], dates)
+
+
+def test_map_coordinates_are_not_taken_for_dates():
+    for eastings in (200_001 + 100 * np.arange(20), 200_001 + np.array([0, 1, 2, 3, 11])):
+        lattice = TableToLattice("x", "v").fit({"x": eastings, "v": 1.0 * eastings})
+        assert lattice.coords_["x"][-1] == eastings[-1]
