@@ -17,7 +17,7 @@ import skspatial_spec
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     {"_typing", "_version"},
-    {"_checks", "_linalg", "_pipelines", "_summary", "datasets"},
+    {"_checks", "_linalg", "_memory", "_pipelines", "_summary", "datasets"},
     {"_lattice"},
     {"models"},
     {"_estimators"},

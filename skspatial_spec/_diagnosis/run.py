@@ -80,9 +80,8 @@ class _Run:
         self.detrender, self.alpha, self.options, self.verbose = detrender, alpha, options, verbose
         self.field = as_field(X if detrender is None else detrender.fit_transform(X))
         # The labels have been checked, and need not be again for each model.
-        self.residuals = Labelled(
-            self.field.values.reshape(self.field.full_shape).copy(), axis_labels(X)
-        )
+        values = self.field.values.reshape(self.field.full_shape).copy()
+        self.residuals = Labelled(values, axis_labels(X))
         # Refuse a constant field once, and not for each model.
         self.field.standardised()
         # All models get the same taper, so that their criteria can be compared.

@@ -20,6 +20,7 @@ from .._lattice.field import (
     remember_width,
     squeeze_shape,
 )
+from .._memory import keep_freed_memory
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
@@ -104,7 +105,9 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         check_integer("max_iter", self.max_iter, 1)
         self._check_gaps(field)
         family = self._model()._bind(field.ndim)
-        field.require_cells(5 * (family.n_estimated + 1), one_line(self._model()))
+        field.require_cells(
+            5 * (family.n_estimated + 1), f"this {type(self._model()).__name__} model"
+        )
         if any(lag >= n for lag, n in zip(family.extent, field.shape, strict=True)):
             raise ValueError(
                 f"Too few cells: the model reaches lags {family.extent}, but the lattice has shape "
@@ -121,12 +124,14 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
 
     def _fit(self, field: Field, fitter: Fitter) -> tuple[Array, Ratios]:
         """Set the fitted attributes. Return the standardised field and its ratios."""
+        keep_freed_memory()
         family = fitter.family
         values, self.mean_, scale = field.standardised()
         ordinates = fitter.periodogram(values[None])
         estimate = fitter.estimate(values[None], ordinates)
         solution = estimate.solution
-        ratios = fitter.ratios(ordinates, solution.theta)
+        ratios = estimate.ratios or fitter.ratios(ordinates, solution.theta)
+        information = ratios.derivatives(fitter.weights)[1][0]
         self.coef_ = solution.theta[0]
         self.coef_names_ = family.names
         level = ratios.scale if estimate.scale is None else estimate.scale
@@ -140,8 +145,8 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         self._report(fitter, estimate)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
         self.kurtosis_ = self._kurtosis(family, values, field.observed)
-        self._set_covariance(fitter, ratios, estimate.pole_variances)
-        self._warn(fitter, ratios)
+        self._set_covariance(fitter, ratios, information, estimate.pole_variances)
+        self._warn(information)
         untapered = field.is_complete_series and fitter.periodogram.window is None
         if untapered and family.names and ends_jump(values):
             warn_unreliable(
@@ -167,10 +172,12 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         residuals = innovations(family, self.coef_, values, observed, self.residuals == "circular")
         return excess_kurtosis(present(residuals, observed))
 
-    def _set_covariance(self, fitter: Fitter, ratios: Ratios, poles: dict[int, float]) -> None:
+    def _set_covariance(
+        self, fitter: Fitter, ratios: Ratios, information: Array, poles: dict[int, float]
+    ) -> None:
         # On a complete series edge effects are of smaller order than the standard errors.
         plain_series = len(fitter.shape) == 1 and not fitter.debiased
-        matrix = limit = asymptotic_covariance(fitter, ratios, self.kurtosis_)
+        matrix = limit = asymptotic_covariance(fitter, ratios, information, self.kurtosis_)
         if self.covariance == "sandwich" or (self.covariance == "auto" and not plain_series):
             matrix = sandwich_covariance(fitter, self.coef_, ratios, self.kurtosis_)
         self.leakage_ = float(np.max(np.diag(matrix)[1:] / np.diag(limit)[1:], initial=1.0))
@@ -185,7 +192,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         self.stderr_ = np.sqrt(np.diag(self.covariance_))
         self.sigma2_stderr_ = self.sigma2_ * float(np.sqrt(max(matrix[0, 0], 0)))
 
-    def _warn(self, fitter: Fitter, ratios: Ratios) -> None:
+    def _warn(self, information: Array) -> None:
         found = ", ".join(
             f"{name}={value:.4g}" for name, value in zip(self.coef_names_, self.coef_, strict=True)
         )
@@ -201,7 +208,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
                 f"The fit did not converge in {self.n_iter_} iterations ({found}). Try a larger "
                 "max_iter, a smaller model, or fixing some coefficients."
             )
-        elif _weakly_identified(ratios.derivatives(fitter.weights)[1][0], self.n_observed_):
+        elif _weakly_identified(information, self.n_observed_):
             message = (
                 f"The coefficients ({found}) are barely identified, as when autoregressive and "
                 "moving-average roots nearly cancel, so their standard errors are not reliable. "

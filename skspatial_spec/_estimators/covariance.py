@@ -18,22 +18,17 @@ _BUDGET = 2**25
 _SMALL = 4096
 
 
-def _moments(fitter: Fitter, ratios: Ratios) -> Array:
-    """The mean of the outer product of (1, scores)."""
-    scores = ratios.scores[0]
-    mean = scores @ fitter.weights
-    centred = ratios.derivatives(fitter.weights)[1][0]
-    return np.block(
-        [[np.ones((1, 1)), mean[None]], [mean[:, None], centred + np.outer(mean, mean)]]
-    )
-
-
-def asymptotic_covariance(fitter: Fitter, ratios: Ratios, kurtosis: float) -> Array:
+def asymptotic_covariance(
+    fitter: Fitter, ratios: Ratios, information: Array, kurtosis: float
+) -> Array:
     """(2.10) of Robinson and Vidal Sanz, times the taper's factor.
 
     Their vector inverse(Phi) Xi has one non-zero entry, that of the scale.
     """
-    covariance = 2 * damped_inverse(_moments(fitter, ratios))
+    mean = np.append(1, ratios.scores[0] @ fitter.weights)
+    moments = np.outer(mean, mean)
+    moments[1:, 1:] += information
+    covariance = 2 * damped_inverse(moments)
     covariance[0, 0] += kurtosis
     return covariance * fitter.periodogram.inflation / (fitter.n_frequencies + 1)
 

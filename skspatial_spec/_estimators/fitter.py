@@ -14,12 +14,13 @@ from .likelihood import (
     ModelSpectrum,
     Ratios,
     Spectrum,
-    whittle_objective,
+    WhittleObjective,
 )
 from .optimiser import Region, Solution, minimise
 from .search import best_of_starts, binned, scan_poles
 
 _LONG_SERIES = 4096
+_LARGE = 2**16
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Estimate:
     #: Where a recursion began, and whether its last step was cut short at the region's edge.
     start: Array | None = None
     shortened: Array | None = None
+    #: The ratios at the solution, if the search has left them behind.
+    ratios: Ratios | None = None
 
     @property
     def theta(self) -> Array:
@@ -89,12 +92,19 @@ class Fitter:
         if any(c.scanned and not c.fixed for c in self.family.coefficients):
             for row, own in zip(start, ordinates, strict=True):
                 row[:], variances = scan_poles(own, self.plain, self.weights, self.region, row)
-        solution = self._descend(ordinates, start)
+        objective = WhittleObjective(ordinates, self.spectrum, self.weights)
+        # On a large lattice, a last step of a hundredth of a standard error is not worth a pass.
+        skipped = 2e-4 / self.periodogram.size if self.periodogram.size > _LARGE else 0.0
+        solution = minimise(objective, start, self.region, self.max_iter, skipped=skipped)
         observed = self.periodogram.observed
         if observed is not None and observed.ndim == 1 and len(self.region.free) > 1:
             other = self._descend(ordinates, self._interpolated_start(fields, observed, start))
             solution.improve(other)
-        return Estimate(solution, variances)
+        estimate = Estimate(solution, variances)
+        if len(fields) == 1 and objective.latest:
+            theta, ratios = objective.latest
+            estimate.ratios = ratios if np.array_equal(theta, solution.theta) else None
+        return estimate
 
     def _interpolated_start(self, series: Array, observed: Array, start: Array) -> Array:
         """Gaps hide how smooth a series is, which makes a false optimum among rough models.
@@ -105,11 +115,11 @@ class Fitter:
         time = np.arange(len(observed))
         filled = np.array([np.interp(time, time[observed], row[observed]) for row in series])
         ordinates = Periodogram(self.shape, taper="tukey")(filled)
-        objective = whittle_objective(ordinates, self.plain, self.weights)
+        objective = WhittleObjective(ordinates, self.plain, self.weights)
         return minimise(objective, start, self.region, 40, 1e-6).theta
 
     def _descend(self, ordinates: Array, start: Array) -> Solution:
-        objective = whittle_objective(ordinates, self.spectrum, self.weights)
+        objective = WhittleObjective(ordinates, self.spectrum, self.weights)
         return minimise(objective, start, self.region, self.max_iter)
 
     def _start(self, ordinates: Array) -> Array:
@@ -126,7 +136,7 @@ class Fitter:
         starts = self._admissible(self.region.clip(starts))
         if len(starts) > 1 and not family.multimodal:
             if family.costly:
-                values = whittle_objective(data.mean(0)[None], spectrum, weights)(
+                values = WhittleObjective(data.mean(0)[None], spectrum, weights)(
                     starts, np.arange(len(starts))
                 )[0]
                 starts = starts[[values.argmin()]]

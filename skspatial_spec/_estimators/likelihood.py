@@ -1,7 +1,6 @@
 """Whittle's objective, and the spectra that a periodogram is compared with."""
 
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from .._linalg import dot, matvec
 from .._typing import Array
 from ..models._family import Family, LagRequest
 from ..models._filters import combine
-from .optimiser import Objective, Region
+from .optimiser import Region
 
 #: From coefficients to flat spectra and the scores of the free coefficients.
 Spectrum = Callable[[Array], tuple[Array, Array]]
@@ -130,7 +129,7 @@ class Ratios:
 
     def value(self, weights: Array) -> Array:
         """``mean(log f + I / f) - 1``, with the scale profiled out."""
-        return np.log(self.scale) + average(np.log(self.spectrum), weights)
+        return np.log(self.scale) + _mean_log(self.spectrum, weights)
 
     def derivatives(self, weights: Array) -> tuple[Array, Array]:
         """The gradient of ``value``, and the information."""
@@ -144,6 +143,17 @@ def average(values: Array, weights: Array) -> Array:
     return values @ weights if weights.ndim == 1 else dot(values, weights)
 
 
+def _mean_log(spectrum: Array, weights: Array) -> Array:
+    """On a large grid, where nearly all weights are equal, one log serves four ordinates."""
+    if weights.ndim > 1 or len(weights) < 2**14:
+        return average(np.log(spectrum), weights)
+    usual, length = weights.max(), len(weights) // 4 * 4
+    products = spectrum[:, :length].reshape(len(spectrum), 4, -1).prod(axis=1)
+    total = np.log(products, out=products).sum(axis=1) + np.log(spectrum[:, length:]).sum(axis=1)
+    others = np.flatnonzero(weights != usual)
+    return usual * total + np.log(spectrum[:, others]) @ (weights[others] - usual)
+
+
 def inner(left: Array, right: Array) -> Array:
     """``left @ right.T`` for a symmetric result; dot products beat matmul for a few long rows."""
     size = left.shape[1]
@@ -155,22 +165,30 @@ def inner(left: Array, right: Array) -> Array:
     return out
 
 
-def whittle_objective(
-    ordinates: Array, spectrum: Spectrum, weights: Array, repeats: int = 1
-) -> Objective:
+@dataclass
+class WhittleObjective:
     """The objective for each row of ordinates, each taken ``repeats`` times in a row."""
 
-    def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
-        pieces = []
-        for part in np.array_split(
-            np.arange(len(rows)), min(len(rows), math.ceil(len(rows) * len(weights) / 2**17))
-        ):
-            own = ordinates if len(ordinates) == 1 else ordinates[rows[part] // repeats]
-            ratios = Ratios.of(own, *spectrum(theta[part]), weights)
-            gradient, information = ratios.derivatives(weights)
-            information = np.broadcast_to(information, (len(part), *information.shape[1:]))
-            pieces.append((ratios.value(weights), gradient, information))
-        value, gradient, information = (np.concatenate(x) for x in zip(*pieces, strict=True))
-        return value, gradient, information
+    ordinates: Array
+    spectrum: Spectrum
+    weights: Array
+    repeats: int = 1
+    #: The coefficients of the latest evaluation, and its ratios.
+    latest: tuple[Array, Ratios] | None = None
 
-    return objective
+    def __call__(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        step = max(1, 2**17 // len(self.weights))
+        if len(rows) > step:
+            pieces = [
+                self(theta[k : k + step], rows[k : k + step]) for k in range(0, len(rows), step)
+            ]
+            value, gradient, information = map(np.concatenate, zip(*pieces, strict=True))
+            return value, gradient, information
+        self.latest = None
+        own = self.ordinates if len(self.ordinates) == 1 else self.ordinates[rows // self.repeats]
+        ratios = Ratios.of(own, *self.spectrum(theta), self.weights)
+        self.latest = theta.copy(), ratios
+        gradient, information = ratios.derivatives(self.weights)
+        if len(information) < len(rows):
+            information = information.repeat(len(rows), axis=0)
+        return ratios.value(self.weights), gradient, information

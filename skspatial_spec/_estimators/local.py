@@ -19,7 +19,7 @@ from .._summary import Heading, Summary, describe_shape, render
 from .._typing import Array
 from ..models._family import Coefficient, Family
 from .base import coefficient_table, normal_intervals
-from .likelihood import whittle_objective
+from .likelihood import WhittleObjective
 from .optimiser import Region, minimise
 
 _BOUNDS = (-1.0, 2.5)
@@ -71,7 +71,7 @@ class LowFrequencies:
         def spectrum(d: Array) -> tuple[Array, Array]:
             return np.exp(d * self.score), self.score[None, None]
 
-        objective = whittle_objective(self._low(ordinates), spectrum, self.weights)
+        objective = WhittleObjective(self._low(ordinates), spectrum, self.weights)
         return minimise(
             objective, np.zeros((len(ordinates), 1)), self.region, tolerance=1e-13
         ).theta[:, 0]

@@ -40,10 +40,10 @@ class Region:
         self.lower = np.array([c.lower for c in family.coefficients])[self.free]
         self.upper = family.search_limits(shape)[self.free]
         self.edge = np.array([c.edge for c in family.coefficients])[self.free]
-        self._bounded = np.isfinite(np.concatenate([self.lower, self.upper]))
+        self._bounded = np.flatnonzero(np.isfinite(np.concatenate([self.lower, self.upper])))
 
     def move(self, theta: Array, step: Array) -> Array:
-        moved = np.array(np.broadcast_to(theta, (len(step), theta.shape[1])))
+        moved = theta.copy() if len(theta) == len(step) else theta.repeat(len(step), axis=0)
         moved[:, self.free] += step
         return moved
 
@@ -54,7 +54,7 @@ class Region:
         return self.move(theta, inside - free)
 
     def slack(self, theta: Array) -> Array:
-        if not self._bounded.any():
+        if not len(self._bounded):
             return self.family.slack(theta)
         free = theta[:, self.free]
         box = np.concatenate([(free - self.lower) / self.edge, (self.upper - free) / self.edge], 1)
@@ -74,12 +74,12 @@ class Region:
         step /= np.sqrt(np.maximum(-(gradient * step).sum(axis=1, keepdims=True) / 4, 1))
         slack = self.slack(theta)
         floor = np.maximum(approach * slack, np.minimum(slack, 1.0))
-        theta, slack, floor = (
-            np.broadcast_to(a, (len(step), a.shape[1])) for a in (theta, slack, floor)
-        )
         rows = np.flatnonzero((self.slack(self.move(theta, step)) < floor).any(axis=1))
         if rows.size:
-            inverse = np.broadcast_to(inverse, (len(step), *inverse.shape[1:]))
+            theta, slack, floor, inverse = (
+                np.broadcast_to(a, (len(step), *a.shape[1:]))
+                for a in (theta, slack, floor, inverse)
+            )
             step[rows] = self._bend(
                 theta[rows], step[rows], inverse[rows], slack[rows], floor[rows]
             )
@@ -133,9 +133,11 @@ def minimise(
     region: Region,
     max_iter: int = 200,
     tolerance: float = 1e-10,
+    skipped: float = 0.0,
 ) -> Solution:
     """Minimise from each row of ``start``, until a step promises less than ``tolerance``.
 
+    That last step is taken without an evaluation, unless it promises less than ``skipped``.
     Far from the optimum the steps are Fisher scoring. Close to it BFGS updates take over, since
     scoring converges slowly when the model is wrong (the hybrid of Fletcher and Xu).
     """
@@ -151,7 +153,9 @@ def minimise(
         step = region.step(theta[active], gradient[active], hessian[active])
         promise = -(gradient[active] * step).sum(axis=1)
         done = promise < tolerance
-        theta[active[done]] = region.move(theta[active[done]], step[done])
+        last = done & (promise >= skipped) if skipped else done
+        if last.any():
+            theta[active[last]] = region.move(theta[active[last]], step[last])
         rows, step, promise = active[~done], step[~done], promise[~done]
         moved = []
         while rows.size:

@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .._lattice.frequencies import Frequencies
 from .._typing import Array
-from .likelihood import ModelSpectrum, Spectrum, whittle_objective
+from .likelihood import ModelSpectrum, Spectrum, WhittleObjective
 from .optimiser import Region, Solution, minimise
 
 _BINS = 256
@@ -34,7 +34,7 @@ def best_of_starts(
 ) -> Solution:
     """Follow every start for each row of ordinates, and keep the best end."""
     count, repeats = len(ordinates), len(starts)
-    objective = whittle_objective(ordinates, spectrum, weights, repeats)
+    objective = WhittleObjective(ordinates, spectrum, weights, repeats)
     if repeats == 1:
         return minimise(objective, np.tile(starts, (count, 1)), region, max_iter)
     solution = minimise(objective, np.tile(starts, (count, 1)), region, min(max_iter, 40), 1e-8)
@@ -54,7 +54,7 @@ def scan_poles(
     family, frequencies = spectrum.family, spectrum.grid.axes[0]
     poles = [k for k, c in enumerate(family.coefficients) if c.scanned]
     unknown = [k for k in poles if not family.coefficients[k].fixed]
-    objective = whittle_objective(ordinates[None], spectrum, weights)
+    objective = WhittleObjective(ordinates[None], spectrum, weights)
     theta, variances = start.copy(), {}
     for k in unknown * min(len(unknown), 2):
         # Each pole follows its own memory coefficient.

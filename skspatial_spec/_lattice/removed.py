@@ -8,6 +8,7 @@ seasonal means are gone, and need not mistake their absence for negative correla
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,7 +25,7 @@ _MAX_PERIOD = 366
 _MAX_DEGREE = 8
 
 
-def are_many(n_terms: float, cells: int) -> bool:
+def are_many(n_terms: Any, cells: int) -> Any:
     """Whether removing so many terms matters to a test.
 
     It shifts a standardised correlation by up to about ``n_terms / sqrt(cells)``.
@@ -74,26 +75,41 @@ class Grouping:
         return found
 
 
+def _screen(line: Array, periods: Array) -> list[int]:
+    """The periods whose first two seasons each sum to about zero along a line."""
+    if not len(periods):
+        return []
+    counts = -(-len(line) // periods)
+    starts = np.cumsum(counts) - counts
+    index = np.repeat(periods, counts) * (np.arange(counts.sum()) - np.repeat(starts, counts))
+    limit = 100 * _ZERO * counts
+    passed = np.add.reduceat(line[index], starts) ** 2 <= limit
+    return [
+        period
+        for period, most in zip(periods[passed].tolist(), limit[passed], strict=True)
+        if line[1 % period :: period].sum() ** 2 <= most
+    ]
+
+
 def _zero_sum_groups(values: Array, observed: Array | None) -> Iterator[Grouping]:
-    """Screen each period of a standardised field by one sum, then check all of its sums."""
+    """Screen each period of a standardised field on one line, then check all of its sums."""
     shape, ndim = values.shape, values.ndim
     # The line through the largest value is sure to hold data.
-    cell = np.unravel_index(values.argmax(), shape)
+    cell = np.unravel_index(values.argmax(), shape) if ndim > 1 else ()
     for axis, n in enumerate(shape):
         lines = values.size // n
-        probes = {False: values.sum(axis=tuple(a for a in range(ndim) if a != axis))}
-        if ndim > 1:
+        others = tuple(a for a in range(ndim) if a != axis)
+        probes = {False: values.sum(axis=others) / math.sqrt(lines) if others else values}
+        if others:
             probes[True] = np.moveaxis(values, axis, -1)[cell[:axis] + cell[axis + 1 :]]
         for per_line, probe in probes.items():
             # A level for each index, or for each line. On two axes those are the same thing.
             levels = [1] * (ndim > 2) if per_line else [n] * (ndim > 1)
-            seasons = range(min(n // 2, _MAX_PERIOD), 1, -1)
-            each, pooled = (lines, 1) if per_line else (1, lines)
+            seasons = np.arange(min(n // 2, _MAX_PERIOD), 1, -1)
+            seasons = seasons[are_many(3 * seasons * (lines if per_line else 1), values.size)]
             found: list[int] = []
-            for period in (*levels, *(p for p in seasons if are_many(3 * p * each, values.size))):
-                if any(old == n or old % period == 0 for old in found) or (
-                    probe[::period].sum() ** 2 > 100 * _ZERO * pooled * n / period
-                ):
+            for period in _screen(probe, np.append(levels, seasons).astype(int)):
+                if any(old == n or old % period == 0 for old in found):
                     continue
                 groups = Grouping(shape, axis, period, per_line)
                 if np.sum(groups.means(values, observed) ** 2) <= _ZERO * groups.count:

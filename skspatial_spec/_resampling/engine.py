@@ -9,6 +9,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from .._checks import is_integer, make_generator
+from .._memory import keep_freed_memory
 from .._typing import Array, Seed
 
 #: From a generator and a count to an array with that many rows.
@@ -23,9 +24,7 @@ def batch_size(cells: int) -> int:
 
 
 def _run(task: Task, entropy: Array, batches: range, size: int, total: int) -> Array:
-    # Freeing one large block teaches glibc's allocator to keep such memory. Otherwise it returns
-    # each batch's arrays to the system, and faulting them back in doubles the time.
-    np.empty(2**21)
+    keep_freed_memory()
     results = []
     for index in batches:
         rng = np.random.default_rng(np.random.SeedSequence(entropy.tolist(), spawn_key=(index,)))

@@ -15,7 +15,7 @@ from ._filters import Flat
 
 def _join(scores: Sequence[Array]) -> Array:
     batch = max(len(part) for part in scores)
-    return np.concatenate([np.broadcast_to(s, (batch, *s.shape[1:])) for s in scores], axis=1)
+    return np.concatenate([s if len(s) == batch else s.repeat(batch, 0) for s in scores], axis=1)
 
 
 class _Pair(Family):
@@ -75,6 +75,10 @@ class ProductFamily(_Pair):
     def phase(self, theta: Array, grid: Frequencies) -> Array | None:
         left, right = (part.phase(own, grid) for part, own in self.split(theta))
         return left if right is None else right if left is None else left + right
+
+    def transfer(self, theta: Array, grid: Frequencies) -> Array:
+        left, right = (part.transfer(own[0], grid) for part, own in self.split(theta[None]))
+        return left * right
 
     def autocovariance(self, theta: Array, request: LagRequest) -> Array:
         """Convolve the factors' autocovariances, so that a pole is never integrated by FFT."""

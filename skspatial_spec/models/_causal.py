@@ -19,7 +19,6 @@ class CausalAutoregression(Filter):
 
     def __init__(self, names: Sequence[str], groups: Groups):
         super().__init__(names, groups, AUTOREGRESSIVE)
-        self.stride = int(np.gcd.reduce(self.lags[:, 0]))
         self.order = self.extent[0] // self.stride
         self.closed_form = self.order <= _MAX_ORDER
 

@@ -51,6 +51,8 @@ class Filter(_LagFamily):
         )
         self.multimodal = not self.real and (power > 0 or not self.causal)
         self._corners = corner_signs(self.lags)
+        #: The greatest common divisor of a causal filter's lags.
+        self.stride = int(np.gcd.reduce(self.lags[:, 0]))
 
     def _parts(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
         """The polynomial's real part, and its imaginary part with the sign reversed."""
@@ -60,8 +62,19 @@ class Filter(_LagFamily):
         return real, np.zeros(()) if self.real else combine(signed, grid.waves(self.groups, np.sin))
 
     def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
-        real, imaginary = self._parts(theta, grid)
         cosines = grid.waves(self.groups)
+        if len(self.lags) == 1:
+            # With a single lag the sines cancel. This form stays positive near a unit root.
+            signed, size = self.sign * theta, np.abs(theta)
+            modulus = 2 * signed * cosines
+            modulus += 2 * size
+            modulus += (1 - size) ** 2
+            half = cosines + signed
+            inverse = 1 / modulus
+            half *= inverse
+            half *= 2
+            return (modulus if self.power > 0 else inverse), half[:, None]
+        real, imaginary = self._parts(theta, grid)
         if self.real:
             inverse = 1 / real
             scores = (abs(self.power) * inverse)[:, None] * cosines
@@ -81,18 +94,25 @@ class Filter(_LagFamily):
         real, imaginary = self._parts(theta, grid)
         return -self.sign * np.arctan2(imaginary, real)
 
+    def transfer(self, theta: Array, grid: Frequencies) -> Array:
+        if self.real:
+            return super().transfer(theta, grid)
+        real, imaginary = self._parts(theta[None], grid)
+        polynomial = real[0] - 1j * imaginary[0]
+        return polynomial if self.power > 0 else 1 / polynomial
+
     def dense(self, theta: Array) -> Array:
         """A causal filter's autoregressive weights at every multiple of its lags' divisor."""
-        steps = self.lags[:, 0] // np.gcd.reduce(self.lags[:, 0])
-        ar = np.zeros((len(theta), steps.max()), theta.dtype)
-        ar[:, steps - 1] = -self.sign * theta[:, self.owner]
+        ar = np.zeros((len(theta), self.extent[0] // self.stride), theta.dtype)
+        ar[:, self.lags[:, 0] // self.stride - 1] = -self.sign * theta[:, self.owner]
         return ar
 
     def slack(self, theta: Array) -> Array:
         # Long series can resolve a root much nearer to the circle than fields can.
         edge = 1e-5 if self.ndim == 1 else 1e-3
         if self.causal:
-            partial = partial_autocorrelations(self.dense(theta))
+            single = len(self.lags) == 1
+            partial = -self.sign * theta if single else partial_autocorrelations(self.dense(theta))
             return np.concatenate([1 - partial, 1 + partial], axis=1) / edge
         weights = self.sign * theta[:, self.owner]
         margins = 1 + weights @ self._corners
