@@ -9,38 +9,54 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrender, PortmanteauTest
-from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential
+from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
+REPLICATIONS = 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {"20% missing": scattered, "disc": lambda shape: disc(shape[0])}
+#: Trends that an earlier step removes, of which the test is not told.
+STEPS = {
+    "Pipeline": OLSDetrender(2),
+    "Pipeline, degree 5": OLSDetrender(5),
+    "Pipeline, row and column effects": OLSDetrender(0, row_effects=True, col_effects=True),
+    "Pipeline, 12 seasons": OLSDetrender(1, seasonal=12),
+}
 FIELDS = [
     *(
         (SAR(), 0.2, (20, 20), note)
-        for note in ("", "t(5)", "exponential", "detrender", "Pipeline")
+        for note in ("", *LAWS, "detrender", "Pipeline", "Pipeline, degree 5")
     ),
+    (SAR(), 0.2, (20, 20), "Pipeline, row and column effects"),
+    (SeparableAR(), (0.5, 0.3), (28, 7), "Pipeline, row and column effects"),
     *((SMA(), 0.2, (20, 20), note) for note in ("", "exponential")),
-    (SAR(), 0.24, (20, 20), ""),
+    *((SAR(), 0.24, (20, 20), note) for note in ("", "exponential")),
     (SAR(), 0.24, (40, 40), ""),
     (CAR(), 0.245, (20, 20), ""),
     (CAR(), 0.245, (40, 40), ""),
     (Exponential(), 5.0, (30, 30), ""),
+    (Matern(1.5), 5.0, (30, 30), ""),
     (SAR(), 0.2, (10, 10), ""),
     (SAR(), 0.2, (10, 10), "detrender"),
     (SAR(), 0.2, (125, 12), ""),
     (SAR(), 0.15, (10, 10, 10), ""),
-    (SAR(), 0.2, (40, 40), "20% missing"),
-    (SAR(), 0.2, (40, 40), "disc"),
+    *((SAR(), 0.2, (40, 40), note) for note in GAPS),
+    # Here the default calibration is asymptotic.
+    (SAR(), 0.2, (320, 320), "exponential"),
 ]
 SERIES = [
     *(
         (ARMA(1, 0), 0.5, (200,), note)
-        for note in ("", "t(5)", "exponential", "detrender", "Pipeline", "20% missing")
+        for note in ("", *LAWS, "detrender", "Pipeline", "20% missing")
     ),
+    (ARMA(1, 0), 0.5, (60,), "Pipeline, 12 seasons"),
+    (ARMA(1, 0), 0.5, (20,), ""),
     (ARMA(1, 0), 0.95, (200,), ""),
     (ARMA(1, 0), 0.95, (1000,), ""),
-    (ARMA(1, 0), 0.5, (20,), ""),
-    (ARFIMA(), 0.45, (200,), ""),
-    (ARFIMA(), 0.45, (1000,), ""),
+    (ARMA(1, 0), 0.99, (200,), ""),
+    # Smooth series. The first is about the fit to US quarterly unemployment.
+    *((ARMA(2, 0), (1.65, -0.69), (200,), note) for note in ("", "20% missing")),
+    (ARMA(1, 1), (0.9, 0.5), (200,), ""),
+    *((ARFIMA(), 0.45, (n,), "") for n in (64, 200, 1000)),
 ]
 
 
@@ -48,7 +64,7 @@ def _share_warned(test, model, coef, shape, options):
     """How many of a few hundred fields draw a warning from the whole fit."""
     rng = np.random.default_rng(seed_of(model, shape))
     fields = model.simulate(
-        shape, [coef], innovations=options["innovations"], n_samples=count(200), random_state=rng
+        shape, coef, innovations=options["innovations"], n_samples=count(200), random_state=rng
     )
     warned = 0
     for X in fields:
@@ -66,18 +82,24 @@ def _cell(kind, model, coef, shape, note):
         kind is CycleTest and (note in GAPS or isinstance(model, ARFIMA))
     ):
         return "n/a"
-    test = kind(n_bootstrap=39, detrender=OLSDetrender(2) if note == "detrender" else None)
+    test = kind(n_bootstrap=19, detrender=OLSDetrender(2) if note == "detrender" else None)
     if kind is not MarginalTest:
         test.set_params(model=model)
-    if note == "Pipeline":
-        test = make_pipeline(OLSDetrender(2), test)
+    if note in STEPS:
+        test = make_pipeline(STEPS[note], test)
     options = {
         "innovations": LAWS.get(note),
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
     cell = within(
         study(
-            (model, coef, shape, note), test, model, shape, [coef], replications=1000, **options
+            (model, coef, shape, note),
+            test,
+            model,
+            shape,
+            coef,
+            replications=REPLICATIONS,
+            **options,
         ).rate
     )
     return cell + (
@@ -85,10 +107,16 @@ def _cell(kind, model, coef, shape, note):
     )
 
 
+def _name(model, coef):
+    names = [name for name in model.coef_names() if name != "nu"]
+    values = ", ".join(f"{name} {x:g}" for name, x in zip(names, np.ravel(coef), strict=True))
+    return f"{type(model).__name__}{' 3/2' if isinstance(model, Matern) else ''}: {values}"
+
+
 def _table(title, designs, kinds):
     rows = [
         [
-            f"{type(model).__name__}({coef})",
+            _name(model, coef),
             grid(shape),
             note,
             *(_cell(kind, model, coef, shape, note) for kind in kinds),
