@@ -219,7 +219,7 @@ def test_bad_parameters_are_refused(estimator, wheat):
 
 def test_the_short_cuts_for_a_long_series_find_the_literal_optimum():
     n = 70_001
-    x = ARFIMA(1, 1).simulate(n, [0.5, 0.3, 0.2], random_state=0)
+    x = m.ARFIMA(1, 1).simulate(n, [0.5, 0.3, 0.2], random_state=0)
     shift = np.exp(-2j * np.pi * np.arange(1, n // 2 + 1) / n)
     ordinates = np.abs(np.fft.rfft(x)[1:]) ** 2 / n
 
@@ -228,6 +228,6 @@ def test_the_short_cuts_for_a_long_series_find_the_literal_optimum():
         spectrum = np.abs((1 + ma * shift) / (1 - ar * shift)) ** 2 * np.abs(1 - shift) ** (-2 * d)
         return n * (np.log(np.mean(ordinates / spectrum)) + np.mean(np.log(spectrum)))
 
-    fit = WhittleEstimator(ARFIMA(1, 1)).fit(x)
+    fit = WhittleEstimator(m.ARFIMA(1, 1)).fit(x)
     best = optimize.minimize(objective, [0.5, 0.3, 0.2], method="Nelder-Mead", tol=1e-6).x
     assert np.all(np.abs(fit.coef_ - best) < 0.02 * fit.stderr_)
