@@ -1,8 +1,10 @@
 """Tables 1 and 2 of Delgado and Velasco, and the tests of their Sections 3 and 5."""
 
+from functools import partial
+
 import numpy as np
-from common import beside, numbers, study, table, within
-from scipy import signal
+from common import beside, numbers, repeat, study, table, within
+from scipy import optimize, signal, stats
 
 from skspatial_spec import LatticeSpecTest, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA
@@ -136,6 +138,38 @@ def power():
     return table("Table 2: power at n = 200", ["truth, fitted as", *HEADER], rows)
 
 
+def _as_in_the_paper(rng, coef, n=200):
+    """P-values against an I(d) null, written out, with no log term and no bound on d."""
+    x = ARFIMA(1).simulate(n, coef, random_state=rng)
+    x -= x.mean()
+    sines, lags = 2 * np.sin(np.pi * np.arange(1, n // 2 + 1) / n), np.arange(1, n)
+    ordinates = np.abs(np.fft.rfft(x)[1:]) ** 2
+    d = optimize.minimize_scalar(lambda d: ordinates @ sines ** (2 * d), bounds=(-1, 2)).x
+    errors = np.convolve(x, np.cumprod([1, *((lags - 1 - d) / lags)]))[:n]
+    errors -= errors.mean()
+    r = np.correlate(errors, errors, "full")[n:] / (errors @ errors)
+    score = 1 / lags / np.linalg.norm(1 / lags)
+    pvalues = []
+    for m in (1, 2, 3, 5):
+        weights = np.eye(m, n - 1) - np.outer(score[:m], score)
+        sums = weights @ r
+        pvalues.append(stats.chi2.sf(n * sums @ np.linalg.solve(weights @ weights.T, sums), m))
+    return [*pvalues, stats.chi2.sf(n * (n + 2) * np.sum(r[:5] ** 2 / (n - lags[:5])), 4)]
+
+
+def their_estimator():
+    rows = []
+    for d, (ar, *figures) in zip([0] * 3 + [0.2] * 3, POWER[10:16], strict=True):
+        pvalues = repeat((ar, d), partial(_as_in_the_paper, coef=[ar, d]), 5000)
+        rates = (pvalues <= 0.05).mean(axis=0)
+        cells = (
+            beside(None, f, points=4, rate=r) for r, f in zip(rates, figures[3:], strict=False)
+        )
+        rows.append([f"AR({ar}), d {d}", *cells])
+    title = "The I(d) rows of Table 2, with no log term and no bound on d"
+    return table(title, ["truth", *HEADER[3:8]], rows)
+
+
 def dynamic_regression(slope, error_ar):
     def draw(rng):
         z, e = rng.standard_normal((2, 701))
@@ -175,4 +209,4 @@ def extensions():
     return table("Size at n = 500", ["design", "T(auto)", "T(1)", "T(5)", "LB(2)", "LB(5)"], rows)
 
 
-TABLES = [size, power, extensions]
+TABLES = [size, power, their_estimator, extensions]
