@@ -33,6 +33,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d?([ T].*)?)?|\d{1,4}([-/.])\d\d?\3\d{1,4}|\d{4}[- ]?Q[1-4]")
+_MONTH_NAME = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _SPACERS = re.compile(r"['\u2019 \xa0\u202f](?=\d{3}(?!\d))")
 
 
@@ -54,6 +55,8 @@ def counts_up(cells: Sequence[str]) -> bool:
 
 
 def not_a_number(cell: str, line: int) -> str:
+    if _MONTH_NAME.search(cell) and re.search(r"\d", cell):
+        return f"Line {line}: {cell!r} names a month. Write dates as 2024-01-31."
     return f"Line {line}: {cell!r} is not a number. Correct it, or name it with --missing."
 
 

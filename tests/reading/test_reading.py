@@ -112,3 +112,8 @@ def test_series(read):
 def test_ambiguous_or_broken_files_name_the_cause(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_a_month_name_is_named_as_the_cause(read):
+    with pytest.raises(ValueError, match="Line 2: '1 Jan 2020' names a month"):
+        read("date,flow\n" + "".join(f"{day} Jan 2020,{day**2}.5\n" for day in range(1, 9)))
