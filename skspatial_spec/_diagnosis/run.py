@@ -16,6 +16,7 @@ from .._estimators.whittle import default_estimator
 from .._lattice.autoregression import leaks
 from .._lattice.field import Field, as_field
 from .._lattice.labels import Labelled, axis_labels, check_labels
+from .._lattice.removed import Remover, removed_groups
 from .._spec_tests.cycle import CycleTest
 from .._spec_tests.lattice import LatticeSpecTest
 from .._spec_tests.lattice_procedure import half_space
@@ -39,6 +40,7 @@ from ..models import (
 )
 from ..models._base import check_model
 from ..preprocessing import OLSDetrender
+from ..preprocessing._detrend import HIDDEN_MEANS
 from .report import FORMAT_VERSION, Diagnosis, Fitted
 
 #: On a larger lattice than this, only the best few models are tested.
@@ -75,10 +77,23 @@ def _noting(notes: list[str]) -> Iterator[None]:
     notes += [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in notes]
 
 
+def _detrended(X: Any, detrender: Any) -> Field:
+    """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", HIDDEN_MEANS)
+        field = as_field(detrender.fit_transform(X))
+    given = as_field(X)
+    groups = removed_groups(given) if given.shape == field.shape else ()
+    if not groups:
+        return field
+    values = Remover([], groups, field.observed)(np.nan_to_num(field.values))
+    return replace(field, values=field.with_gaps(values))
+
+
 class _Run:
     def __init__(self, X: Any, detrender: Any, alpha: float, options: dict[str, Any], verbose: int):
         self.detrender, self.alpha, self.options, self.verbose = detrender, alpha, options, verbose
-        self.field = as_field(X if detrender is None else detrender.fit_transform(X))
+        self.field = as_field(X) if detrender is None else _detrended(X, detrender)
         # The labels have been checked, and need not be again for each model.
         values = self.field.values.reshape(self.field.full_shape).copy()
         self.residuals = Labelled(values, axis_labels(X))

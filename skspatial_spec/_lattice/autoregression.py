@@ -9,43 +9,47 @@ from .._typing import Array
 from .field import Field
 
 _MAX_ORDER = 8
-_MAX_LENGTH = 4096
+_PIECES, _PIECE = 32, 128
 # The FFT joins a series' ends, and the jump there acts like an outlier among the innovations. These
 # limits are in roots of the length. Untapered tests lose their size from an expected jump of 2.
 _EXPECTED_JUMP = 1.5
 _JUMP = 3.0
 
 
-def _partial_autocorrelations(series: Array, order: int) -> Array:
-    """Burg's estimates, which a jump between the two ends of the series does not disturb."""
-    forward, backward = series[1:], series[:-1]
+def _partial_autocorrelations(pieces: Array, order: int) -> Array:
+    """Burg's estimates, pooled over rows. A jump between a series' ends does not disturb them."""
+    forward, backward = pieces[:, 1:], pieces[:, :-1]
     partial = np.zeros(order)
     for k in range(order):
-        energy = forward @ forward + backward @ backward
-        ratio = 2 * float(forward @ backward) / max(energy, 1e-300)
+        energy = np.vdot(forward, forward) + np.vdot(backward, backward)
+        ratio = 2 * float(np.vdot(forward, backward)) / max(float(energy), 1e-300)
         partial[k] = min(max(ratio, 1e-6 - 1), 1 - 1e-6)
         forward, backward = (
-            (forward - partial[k] * backward)[1:],
-            (backward - partial[k] * forward)[:-1],
+            (forward - partial[k] * backward)[:, 1:],
+            (backward - partial[k] * forward)[:, :-1],
         )
     return partial
 
 
 class Autoregression:
-    """The fit to a centred series, or to the end of a long one, with the order chosen by BIC.
+    """The fit to a centred series, with the order chosen by BIC.
 
-    ``debiased`` restores the variance that a persistent series loses with its sample mean.
+    ``careful`` is for a filter that will make copies of the series. It uses all of a long series,
+    not evenly spread pieces, and restores the variance that is lost with the sample mean.
     """
 
-    def __init__(self, series: Array, debiased: bool = False):
-        sample = series[-_MAX_LENGTH:]
-        n = len(sample)
+    def __init__(self, series: Array, careful: bool = False):
+        sample = series[None]
+        if len(series) > _PIECES * _PIECE and not careful:
+            starts = np.linspace(0, len(series) - _PIECE, _PIECES).astype(int)
+            sample = series[starts[:, None] + np.arange(_PIECE)]
+        n = sample.size
         partial = _partial_autocorrelations(sample, min(_MAX_ORDER, n // 5))
         self.order = int(np.cumsum([0, *(n * np.log1p(-(partial**2)) + math.log(n))]).argmin())
         partial = partial[: self.order]
         #: The variance of the innovations.
-        self.variance = max(float(sample @ sample / n * np.prod(1 - partial**2)), 1e-300)
-        if debiased and self.order:
+        self.variance = max(float(np.vdot(sample, sample) / n * np.prod(1 - partial**2)), 1e-300)
+        if careful and self.order:
             # The mean takes a share of about (integral time scale / n). The factor was chosen by
             # simulation, for the size of the surrogate test.
             scale = np.prod((1 + partial) / (1 - partial))

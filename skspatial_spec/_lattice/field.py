@@ -23,6 +23,8 @@ class Field:
     full_shape: Shape
     #: Set by a test that finds a series too smooth for an untapered periodogram.
     leaky: bool = False
+    #: Set by a test that detrends: what the field lacked before that, as a ``Removed``.
+    earlier: Any = None
 
     @property
     def shape(self) -> Shape:

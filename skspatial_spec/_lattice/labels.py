@@ -54,7 +54,8 @@ def axis_labels(X: Any) -> list[tuple[str, Array]]:
     library = _library(X)
     axes: list[tuple[Any, Any]]
     if library == "xarray":
-        axes = [(dim, X[dim].to_numpy()) for dim in X.dims]
+        known = getattr(X, "indexes", {})
+        axes = [(dim, np.asarray(known.get(dim, range(n)))) for dim, n in X.sizes.items()]
     elif library == "pandas" and hasattr(X, "axes"):
         axes = [(index.name, index.to_numpy()) for index in X.axes]
     else:
@@ -63,20 +64,35 @@ def axis_labels(X: Any) -> list[tuple[str, Array]]:
     return [(f"axis {k}" if name is None else str(name), at) for k, (name, at) in enumerate(kept)]
 
 
-def _skips(labels: Array) -> bool:
-    """Whether increasing numbers or dates leave out some of their usual steps."""
-    if labels.dtype.kind not in "iufM" or len(labels) < 4:
+def _indexes(X: Any) -> list[tuple[Any, Any]]:
+    """The name and pandas index of each labelled axis."""
+    if _library(X) == "xarray":
+        return list(getattr(X, "indexes", {}).items())
+    return [(index.name or f"axis {k}", index) for k, index in enumerate(getattr(X, "axes", ()))]
+
+
+def _is_uneven(index: Any) -> bool:
+    """Whether sorted numbers or dates skip some of their usual steps, or dates are unsorted."""
+    import pandas as pd
+
+    if isinstance(index, pd.RangeIndex) or len(index) < 4:
         return False
-    steps = np.diff(labels).astype(float)
-    if not np.all(steps > 0):
+    if index.inferred_type == "date":
+        index = pd.DatetimeIndex(index)
+    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if (not timed and index.dtype.kind not in "iuf") or index.hasnans:
         return False
-    usual = np.median(steps)
-    if labels.dtype.kind == "M":
-        days = labels.astype("datetime64[D]")
-        if np.median(np.diff(days).astype(float)) == 1 and np.is_busday(days).all():
-            # Trading days follow one another, whatever weekends and holidays lie between.
-            return bool(steps.max() > 5.5 * usual)
-    return bool(steps.max() > 1.9 * usual)
+    if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+        return timed
+    steps = np.abs(np.diff(index.asi8 if timed else index.to_numpy(float)))
+    most = 1.9
+    if isinstance(index, pd.DatetimeIndex) and index.day_of_week.max() < 5:
+        # Trading days follow one another, whatever weekends and holidays lie between.
+        most = 5.5 if abs(index[1:] - index[:-1]).median().round("h").days == 1 else most
+    elif not timed and index.min() > 1e5 and set(np.unique(steps)) == {1, 89}:
+        # Months that are written as 200012, 200101.
+        return False
+    return bool(steps.max() > most * np.median(steps) > 0)
 
 
 def check_labels(X: Any) -> None:
@@ -91,8 +107,8 @@ def check_labels(X: Any) -> None:
         trouble = f"X has a column {coordinates[0]!r}, so it looks like a long table"
     elif library == "pandas" and getattr(getattr(X, "index", None), "nlevels", 1) > 1:
         trouble = "X has a MultiIndex, whose levels are all taken as one axis"
-    elif uneven := [name for name, at in axis_labels(X) if _skips(at)]:
-        trouble = f"The labels along {uneven[0]} skip values, but its cells are taken as adjacent"
+    elif uneven := [name for name, index in _indexes(X) if _is_uneven(index)]:
+        trouble = f"The labels along {uneven[0]} skip or are out of order, but only positions count"
     else:
         return
     warn_unreliable(
@@ -110,21 +126,38 @@ def aligned(exog: Any, X: Any) -> Any:
     library = _library(exog)
     if library != _library(X):
         return exog
-    if library == "xarray" and set(X.dims) <= set(exog.dims):
-        exog = exog.transpose(*X.dims, ...)
-        for dim in set(X.indexes) & set(exog.indexes) & set(X.dims):
-            if _permuted(exog.indexes[dim], X.indexes[dim]):
-                exog = exog.reindex({dim: X.indexes[dim]})
-    elif library == "pandas" and any(
-        map(_permuted, getattr(exog, "axes", ()), getattr(X, "axes", ()))
-    ):
-        warn_unreliable(
-            "exog has the labels of X in another order, but is matched to it by position. Reindex "
-            "it to match by label, or pass exog.to_numpy()."
-        )
+    if library == "xarray":
+        exog = exog.transpose(*(dim for dim in X.dims if dim in exog.dims), ...)
+        for name, wanted in getattr(X, "coords", {}).items():
+            own = getattr(exog, "coords", {}).get(name)
+            if own is not None and own.ndim == 1 and own.dims == wanted.dims:
+                order = _reordering(own.to_numpy(), wanted.to_numpy())
+                exog = exog if order is None else exog.isel({own.dims[0]: order})
+    elif library == "pandas":
+        pairs = zip(_indexes(exog), _indexes(X), strict=False)
+        if any(
+            not own.equals(wanted) and _reordering(own.to_numpy(), wanted.to_numpy()) is not None
+            for (_, own), (_, wanted) in pairs
+        ):
+            warn_unreliable(
+                "exog has the labels of X in another order, but is matched to it by position. "
+                "Reindex it to match by label, or pass exog.to_numpy()."
+            )
     return exog
 
 
-def _permuted(one: Any, other: Any) -> bool:
-    unique = one.is_unique and len(one) == len(other) and other.is_unique
-    return bool(unique and not one.equals(other) and one.isin(other).all())
+def _reordering(own: Array, wanted: Array) -> Array | None:
+    """The positions that put distinct labels in the wanted order, if only that differs."""
+    if own.shape != wanted.shape or len(own) < 2:
+        return None
+    try:
+        target, order = np.argsort(wanted), np.empty(len(own), int)
+        order[target] = np.argsort(own)
+        ranked = wanted[target]
+        same = np.array_equal(own[order], wanted) and np.all(ranked[1:] != ranked[:-1])
+    except TypeError:
+        return None
+    if own.dtype.kind in "iuf" and wanted.dtype.kind in "iuf":
+        # Coordinates may have been rounded, or stored in single precision.
+        same = np.abs(own[order] - 1.0 * wanted).max() < 0.05 * np.diff(1.0 * ranked).min()
+    return order if same and np.any(np.diff(order) < 0) else None

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._checks import warn_unreliable
 from .._typing import Array, Shape
 from .design import Design
 from .field import Field
@@ -128,18 +129,37 @@ def _degree(values: Array) -> int:
     return max(min(int(left.min()) - 1, _MAX_DEGREE), 0) if left.size else 0
 
 
+def removed_groups(field: Field) -> tuple[Grouping, ...]:
+    """The groupings whose means are gone, also if a test's detrending has since hidden that."""
+    found = () if field.is_constant else _zero_sum_groups(field.standardised()[0], field.observed)
+    return tuple(dict.fromkeys([*(field.earlier.groups if field.earlier else ()), *found]))
+
+
 def kept_ordinates(field: Field) -> Array | None:
     """Which ordinates of a field's flat spectrum its removed means have left; None if all.
 
     On a series the emptied ordinates are few and evenly spread, and bias a fit little.
     """
-    if field.ndim == 1 or field.is_constant:
+    groupings = removed_groups(field) if field.ndim > 1 else ()
+    if not groupings:
         return None
-    kept = None
-    for groups in _zero_sum_groups(field.standardised()[0], field.observed):
-        left = np.broadcast_to(~groups.emptied(), half_shape(field.shape)).reshape(-1)
-        kept = left if kept is None else kept & left
-    return kept if kept is not None and kept.any() else None
+    kept = np.ones(half_shape(field.shape), bool)
+    for groups in groupings:
+        kept &= ~groups.emptied()
+        if groups.per_line and field.shape[groups.axis] % groups.period:
+            warn_unreliable(
+                f"Seasonal means of period {groups.period} were removed cell by cell, but axis "
+                f"{groups.axis} does not hold whole periods, so the estimates are biased. Trim "
+                "the data to whole periods before removing the means."
+            )
+    for axis, (index, n) in enumerate(zip(np.nonzero(kept), field.shape, strict=True)):
+        if np.count_nonzero(np.bincount(np.minimum(index, n - index))) < 2:
+            warn_unreliable(
+                f"The means that were removed leave too little of axis {axis} to show its "
+                "dependence, so the estimates are biased. Analyse the data with their means."
+            )
+            return None
+    return kept.reshape(-1)
 
 
 @dataclass(frozen=True)
@@ -152,12 +172,11 @@ class Removed:
 
     @classmethod
     def of(cls, field: Field) -> "Removed":
-        values = field.standardised()[0]
-        groups = tuple(_zero_sum_groups(values, field.observed))
+        degree = field.earlier.degree if field.earlier else 0
         most = math.comb(_MAX_DEGREE + field.ndim, field.ndim)
         if are_many(most, field.n_observed):
-            return cls(field.shape, groups, _degree(values))
-        return cls(field.shape, groups)
+            degree = max(degree, _degree(field.standardised()[0]))
+        return cls(field.shape, removed_groups(field), degree)
 
     @property
     def n_monomials(self) -> int:
@@ -168,13 +187,13 @@ class Removed:
         """Roughly how many terms there are, beyond the mean."""
         return self.n_monomials + sum(groups.count - 1 for groups in self.groups)
 
-    def remover(self, field: Field, first: Callable[[Array], Array] | None) -> "Remover":
+    def remover(self, field: Field, last: Callable[[Array], Array] | None) -> "Remover":
         design = None
         if self.degree:
             design = Design(field)
             design.add_polynomial(self.degree)
             design.factorise(None)
-        return Remover([step for step in (first, design) if step], self.groups, field.observed)
+        return Remover([step for step in (design, last) if step], self.groups, field.observed)
 
 
 @dataclass
@@ -186,10 +205,10 @@ class Remover:
     observed: Array | None
 
     def __call__(self, fields: Array) -> Array:
-        for step in self.steps:
-            fields = step(fields)
         if self.observed is not None:
             fields = fields * self.observed
         for groups in self.groups:
             fields = fields - groups.means(fields, self.observed)
+        for step in self.steps:
+            fields = step(fields)
         return fields

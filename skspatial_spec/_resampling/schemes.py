@@ -79,7 +79,7 @@ class PhaseScheme:
         self.shape = self.size = values.shape
         self.filter = None
         if values.ndim == 1 and observed is None:
-            self.filter = Autoregression(values, debiased=True)
+            self.filter = Autoregression(values, careful=True)
             self.amplitude = np.abs(fft.rfft(self.filter.whiten(values)))
         else:
             self.size = padded_shape(self.shape, [n // 4 for n in self.shape])

@@ -1,5 +1,6 @@
 """What all the tests share."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,8 +19,8 @@ from .._lattice.field import (
     as_field_to_fit,
     read_exog,
     remember_width,
-    to_floats,
 )
+from .._lattice.removed import Removed
 from .._resampling.engine import (
     batch_size,
     bootstrap_critical_value,
@@ -86,7 +87,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
     verbose: int
     estimator_: Any
     _title: str
-    _exog: Array | None = None
+    _exog: Any = None
     _leaky = False
 
     def _store(
@@ -151,7 +152,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             return list(fields), None
         residuals = detrend(np.array([np.nan_to_num(field.values) for field in fields]))
         pairs = zip(fields, residuals, strict=True)
-        return [replace(f, values=f.with_gaps(r)) for f, r in pairs], detrend
+        return [replace(f, values=f.with_gaps(r), earlier=Removed.of(f)) for f, r in pairs], detrend
 
     def _prepare(
         self, given: Field, exog: Any, leaky: bool | None = None
@@ -206,7 +207,7 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
             self._bootstrap(Replicates(procedure, scheme, start, trend.for_replicates(procedure)))
         self._report(field, procedure, outcome.details)
         self._digest, self._leaky = given.digest(), field.leaky
-        self._exog = None if exog is None else to_floats(exog, "exog").copy()
+        self._exog = copy.deepcopy(exog)
         remember_width(self, field, X)
         return self
 

@@ -26,8 +26,6 @@ class Axis:
 
 def find_axis(name: Any, column: Any, step: Any) -> Axis:
     dates = _as_dates(column)
-    if dates is None and step is None:
-        dates = _coded_dates(np.asarray(column))
     if dates is not None:
         if np.isnat(dates).any():
             raise ValueError(
@@ -51,6 +49,8 @@ def find_axis(name: Any, column: Any, step: Any) -> Axis:
         raise ValueError(
             f"The coordinate {name!r} has missing or infinite values. Drop those rows."
         )
+    if step is None and (dates := _coded_dates(values)) is not None:
+        return _date_axis(name, dates, None)
     return _numeric_axis(name, values, step, noise)
 
 
@@ -116,7 +116,7 @@ def _as_dates(column: Any) -> Array | None:
 
 def _coded_dates(values: Array) -> Array | None:
     """Read numbers such as 200012 or 20001231 as dates, if they run over the end of a period."""
-    if values.dtype.kind not in "iuf" or not np.all((values >= 1e5) & (values < 3e7)):
+    if not np.all((values >= 1e5) & (values < 3e7)):
         return None
     codes = values.astype(np.int64)
     if np.any(codes != values):

@@ -22,8 +22,21 @@ from .._lattice.field import (
     to_floats,
 )
 from .._lattice.lags import Convolution
+from .._lattice.removed import are_many, removed_groups
 from .._summary import Heading, Summary, Table, one_line, render
 from .._typing import Array
+
+HIDDEN_MEANS = "Row, column or seasonal means had been removed from X"
+
+
+def _warn_if_hiding(field: Field, residuals: Field) -> None:
+    before = [g for g in removed_groups(field) if are_many(g.count - 1, field.n_observed)]
+    if before and not residuals.is_constant and set(before) - set(removed_groups(residuals)):
+        warn_unreliable(
+            f"{HIDDEN_MEANS}, and this regression hides that from later steps, which may take it "
+            "for negative correlation. Remove those means in this step or after it, or pass X "
+            "straight to a test with detrender=."
+        )
 
 
 class OLSDetrender(TransformerMixin, BaseEstimator):
@@ -139,6 +152,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
             warn_unreliable(
                 f"The covariates {dropped} are explained by the other terms, and were left out."
             )
+        _warn_if_hiding(field, replace(field, values=field.with_gaps(residuals[0])))
         self.coef_ = design.uncentre() @ coef[0]
         self.trend_ = field.restore(design.synthesise(coef), X)
         self._observed, self._exog = (

@@ -78,3 +78,9 @@ def test_gaps_do_not_trap_the_fit_among_rough_models(rng):
 def test_local_whittle_warns_where_it_is_inconsistent():
     with pytest.warns(sk.ReliabilityWarning, match="differences"):
         sk.LocalWhittleEstimator().fit(ARFIMA().simulate(1000, [0.3], random_state=0).cumsum())
+
+
+def test_a_flat_end_does_not_stand_for_a_long_series(rng):
+    x = np.append(rng.standard_normal(5000), np.linspace(0, 1, 4200))
+    assert sk.MarginalTest(n_bootstrap=19, random_state=0).fit(x).pvalue_ == 0.05
+    assert sk.PortmanteauTest(ARMA(1), n_bootstrap=1).fit(x).estimator_.taper is None

@@ -105,3 +105,36 @@ def test_large_sample_law_holds_after_row_effects_or_warns():
     assert study.rate == pytest.approx(0.2, abs=0.06)
     with pytest.warns(sk.ReliabilityWarning, match="many terms"):
         pipeline.fit(WhiteNoise().simulate((100, 5), random_state=0))
+
+
+def test_a_tests_own_regression_does_not_hide_what_was_removed():
+    def draw(rng):
+        field, exog = rng.standard_normal((2, 30, 6))
+        return EFFECTS.fit_transform(field), exog
+
+    test = sk.PortmanteauTest(n_bootstrap=9)
+    study = sk.rejection_rate(test, draw, n_replications=300, alpha=0.2, random_state=0)
+    assert study.rate == pytest.approx(0.2, abs=0.07)
+
+
+def test_detrending_anomalies_warns_in_a_pipeline_but_not_in_a_test_or_diagnosis():
+    cube = anomalies(SAR().simulate((10, 10, 24), [0.1], random_state=0), 12)
+    right = sk.DebiasedWhittleEstimator(SAR()).fit(cube).params_
+    assert right == pytest.approx({"rho": 0.1, "sigma2": 1}, rel=0.2)
+    with pytest.warns(sk.ReliabilityWarning, match="hides that"):
+        sk.OLSDetrender().fit(cube)
+    test = sk.PortmanteauTest(SAR(), detrender=sk.OLSDetrender(), n_bootstrap=1).fit(cube)
+    report = sk.diagnose(cube, models=[SAR()], detrender=test.detrender, n_bootstrap=39).to_dict()
+    assert test.estimator_.params_ == pytest.approx(right, rel=0.02)
+    assert report["models"][0]["params"] == pytest.approx(right, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_removals_that_skipping_cannot_undo_warn(rng):
+    narrow, ragged = rng.standard_normal((20, 2)), rng.standard_normal((37, 20))
+    with pytest.warns(sk.ReliabilityWarning, match="too little of axis 1"):
+        sk.DebiasedWhittleEstimator(SAR()).fit(narrow - narrow.mean(axis=1, keepdims=True))
+    for month in range(12):
+        ragged[month::12] -= ragged[month::12].mean(axis=0)
+    with pytest.warns(sk.ReliabilityWarning, match="whole periods"):
+        sk.DebiasedWhittleEstimator(SAR()).fit(ragged)
