@@ -83,7 +83,7 @@ def _detrended(X: Any, detrender: Any) -> Field:
         warnings.filterwarnings("ignore", HIDDEN_MEANS)
         field = as_field(detrender.fit_transform(X))
     given = as_field(X)
-    groups = removed_groups(given) if given.shape == field.shape else ()
+    groups = removed_groups(given, field) if given.shape == field.shape else ()
     if not groups:
         return field
     values = Remover([], groups, field.observed)(np.nan_to_num(field.values))

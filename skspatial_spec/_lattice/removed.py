@@ -129,9 +129,19 @@ def _degree(values: Array) -> int:
     return max(min(int(left.min()) - 1, _MAX_DEGREE), 0) if left.size else 0
 
 
-def removed_groups(field: Field) -> tuple[Grouping, ...]:
+def _in_units_of(field: Field, residuals: Field | None) -> Array:
+    """The centred field over its residuals' deviation, beside which no trend makes a sum zero."""
+    values, _, scale = field.standardised()
+    if residuals is None or residuals.is_constant:
+        return values
+    return values * (scale / residuals.standardised()[2])
+
+
+def removed_groups(field: Field, residuals: Field | None = None) -> tuple[Grouping, ...]:
     """The groupings whose means are gone, also if a test's detrending has since hidden that."""
-    found = () if field.is_constant else _zero_sum_groups(field.standardised()[0], field.observed)
+    if field.is_constant:
+        return ()
+    found = _zero_sum_groups(_in_units_of(field, residuals), field.observed)
     return tuple(dict.fromkeys([*(field.earlier.groups if field.earlier else ()), *found]))
 
 
@@ -171,12 +181,12 @@ class Removed:
     degree: int = 0
 
     @classmethod
-    def of(cls, field: Field) -> "Removed":
+    def of(cls, field: Field, residuals: Field | None = None) -> "Removed":
         degree = field.earlier.degree if field.earlier else 0
         most = math.comb(_MAX_DEGREE + field.ndim, field.ndim)
         if are_many(most, field.n_observed):
-            degree = max(degree, _degree(field.standardised()[0]))
-        return cls(field.shape, removed_groups(field), degree)
+            degree = max(degree, _degree(_in_units_of(field, residuals)))
+        return cls(field.shape, removed_groups(field, residuals), degree)
 
     @property
     def n_monomials(self) -> int:

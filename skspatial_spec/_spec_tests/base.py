@@ -151,8 +151,10 @@ class BaseSpecTest(TransformerMixin, BaseEstimator):
         if detrend is None:
             return list(fields), None
         residuals = detrend(np.array([np.nan_to_num(field.values) for field in fields]))
-        pairs = zip(fields, residuals, strict=True)
-        return [replace(f, values=f.with_gaps(r), earlier=Removed.of(f)) for f, r in pairs], detrend
+        pairs = [
+            (f, replace(f, values=f.with_gaps(r))) for f, r in zip(fields, residuals, strict=True)
+        ]
+        return [replace(new, earlier=Removed.of(old, new)) for old, new in pairs], detrend
 
     def _prepare(
         self, given: Field, exog: Any, leaky: bool | None = None

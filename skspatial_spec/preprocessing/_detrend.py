@@ -30,7 +30,8 @@ HIDDEN_MEANS = "Row, column or seasonal means had been removed from X"
 
 
 def _warn_if_hiding(field: Field, residuals: Field) -> None:
-    before = [g for g in removed_groups(field) if are_many(g.count - 1, field.n_observed)]
+    found = removed_groups(field, residuals)
+    before = [groups for groups in found if are_many(groups.count - 1, field.n_observed)]
     if before and not residuals.is_constant and set(before) - set(removed_groups(residuals)):
         warn_unreliable(
             f"{HIDDEN_MEANS}, and this regression hides that from later steps, which may take it "

@@ -138,3 +138,13 @@ def test_removals_that_skipping_cannot_undo_warn(rng):
         ragged[month::12] -= ragged[month::12].mean(axis=0)
     with pytest.warns(sk.ReliabilityWarning, match="whole periods"):
         sk.DebiasedWhittleEstimator(SAR()).fit(ragged)
+
+
+def test_a_huge_trend_is_not_taken_for_removed_means():
+    X = SAR().simulate((12, 12), [0.2], random_state=0)
+    steep = X + 1e6 * np.linspace(-1, 1, 12)[:, None]
+    test = sk.PortmanteauTest(SAR(), detrender=sk.OLSDetrender(), n_bootstrap=9, random_state=0)
+    assert_allclose(test.fit(steep).null_distribution_, test.fit(X).null_distribution_, rtol=1e-5)
+    assert_allclose(*(sk.OLSDetrender().fit_transform(x) for x in (X, steep)), atol=1e-8)
+    first, second = (sk.diagnose(x, models=[SAR()], n_bootstrap=39).to_dict() for x in (X, steep))
+    assert first["models"][0]["params"] == pytest.approx(second["models"][0]["params"])
