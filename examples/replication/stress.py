@@ -56,6 +56,7 @@ SERIES = [
     # Smooth series. The first is about the fit to US quarterly unemployment.
     *((ARMA(2, 0), (1.65, -0.69), (200,), note) for note in ("", "20% missing")),
     (ARMA(1, 1), (0.9, 0.5), (200,), ""),
+    (ARMA(0, 1), -0.95, (200,), ""),
     *((ARFIMA(), 0.45, (n,), "") for n in (64, 200, 1000)),
 ]
 

@@ -144,7 +144,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         self.at_edge_ = bool(fitter.region.at_edge(solution.theta)[0])
         self._report(fitter, estimate)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
-        self.kurtosis_ = self._kurtosis(family, values, field.observed)
+        self.kurtosis_ = self._kurtosis(fitter, values, field.observed)
         self._set_covariance(fitter, ratios, information, estimate.pole_variances)
         self._warn(information)
         untapered = field.is_complete_series and fitter.periodogram.window is None
@@ -159,7 +159,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
         """Set the estimator's own attributes."""
 
-    def _kurtosis(self, family: Family, values: Array, observed: Array | None) -> float:
+    def _kurtosis(self, fitter: Fitter, values: Array, observed: Array | None) -> float:
         block = list(values.shape)
         while np.prod(block) > _KURTOSIS_CELLS:
             longest = int(np.argmax(block))
@@ -169,7 +169,12 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         )
         if observed is None or observed[middle].mean() > 0.25:
             values, observed = values[middle], None if observed is None else observed[middle]
-        residuals = innovations(family, self.coef_, values, observed, self.residuals == "circular")
+        wrap = self.residuals == "circular"
+        residuals = innovations(fitter.family, self.coef_, values, observed, wrap)
+        if values.ndim == 1 and observed is None and fitter.periodogram.tapers:
+            # The taper keeps the jump at a series' ends out of the fit, so keep it out of this.
+            margin = len(values) // 10
+            residuals = residuals[margin : len(values) - margin]
         return excess_kurtosis(present(residuals, observed))
 
     def _set_covariance(

@@ -10,7 +10,7 @@ from ..models._family import Family, LagRequest
 from .kriging import Kriging
 
 _BACKCASTS = 64
-_BACKCAST_LAGS = 1024
+_MEMORY = 1024
 
 
 def whiten(family: Family, theta: Array, fields: Array, wrap: bool = True) -> Array:
@@ -35,6 +35,12 @@ def causal_filter(weights: Array, series: Array) -> Array:
     return fft.irfft(fft.rfft(weights, size) * fft.rfft(series, size), size)[..., :n]
 
 
+def lingers(weights: Array) -> Array:
+    """Which prediction filters never forget their start, as at a moving average's unit root."""
+    head = weights[:, :_MEMORY]
+    return np.abs(head[:, 3 * head.shape[1] // 4 :]).max(axis=1) > 0.01
+
+
 def prediction_errors(weights: Array, series: Array, backcast: bool) -> Array:
     """Apply a prediction filter, with zeros before the series starts, or with backcasts.
 
@@ -44,7 +50,8 @@ def prediction_errors(weights: Array, series: Array, backcast: bool) -> Array:
     if not backcast:
         return causal_filter(weights, series)
     extended = np.pad(series, ((0, 0), (_BACKCASTS, 0)))
-    later = weights[:, 1:_BACKCAST_LAGS]
+    # Cut short, a lingering filter would make the backcasts explode.
+    later = weights[:, 1:_MEMORY] * ~lingers(weights)[:, None]
     for t in range(_BACKCASTS, 0, -1):
         extended[:, t - 1] = -np.einsum("...k,...k", later, extended[:, t : t + later.shape[1]])
     return causal_filter(weights, extended)[:, _BACKCASTS:]

@@ -16,6 +16,7 @@ from .._estimators.residuals import (
     causal_filter,
     exact_innovations,
     fine_length,
+    lingers,
     prediction_errors,
     prediction_filter,
 )
@@ -23,6 +24,9 @@ from .._lattice.frequencies import fourier_grid, half_shape, lattice_axes, signe
 from .._lattice.lags import lag_products
 from .._typing import Array, Shape
 from .procedure import Fit
+
+#: Exact errors cost the square of the length, so beyond this they are not used unasked.
+_MAX_EXACT = 1024
 
 
 @dataclass
@@ -111,7 +115,10 @@ class TimeDomain:
     """The sample autocorrelations of a series' one-step prediction errors, at lags 1 to n - 1."""
 
     def __init__(self, fitter: Fitter, lags: Array, start: str, regressors: Array | None):
-        """Before the series starts it is zero ("time"), "backcast", or unknown ("exact")."""
+        """Before it starts the series is zero ("time" or "auto"), "backcast" or unknown ("exact").
+
+        "auto" and "backcast" turn to exact errors where the start would never be forgotten.
+        """
         self.family, self.start, self.regressors = fitter.family, start, regressors
         (self.n,) = fitter.shape
         self.count = len(lags)
@@ -127,10 +134,7 @@ class TimeDomain:
             spectrum, scores = self.family.evaluate(fit.theta, self.grid)
             nuisance = self.by_lag(scores[:, self.family.free])
             weights = prediction_filter(spectrum, self.n)
-            if self.start == "exact":
-                errors = exact_innovations(self.family, fit.theta, fields)
-            else:
-                errors = prediction_errors(weights, fields, self.start == "backcast")
+            errors = self._errors(fields, fit.theta, weights)
         errors = errors - errors.mean(axis=1, keepdims=True)
         products = lag_products(errors, [self.n - 1])[:, self.n - 1 :]
         if self.regressors is not None:
@@ -138,6 +142,16 @@ class TimeDomain:
         return LagVectors(
             math.sqrt(self.n) * products[:, 1:] / products[:, :1], np.array(nuisance), errors
         )
+
+    def _errors(self, series: Array, theta: Array, weights: Array) -> Array:
+        if self.start == "exact":
+            return exact_innovations(self.family, theta, series)
+        errors = prediction_errors(weights, series, self.start == "backcast")
+        rows = np.broadcast_to(lingers(weights), len(series))
+        if self.start != "time" and self.n <= _MAX_EXACT and rows.any():
+            own = theta if len(theta) == 1 else theta[rows]
+            errors[rows] = exact_innovations(self.family, own, series[rows])
+        return errors
 
     def _feedback(self, errors: Array, weights: Array) -> Array:
         """Section 3's eta(j): how the filtered regressors depend on the error j steps before."""

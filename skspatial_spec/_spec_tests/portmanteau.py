@@ -71,8 +71,8 @@ class PortmanteauTest(ModelTest):
     residuals : {"auto", "time", "exact", "frequency"}, default="auto"
         Correlations of the truncated filter's errors (as in the paper), of the exact one-step
         errors (as in R's ``arima``), or from the periodogram. ``"auto"`` takes ``"time"`` for a
-        complete series, starting a very smooth one from backcasts. It takes ``"frequency"``
-        otherwise, and for an estimator with a taper.
+        complete series, but starts a very smooth one from backcasts, and is exact near a moving
+        average's unit root. It takes ``"frequency"`` otherwise, and for a tapered estimator.
     coef : array or dict, optional
         Coefficients that were estimated elsewhere from the same data, to test in place of a new
         fit. The labels of statsmodels' ``ARIMA`` results are understood.
@@ -209,7 +209,7 @@ class PortmanteauTest(ModelTest):
         )
         if not (needs or self.method in CLASSICAL or ordinary):
             return "frequency"
-        return "backcast" if field.leaky else "time"
+        return "backcast" if field.leaky else "auto"
 
     def _detrending(self, field: Field, exog: Any) -> Detrend | None:
         if not _regresses(field, exog):

@@ -84,3 +84,16 @@ def test_a_flat_end_does_not_stand_for_a_long_series(rng):
     x = np.append(rng.standard_normal(5000), np.linspace(0, 1, 4200))
     assert sk.MarginalTest(n_bootstrap=19, random_state=0).fit(x).pvalue_ == 0.05
     assert sk.PortmanteauTest(ARMA(1), n_bootstrap=1).fit(x).estimator_.taper is None
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("series", [JUMPY, ARMA(1).simulate(200, [0.7], random_state=0)])
+def test_power_is_kept_at_a_moving_averages_unit_root(series):
+    model = ARMA(0, 1, fixed={"ma1": 0.9999})
+    test = sk.PortmanteauTest(model, n_bootstrap=99, random_state=0).fit(series)
+    assert test.pvalue_ == 0.01 and test.critical_values_[0.05] < 10
+
+
+def test_the_jump_does_not_inflate_a_tapered_fits_kurtosis():
+    fit = sk.WhittleEstimator(MODEL, ("tukey", 0.2)).fit(JUMPY)
+    assert fit.sigma2_stderr_ / fit.sigma2_ == pytest.approx(np.sqrt(2 / 200), rel=0.3)
