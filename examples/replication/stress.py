@@ -13,7 +13,11 @@ from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Mate
 
 REPLICATIONS = 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
-GAPS = {"20% missing": scattered, "disc": lambda shape: disc(shape[0])}
+GAPS = {
+    "20% missing": scattered,
+    "50% missing": lambda shape: scattered(shape, 0.5),
+    "disc": lambda shape: disc(shape[0]),
+}
 #: Trends that an earlier step removes, of which the test is not told.
 STEPS = {
     "Pipeline": OLSDetrender(2),
@@ -39,7 +43,8 @@ FIELDS = [
     (SAR(), 0.2, (10, 10), "detrender"),
     (SAR(), 0.2, (125, 12), ""),
     (SAR(), 0.15, (10, 10, 10), ""),
-    *((SAR(), 0.2, (40, 40), note) for note in GAPS),
+    *((SAR(), 0.2, (40, 40), note) for note in ("20% missing", "disc")),
+    (Exponential(), 5.0, (30, 30), "50% missing"),
     # Here the default calibration is asymptotic.
     (SAR(), 0.2, (320, 320), "exponential"),
 ]
@@ -50,7 +55,7 @@ SERIES = [
     ),
     (ARMA(1, 0), 0.5, (60,), "Pipeline, 12 seasons"),
     (ARMA(1, 0), 0.5, (20,), ""),
-    (ARMA(1, 0), 0.95, (200,), ""),
+    *((ARMA(1, 0), 0.95, (200,), note) for note in ("", "50% missing")),
     (ARMA(1, 0), 0.95, (1000,), ""),
     (ARMA(1, 0), 0.99, (200,), ""),
     # Smooth series. The first is about the fit to US quarterly unemployment.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._lattice.field import interpolated
 from .._lattice.frequencies import fourier_grid, fourier_weights, half_shape, multiplicity
 from .._lattice.periodograms import Periodogram
 from .._typing import Array
@@ -112,8 +113,7 @@ class Fitter:
         With straight lines across its gaps it looks too smooth, and so gives a start on the other
         side.
         """
-        time = np.arange(len(observed))
-        filled = np.array([np.interp(time, time[observed], row[observed]) for row in series])
+        filled = np.array([interpolated(row, observed) for row in series])
         ordinates = Periodogram(self.shape, taper="tukey")(filled)
         objective = WhittleObjective(ordinates, self.plain, self.weights)
         return minimise(objective, start, self.region, 40, 1e-6).theta

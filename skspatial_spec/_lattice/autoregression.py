@@ -80,7 +80,8 @@ class Autoregression:
 
     def _across_the_join(self) -> Array:
         """The matrix that takes the last values to their share of the errors at the first."""
-        return np.triu(linalg.toeplitz(self.polynomial[:0:-1]))
+        ahead = np.arange(self.order) - np.arange(self.order)[:, None]
+        return np.where(ahead >= 0, self.polynomial[:0:-1][ahead], 0)
 
     def jump(self, series: Array) -> float:
         """What joining the series' ends adds to its squared errors, in innovation variances."""
@@ -95,7 +96,7 @@ class Autoregression:
         if not self.order:
             return 0.0
         # The true past is replaced by an independent one, which doubles the variance of its share.
-        share = linalg.solve_triangular(self._start.T, self._across_the_join().T)
+        share = np.linalg.solve(self._start.T, self._across_the_join().T)
         return 2 * float(np.sum(share**2))
 
 

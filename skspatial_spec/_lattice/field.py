@@ -113,6 +113,12 @@ class Field:
             )
 
 
+def interpolated(series: Array, observed: Array) -> Array:
+    """A series with straight lines across its gaps."""
+    time = np.arange(len(series))
+    return np.interp(time, time[observed], series[observed])
+
+
 def present(values: Array, observed: Array | None) -> Array:
     """The observed cells of one field, or of each in a batch, along one last axis."""
     return values.reshape(-1) if observed is None else values[..., observed]

@@ -92,6 +92,22 @@ def lag_products(fields: Array, reach: Sequence[int]) -> Array:
     return unwrap(fft.irfftn(power(fft.rfftn(fields, size, axes)), size, axes), reach)
 
 
+def adjacent_pairs(values: Array, observed: Array) -> tuple[float, float]:
+    """A centred field's correlation between adjacent observed cells, and their number.
+
+    That is given per axis and observed cell, so it is about one unless gaps are scattered.
+    """
+    products = squares = count = 0.0
+    for axis in range(values.ndim):
+        x, seen = np.moveaxis(values, axis, 0), np.moveaxis(observed, axis, 0)
+        both = seen[1:] & seen[:-1]
+        first, second = x[1:][both], x[:-1][both]
+        products += float(first @ second)
+        squares += float(first @ first + second @ second) / 2
+        count += len(first)
+    return products / squares if squares else 0.0, count / values.ndim / int(observed.sum())
+
+
 def apply_filter(fields: Array, gain: Array, size: Shape, shape: Shape) -> Array:
     """Pad to ``size``, multiply the transform by ``gain``, and keep the corner ``shape``.
 

@@ -8,6 +8,7 @@ seasonal means are gone, and need not mistake their absence for negative correla
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -118,12 +119,18 @@ def _zero_sum_groups(values: Array, observed: Array | None) -> Iterator[Grouping
                     yield groups
 
 
+@lru_cache(maxsize=8)
+def _polynomials(n: int) -> Array:
+    basis = legendre.legvander(np.linspace(-1, 1, n), min(_MAX_DEGREE + 1, n - 1))
+    return basis / np.linalg.norm(basis, axis=0)
+
+
 def _degree(values: Array) -> int:
     """The highest total degree up to which the field is orthogonal to every polynomial."""
     moments, degrees = values, np.zeros((), int)
     for n in values.shape:
-        basis = legendre.legvander(np.linspace(-1, 1, n), min(_MAX_DEGREE + 1, n - 1))
-        moments = np.tensordot(moments, basis / np.linalg.norm(basis, axis=0), (0, 0))
+        basis = _polynomials(n)
+        moments = np.moveaxis(moments, 0, -1) @ basis
         degrees = np.add.outer(degrees, np.arange(basis.shape[1]))
     left = degrees[moments**2 > _ZERO]
     return max(min(int(left.min()) - 1, _MAX_DEGREE), 0) if left.size else 0
@@ -184,7 +191,7 @@ class Removed:
     def of(cls, field: Field, residuals: Field | None = None) -> "Removed":
         degree = field.earlier.degree if field.earlier else 0
         most = math.comb(_MAX_DEGREE + field.ndim, field.ndim)
-        if are_many(most, field.n_observed):
+        if are_many(3 * most, field.n_observed):
             degree = max(degree, _degree(_in_units_of(field, residuals)))
         return cls(field.shape, removed_groups(field, residuals), degree)
 

@@ -11,12 +11,14 @@ from scipy import fft
 
 from .._estimators.residuals import innovations
 from .._lattice.autoregression import Autoregression
-from .._lattice.field import present
+from .._lattice.field import interpolated, present
 from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
-from .._lattice.lags import apply_filter, padded_shape, power
+from .._lattice.lags import adjacent_pairs, apply_filter, padded_shape, power
 from .._typing import Array, Shape
 from ..models._family import Family
 from ..models._simulation import Embedding, Pool
+
+_PERSISTENT = 0.75
 
 
 class Scheme(Protocol):
@@ -71,13 +73,22 @@ class PhaseScheme:
     """Keep the field's Fourier amplitudes, and draw new phases.
 
     A field's own transform joins its opposite edges, which makes it look rougher than it is, and
-    the test would then reject too often. So a complete series is whitened first, and its copies
-    are coloured again. Anything else is taken as the observed part of a larger torus.
+    the test would then reject too often. So a series that is complete, or persistent enough to be
+    interpolated, is whitened first, and its copies are coloured again.
+    Anything else is taken as the observed part of a larger torus.
     """
 
     def __init__(self, values: Array, observed: Array | None):
         self.shape = self.size = values.shape
         self.filter = None
+        if (
+            values.ndim == 1
+            and observed is not None
+            and adjacent_pairs(values, observed)[0] > _PERSISTENT
+        ):
+            # Gaps make such a series' autocovariances noisy, and its copies rough.
+            values, observed = interpolated(values, observed), None
+            values -= values.mean()
         if values.ndim == 1 and observed is None:
             self.filter = Autoregression(values, careful=True)
             self.amplitude = np.abs(fft.rfft(self.filter.whiten(values)))

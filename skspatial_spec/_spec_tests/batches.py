@@ -27,7 +27,9 @@ def run_on_batch(
     """
     fields, detrend = test._detrended(fields, exog)
     trends = [Trend(field, detrend) for field in fields]
-    kinds = [(test._leaks(trend.field, exog), trend.removed) for trend in trends]
+    # On a series, what was removed matters to the choice of calibration and to replicates alone.
+    moot = fields[0].ndim == 1 and test.calibration == "asymptotic"
+    kinds = [(test._leaks(t.field, exog), None if moot else t.removed) for t in trends]
     out = np.empty((len(fields), 1 + (draws or 1)))
     for kind in dict.fromkeys(kinds):
         rows = [row for row, own in enumerate(kinds) if own == kind]

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._checks import ReliabilityWarning, check_choice, warn_unreliable
 from .._estimators.local import LocalWhittleEstimator, LowFrequencies
 from .._lattice.field import Field, present
+from .._lattice.lags import adjacent_pairs
 from .._typing import Array, Seed
 from .base import BaseSpecTest
 from .marginal_procedure import (
@@ -156,6 +157,14 @@ class MarginalTest(BaseSpecTest):
             self.variance_ratio_ = float(details["ratio"][0])
         if self.calibration_ == "asymptotic":
             self._warn_about_memory(field.ndim)
+        if self.calibration_ == "bootstrap" and field.observed is not None:
+            correlation, pairs = adjacent_pairs(field.standardised()[0], field.observed)
+            if correlation > 0.65 and pairs < 0.65:
+                warn_unreliable(
+                    "The data are strongly dependent and have many scattered gaps. The test then "
+                    "rejects too often on a field, and too seldom on a series, so distrust a "
+                    "p-value near the level."
+                )
         if self.method_ == "surrogate":
             inflation = tie_inflation(present(field.values, field.observed))
             if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):

@@ -31,9 +31,9 @@ class ModelTest(BaseSpecTest):
         return default_estimator(model, field)
 
     def _leaks(self, field: Field, exog: Any) -> bool:
-        if not field.is_complete_series:
+        if not (field.is_complete_series and leaks(field)):
             return False
-        return bool(self._new_estimator(field)._model()._bind(1).names) and leaks(field)
+        return bool(self._new_estimator(field)._model()._bind(1).names)
 
     def _fitting(self, field: Field) -> tuple[Fitter, bool]:
         """The fitter, and whether replicates are refitted in full."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,10 @@ class Trend:
 
     def __init__(self, field: Field, detrend: Detrend | None):
         self.field, self.detrend = field, detrend
-        self.removed = Removed.of(field)
+
+    @cached_property
+    def removed(self) -> Removed:
+        return Removed.of(self.field)
 
     def doubt(self, procedure: Procedure) -> str | None:
         own = len(self.detrend.kept) - 1 if isinstance(self.detrend, Design) else 0
@@ -67,6 +71,7 @@ class Trend:
         cells = self.field.n_observed
         # A high polynomial takes the lowest frequencies, and moves each estimate a long way.
         procedure.full_refit |= are_many(self.removed.n_monomials / 2, cells)
-        if are_many(self.removed.n_terms, cells):
+        # Losing the terms costs little, so it is done well before their absence would matter.
+        if are_many(3 * self.removed.n_terms, cells):
             return self.removed.remover(self.field, self.detrend)
         return self.detrend

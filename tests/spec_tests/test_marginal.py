@@ -6,7 +6,7 @@ from scipy import linalg, stats
 from skspatial_spec import MarginalTest, ReliabilityWarning, rejection_rate
 from skspatial_spec._spec_tests.marginal import tie_inflation
 from skspatial_spec._spec_tests.marginal_weights import cell_averages
-from skspatial_spec.models import ARFIMA, SAR, FractionalField
+from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, FractionalField
 
 X = 3 + 2 * ARFIMA().simulate(600, [0.35], random_state=0)
 
@@ -133,3 +133,14 @@ def test_short_memory_warns(rng):
 def test_bad_parameters_name_the_cause(test, message):
     with pytest.raises(ValueError, match=message):
         test.fit(X)
+
+
+def test_scattered_gaps_in_persistent_data_keep_the_size_or_warn(rng):
+    test, observed = MarginalTest(n_bootstrap=9), rng.random(200) < 0.5
+    study = rejection_rate(
+        test, ARMA(1), 200, [0.95], observed=observed, n_replications=600, alpha=0.2, random_state=0
+    )
+    assert 0.1 < study.rate < 0.24
+    field = Exponential().simulate((30, 30), [5.0], random_state=0)
+    with pytest.warns(ReliabilityWarning, match="scattered gaps"):
+        test.fit(np.where(rng.random(field.shape) < 0.5, np.nan, field))
