@@ -5,7 +5,8 @@ from skspatial_spec import __version__
 project = "skspatial_spec"
 release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build", "results"]
+exclude_patterns = ["_build"]
+myst_heading_anchors = 2
 html_theme = "furo"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}

@@ -56,13 +56,16 @@ def test_code_in_the_docs_runs(page):
     pyplot.close("all")
 
 
-def test_a_replication_script_runs(tmp_path):
+def test_a_replication_script_rewrites_its_own_table_alone(tmp_path):
     script = ROOT / "examples" / "replication" / "run.py"
-    subprocess.run(
-        [sys.executable, script, "--scale", "0.002", "--output", tmp_path, "dalla_hidalgo:power"],
-        check=True,
-    )
-    assert "(81.15)" in (tmp_path / "dalla_hidalgo_power.md").read_text(encoding="utf-8")
+    page, old = tmp_path / "page.md", (ROOT / "docs" / "calibration.md").read_text("utf-8")
+    page.write_text(old, encoding="utf-8")
+    options = ["--scale", "0.002", "--output", tmp_path, "--page", page]
+    subprocess.run([sys.executable, script, *options, "dalla_hidalgo:power"], check=True)
+    table = (tmp_path / "dalla_hidalgo_power.md").read_text(encoding="utf-8")
+    before, after = page.read_text(encoding="utf-8").split(table)
+    assert "(81.15)" in table and "(81.15)" not in before + after
+    assert old.startswith(before) and old.endswith(after)
 
 
 def import_graph():

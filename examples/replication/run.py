@@ -1,6 +1,6 @@
 """Regenerate the tables of docs/calibration.md: the papers' and our own.
 
-All of them take about an hour on two cores. With --scale 0.1 they take a tenth as long.
+All of them take about an hour and a half on two cores. With --scale 0.1 they take a tenth as long.
 """
 
 import argparse
@@ -20,11 +20,22 @@ STUDIES = [
     "stress",
 ]
 
+
+def replace_table(page, name, text):
+    """Put a table between its two marks in a Markdown page."""
+    before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
+    _, end, after = rest.partition("<!-- end -->")
+    if not end:
+        raise SystemExit(f"{page} has no <!-- {name} --> followed by <!-- end -->.")
+    page.write_text(f"{before}{mark}\n{text}\n{end}{after}", encoding="utf-8")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}, or study:table")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor for all replications")
-    parser.add_argument("--output", type=Path, help="a folder to write to, such as docs/results")
+    parser.add_argument("--output", type=Path, help="a folder in which to write a file per table")
+    parser.add_argument("--page", type=Path, help="a page to update, such as docs/calibration.md")
     arguments = parser.parse_args()
     common.SCALE = arguments.scale
     for name in arguments.studies or STUDIES:
@@ -32,10 +43,10 @@ if __name__ == "__main__":
         for make in importlib.import_module(name).TABLES:
             if only in ("", make.__name__):
                 start = time.perf_counter()
-                text = make()
+                text, label = make(), f"{name}_{make.__name__}"
                 print(text, f"({time.perf_counter() - start:.0f} s)\n", sep="\n", flush=True)
                 if arguments.output:
                     arguments.output.mkdir(parents=True, exist_ok=True)
-                    (arguments.output / f"{name}_{make.__name__}.md").write_text(
-                        text, encoding="utf-8"
-                    )
+                    (arguments.output / f"{label}.md").write_text(text, encoding="utf-8")
+                if arguments.page:
+                    replace_table(arguments.page, label, text)
