@@ -13,6 +13,11 @@ def gram(rows: Array) -> Array:
     return rows @ rows.swapaxes(-1, -2)
 
 
+def blocks_of(length: int) -> list[slice]:
+    """Pieces of a long axis whose temporaries stay in the cache."""
+    return [slice(start, start + 2**15) for start in range(0, length, 2**15)]
+
+
 def inverse_root(matrix: Array, floor: Array | float = 0.0) -> Array:
     """Return R such that ``R @ matrix @ R.T`` is diagonal, with ones on its range and zeros off it.
 

@@ -26,6 +26,8 @@ def floor():
             fft.rfft2(fields[:, :40, :40])
 
     X = SAR().simulate((40, 40), [0.2], random_state=0)
+    # A fit teaches the allocator to keep its memory, and the floor must have that gain too.
+    DebiasedWhittleEstimator(SAR()).fit(X)
     least = best_time(unavoidable)[0]
     print(f"floor, 999 replicates of 40 x 40: {least:.3f} s")
     for test in (LatticeSpecTest, PortmanteauTest):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._lattice.periodograms import Periodogram
-from .._linalg import damped_inverse, gram
+from .._linalg import blocks_of, damped_inverse, gram
 from .._typing import Array
 from ..models._simulation import Embedding
 from .fitter import Fitter
@@ -45,13 +45,17 @@ def sandwich_covariance(fitter: Fitter, theta: Array, ratios: Ratios, kurtosis: 
     if periodogram.raw or not fitter.debiased:
         box = fitter.family.box(theta, periodogram.max_lags)
         expected = spectrum if fitter.debiased else periodogram.expectation(box)
-    symbols = np.vstack([np.ones(len(spectrum)), ratios.scores[0]])
-    bread = inner(
-        (symbols * (fitter.weights * np.maximum(expected / spectrum, 0)))[None], symbols[None]
-    )[0]
+    symbols = np.empty((1 + len(ratios.scores[0]), len(spectrum)))
+    symbols[0], symbols[1:] = 1, ratios.scores[0]
+    blocks = blocks_of(len(spectrum))
+    bread = np.zeros((len(symbols),) * 2)
+    for b in blocks:
+        weights = fitter.weights[b] * np.maximum(expected[b] / spectrum[b], 0)
+        bread += inner((symbols[:, b] * weights)[None], symbols[None, :, b])[0]
     # Solving first keeps nearly collinear scores from magnifying any sampling error.
-    symbols = damped_inverse(bread) @ symbols
-    symbols /= spectrum
+    inverse = damped_inverse(bread)
+    for b in blocks:
+        symbols[:, b] = inverse @ symbols[:, b] / spectrum[b]
     symbols[:, fitter.weights == 0] = 0
     symbols *= periodogram.size / fitter.n_frequencies
 

@@ -19,7 +19,7 @@ from scipy import fft
 from .._lattice.frequencies import flat_positions, multiplicity, signed_indices
 from .._lattice.lags import lag_ranges, reach_of, wrap
 from .._lattice.periodograms import outer
-from .._linalg import gram
+from .._linalg import blocks_of, gram
 from .._typing import Array, Shape
 
 _PAIRS = 2**13
@@ -27,10 +27,9 @@ _PAIRS = 2**13
 
 def gaussian_covariance(symbols: Array, expected: Array, box: Array, shape: Shape) -> Array:
     """The covariance of ``mean(symbol * periodogram)`` for the symbols, on a Gaussian field."""
-    scaled = symbols * expected
-    scaled *= np.sqrt(multiplicity(shape))
-    total = gram(scaled)
-    del scaled
+    counts, total = multiplicity(shape), np.zeros((len(symbols),) * 2)
+    for b in blocks_of(len(expected)):
+        total += gram(symbols[:, b] * (expected[b] * np.sqrt(counts[b])))
     rng = np.random.default_rng(0)
     for count in range(1, len(shape) + 1):
         for axes in itertools.combinations(range(len(shape)), count):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._lattice.frequencies import Frequencies
 from .._lattice.periodograms import Periodogram
-from .._linalg import dot, matvec
+from .._linalg import blocks_of, dot, matvec
 from .._typing import Array
 from ..models._family import Family, LagRequest
 from ..models._filters import combine
@@ -133,10 +133,15 @@ class Ratios:
 
     def derivatives(self, weights: Array) -> tuple[Array, Array]:
         """The gradient of ``value``, and the information."""
-        weighted = self.scores * weights[..., None, :]
-        mean = weighted.sum(axis=-1)
-        information = inner(weighted, self.scores) - mean[:, :, None] * mean[:, None]
-        return mean - matvec(weighted, self.u), information
+        pieces = []
+        for b in blocks_of(self.u.shape[1]):
+            scores = self.scores[..., b]
+            weighted = scores * weights[..., None, b]
+            pieces.append(
+                (weighted.sum(axis=-1), inner(weighted, scores), matvec(weighted, self.u[:, b]))
+            )
+        mean, squares, products = (sum(x[1:], x[0]) for x in zip(*pieces, strict=True))
+        return mean - products, squares - mean[:, :, None] * mean[:, None]
 
 
 def average(values: Array, weights: Array) -> Array:

@@ -74,6 +74,23 @@ def box_spectrum(box: Array, shape: Shape) -> Array:
     return fft.hfft(half, n, axis=axis, overwrite_x=True)
 
 
+def lags_of_spectrum(spectrum: Array, shape: Shape, out: Array) -> None:
+    """Write ``irfftn(spectrum)`` of one real half-grid spectrum, on two or more axes, to ``out``.
+
+    The result is even, so half of it is computed, in slabs. On a large lattice, memory that must
+    be newly mapped costs as much as the arithmetic.
+    """
+    n, ndim = shape[0], len(shape)
+    half = fft.ihfftn(spectrum, axes=(*range(1, ndim - 1), 0))
+    step = max(1, 2**16 // out[0].size)
+    for start in range(0, len(half), step):
+        rows = np.arange(start, min(start + step, len(half)))
+        out[rows] = slab = fft.irfft(half[start : start + step], shape[-1])
+        for axis in range(1, ndim):
+            slab = slab.take(-np.arange(shape[axis]), axis=axis)
+        out[-rows % n] = slab
+
+
 def padded_shape(shape: Shape, reach: Sequence[int]) -> Shape:
     """A fast FFT size on which lags up to ``reach`` do not wrap round the field."""
     return tuple(fft.next_fast_len(n + m, real=True) for n, m in zip(shape, reach, strict=True))

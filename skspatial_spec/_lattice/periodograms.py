@@ -25,6 +25,8 @@ from .lags import (
 )
 from .tapers import Taper, taper_values
 
+_SHORT_REACH = 48
+
 
 def outer(vectors: list[Array]) -> Array:
     return reduce(np.multiply.outer, vectors)
@@ -121,9 +123,14 @@ class Periodogram:
         for axis, n in zip(self.axes[::-1], self.shape[::-1], strict=True):
             lags = np.arange(values.shape[axis])
             both_signs = np.where(lags, 2 - 2 * lags / n, 1)
+            if ndim > 1 and axis == -ndim and len(lags) <= min(_SHORT_REACH, n // 8):
+                # For a few lags on a long axis, a product needs no complex array of the full size.
+                cosines = np.cos(2 * np.pi / n * np.outer(np.arange(n), lags)) * both_signs
+                values = cosines @ values.reshape(*values.shape[:-ndim], len(lags), -1)
+                return values.reshape(*values.shape[:-2], -1)
             values = fft.rfft(values * along(both_signs, axis % ndim, ndim), n, axis=axis).real
-        for axis, n in zip(self.axes[:-1], self.shape, strict=False):
-            values = values.take(np.abs(signed_indices(n)), axis=axis)
+            if axis != -1:
+                values = values.take(np.abs(signed_indices(n)), axis=axis)
         return np.ascontiguousarray(values).reshape(*values.shape[:-ndim], -1)
 
 

@@ -21,12 +21,13 @@ from .._estimators.residuals import (
     prediction_filter,
 )
 from .._lattice.frequencies import fourier_grid, half_shape, lattice_axes, signed_indices
-from .._lattice.lags import lag_products
+from .._lattice.lags import lag_products, lags_of_spectrum
 from .._typing import Array, Shape
 from .procedure import Fit
 
 #: Exact errors cost the square of the length, so beyond this they are not used unasked.
 _MAX_EXACT = 1024
+_LARGE = 2**16
 
 
 @dataclass
@@ -80,20 +81,30 @@ class FrequencyDomain:
         #: From entries of ``head`` to correlations.
         self.to_correlation = 1 / (self.scale * share * self.copies)
 
-    def by_lag(self, values: Array) -> Array:
+    def by_lag(self, values: Array, out: Array | None = None) -> Array:
         centred = values - (values @ self.weights)[..., None]
         centred[..., self.unused] = 0
         shaped = centred.reshape(*values.shape[:-1], *half_shape(self.shape))
-        lagged = fft.irfftn(shaped, self.shape, lattice_axes(len(self.shape)), overwrite_x=True)
-        return lagged.reshape(*values.shape[:-1], math.prod(self.shape))
+        size, ndim = math.prod(self.shape), len(self.shape)
+        if ndim > 1 and size > _LARGE:
+            out = np.empty((*values.shape[:-1], size)) if out is None else out
+            for row in np.ndindex(values.shape[:-1]):
+                lags_of_spectrum(shaped[row], self.shape, out[row].reshape(self.shape))
+            return out
+        lagged = fft.irfftn(shaped, self.shape, lattice_axes(ndim), overwrite_x=True)
+        lagged = lagged.reshape(*values.shape[:-1], size)
+        if out is not None:
+            out[:] = lagged
+        return lagged
 
     def vectors(self, fields: Array, fit: Fit) -> LagVectors:
         data = self.by_lag(fit.ratios.u)
         data *= self.scale
-        scores = self.by_lag(fit.ratios.scores)
+        scores = fit.ratios.scores
+        nuisance = np.empty((len(scores), 1 + scores.shape[1], data.shape[1]))
         # Leaving out frequency zero is the same as fitting a spike there, which is flat in the lag.
-        nuisance = np.ones((len(scores), 1 + scores.shape[1], scores.shape[2]))
-        nuisance[:, 1:] = scores
+        nuisance[:, 0] = 1
+        self.by_lag(scores, nuisance[:, 1:])
         nuisance[..., 0] = 0
         return LagVectors(data, nuisance)
 

@@ -189,3 +189,12 @@ def test_asymptotic_lm_warns():
 def test_bad_parameters_name_the_cause(test, message):
     with pytest.raises(ValueError, match=message):
         test.fit(X)
+
+
+@pytest.mark.parametrize("shape", [(12, 9), (7, 8, 6)])
+def test_the_route_for_large_lattices_gives_the_same_statistic(shape, monkeypatch):
+    X = SAR().simulate(shape, [0.1], random_state=0)
+    test = PortmanteauTest(SAR(isotropic=False), n_bootstrap=5, random_state=0).fit(X)
+    expected = [test.statistic_, *test.null_distribution_]
+    monkeypatch.setattr("skspatial_spec._spec_tests.correlations._LARGE", 0)
+    assert [test.fit(X).statistic_, *test.null_distribution_] == pytest.approx(expected)
