@@ -24,6 +24,7 @@ class Design:
         self.shape, self.full_shape, self.observed = field.shape, field.full_shape, field.observed
         self.vectors: list[list[Array]] = [[np.ones(n)] for n in self.shape]
         self.names = ["intercept"]
+        self.degree = 0
         self.terms = [(0,) * len(self.shape)]
 
     def add_along(self, axis: int, names: Sequence[str], vectors: Sequence[Array]) -> None:
@@ -36,6 +37,7 @@ class Design:
 
     def add_polynomial(self, degree: int) -> None:
         """Monomials in coordinates that run from -1 to 1, by rising total degree."""
+        self.degree = degree
         offsets = [len(vectors) - 1 for vectors in self.vectors]
         for vectors, n in zip(self.vectors, self.shape, strict=True):
             vectors += [np.linspace(-1, 1, n) ** power for power in range(1, degree + 1)]

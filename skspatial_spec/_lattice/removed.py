@@ -206,7 +206,7 @@ class Removed:
 
     def remover(self, field: Field, last: Callable[[Array], Array] | None) -> "Remover":
         design = None
-        if self.degree:
+        if self.degree > (last.degree if isinstance(last, Design) else 0):
             design = Design(field)
             design.add_polynomial(self.degree)
             design.factorise(None)

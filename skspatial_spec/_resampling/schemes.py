@@ -74,8 +74,8 @@ class PhaseScheme:
 
     A field's own transform joins its opposite edges, which makes it look rougher than it is, and
     the test would then reject too often. So a series that is complete, or persistent enough to be
-    interpolated, is whitened first, and its copies are coloured again.
-    Anything else is taken as the observed part of a larger torus.
+    interpolated, is whitened first, and its copies are coloured again. Anything else is taken as
+    the observed part of a larger torus.
     """
 
     def __init__(self, values: Array, observed: Array | None):

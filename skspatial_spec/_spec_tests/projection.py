@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimators.residuals import causal_filter
-from .._linalg import RANK_TOLERANCE, gram, inverse_root, matvec, orthonormal, rank_of
+from .._linalg import RANK_TOLERANCE, gram, inverse_root, matvec, orthonormal
 from .._typing import Array
+from .directions import whitened_statistic
 
 #: A remainder of less than this share of a score's squared length is rounding error.
 _NEGLIGIBLE = 1e-22
@@ -102,6 +103,5 @@ def lag_weights(split: Split, row: int, count: int) -> Array:
 def robust_statistic(weights: Array, errors: Array, side: int) -> tuple[float, int]:
     """Section 5: weighted sums of correlations are sums of martingale differences."""
     terms = errors * causal_filter(np.pad(weights, ((0, 0), (1, 0))), errors)
-    root = inverse_root(gram(terms))
-    components = root @ terms.sum(axis=1)
-    return float(side * components[0] if side else components @ components), int(rank_of(root))
+    outcome = whitened_statistic(inverse_root(gram(terms)), terms.sum(axis=1)[None], side)
+    return float(outcome.statistic[0]), int(outcome.details["df"][0])
