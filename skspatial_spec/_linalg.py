@@ -1,4 +1,10 @@
-"""Small batched linear algebra with an explicit rule for rank."""
+"""Small batched linear algebra with an explicit rule for rank.
+
+Long sums of products go through einsum. BLAS would share them among its threads, whose number
+would then decide the rounding, and matmul holds the GIL unless its result is large.
+"""
+
+import math
 
 import numpy as np
 
@@ -7,10 +13,38 @@ from ._typing import Array
 # On a Gram matrix with unit diagonal this lies far above rounding (1e-16), so rounding does not
 # decide the rank, and far below any direction that data can inform.
 RANK_TOLERANCE = 1e-10
+# numpy holds the GIL through a cumulative sum along 500 rows or fewer, however long they are.
+_ROWS_TO_RELEASE_GIL = 512
+
+
+def weighted_sum(values: Array, weights: Array) -> Array:
+    """The sum of products along the last axis. The other axes broadcast."""
+    return np.einsum("...m,...m->...", values, weights)
+
+
+def cross_products(left: Array, right: Array) -> Array:
+    """``left @ right.T``. Only for more than a few rows of ``right`` is BLAS much the faster."""
+    if right.shape[-2] <= 3:
+        return np.einsum("...im,...jm->...ij", left, right)
+    return left @ right.swapaxes(-1, -2)
 
 
 def gram(rows: Array) -> Array:
-    return rows @ rows.swapaxes(-1, -2)
+    return cross_products(rows, rows)
+
+
+def sums_before(values: Array) -> Array:
+    """For each entry, the sum of those before it on the last axis."""
+    *batch, length = values.shape
+    pieces = math.ceil(_ROWS_TO_RELEASE_GIL / math.prod(batch)) if values.size > 2**13 else 1
+    out = np.empty((*batch, pieces, math.ceil(length / pieces)))
+    flat = out.reshape(*batch, -1)
+    flat[..., 0] = flat[..., length:] = 0
+    flat[..., 1:length] = values[..., :-1]
+    if pieces > 1:
+        out[..., 1:, 0] += np.einsum("...m->...", out[..., :-1, :]).cumsum(axis=-1)
+    np.cumsum(out, axis=-1, out=out)
+    return flat[..., :length]
 
 
 def blocks_of(length: int) -> list[slice]:
@@ -46,11 +80,11 @@ def orthonormal(rows: Array, floor: Array | float = 0.0) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """The sum of products of each pair of arrays in two batches."""
-    return np.einsum("bm,bm->b", left.reshape(len(left), -1), right.reshape(len(right), -1))
+    return weighted_sum(left.reshape(len(left), -1), right.reshape(len(right), -1))
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
-    return (matrix @ vector[..., None])[..., 0]
+    return np.einsum("...im,...m->...i", matrix, vector)
 
 
 def damped_inverse(matrix: Array, damping: float = 1e-10) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._lattice.frequencies import Frequencies
 from .._lattice.periodograms import Periodogram
-from .._linalg import blocks_of, dot, matvec
+from .._linalg import blocks_of, matvec, weighted_sum
 from .._typing import Array
 from ..models._family import Family, LagRequest
 from ..models._filters import combine
@@ -117,7 +117,7 @@ class Ratios:
     @classmethod
     def of(cls, ordinates: Array, spectrum: Array, scores: Array, weights: Array) -> "Ratios":
         u = ordinates / spectrum
-        scale = average(u, weights)
+        scale = weighted_sum(u, weights)
         u *= (1 / scale)[:, None]
         return cls(u, scores, scale, spectrum)
 
@@ -144,29 +144,25 @@ class Ratios:
         return mean - products, squares - mean[:, :, None] * mean[:, None]
 
 
-def average(values: Array, weights: Array) -> Array:
-    return values @ weights if weights.ndim == 1 else dot(values, weights)
-
-
 def _mean_log(spectrum: Array, weights: Array) -> Array:
     """On a large grid, where nearly all weights are equal, one log serves four ordinates."""
     if weights.ndim > 1 or len(weights) < 2**14:
-        return average(np.log(spectrum), weights)
+        return weighted_sum(np.log(spectrum), weights)
     usual, length = weights.max(), len(weights) // 4 * 4
     products = spectrum[:, :length].reshape(len(spectrum), 4, -1).prod(axis=1)
     total = np.log(products, out=products).sum(axis=1) + np.log(spectrum[:, length:]).sum(axis=1)
     others = np.flatnonzero(weights != usual)
-    return usual * total + np.log(spectrum[:, others]) @ (weights[others] - usual)
+    return usual * total + weighted_sum(np.log(spectrum[:, others]), weights[others] - usual)
 
 
 def inner(left: Array, right: Array) -> Array:
     """``left @ right.T`` for a symmetric result; dot products beat matmul for a few long rows."""
     size = left.shape[1]
-    if size > 4 or left.shape[-1] < 4096:
+    if size > 4 or (size > 1 and left.shape[-1] < 4096):
         return left @ right.swapaxes(1, 2)
     out = np.empty((max(len(left), len(right)), size, size))
     for i, j in itertools.combinations_with_replacement(range(size), 2):
-        out[:, i, j] = out[:, j, i] = matvec(left[:, i : i + 1], right[:, j])[:, 0]
+        out[:, i, j] = out[:, j, i] = weighted_sum(left[:, i], right[:, j])
     return out
 
 

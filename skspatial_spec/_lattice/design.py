@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._linalg import dot
+from .._linalg import cross_products, dot
 from .._typing import Array
 from .field import Field, to_floats
 
@@ -118,7 +118,7 @@ class Design:
             core = np.moveaxis(core @ basis.T, -1, 1)
         products = [
             core[(slice(None), *self.index)],
-            fields.reshape(len(fields), -1) @ self.covariates.T,
+            cross_products(fields.reshape(len(fields), -1), self.covariates),
         ]
         return np.concatenate(products, axis=1)[:, self.kept]
 

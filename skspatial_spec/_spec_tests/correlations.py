@@ -22,6 +22,7 @@ from .._estimators.residuals import (
 )
 from .._lattice.frequencies import fourier_grid, half_shape, lattice_axes, signed_indices
 from .._lattice.lags import lag_products, lags_of_spectrum
+from .._linalg import weighted_sum
 from .._typing import Array, Shape
 from .procedure import Fit
 
@@ -82,7 +83,7 @@ class FrequencyDomain:
         self.to_correlation = 1 / (self.scale * share * self.copies)
 
     def by_lag(self, values: Array, out: Array | None = None) -> Array:
-        centred = values - (values @ self.weights)[..., None]
+        centred = values - weighted_sum(values, self.weights)[..., None]
         centred[..., self.unused] = 0
         shaped = centred.reshape(*values.shape[:-1], *half_shape(self.shape))
         size, ndim = math.prod(self.shape), len(self.shape)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 
 from .._estimators.fitter import Fitter
-from .._estimators.likelihood import Ratios, average
+from .._estimators.likelihood import Ratios
 from .._estimators.optimiser import Region, minimise
 from .._lattice.frequencies import fourier_weights, log_sine
-from .._linalg import matvec, orthonormal
+from .._linalg import matvec, orthonormal, weighted_sum
 from .._typing import Array
 from ..models._algebra import ProductFamily
 from ..models._family import Coefficient, Family
@@ -34,7 +34,7 @@ def pole_scores(n: int, poles: Array) -> Array:
 def _score_basis(scores: Array, weights: Array) -> Array:
     """Centred scores that are orthonormal under the weights, and zero at frequency zero."""
     root = np.sqrt(weights)
-    basis = orthonormal((scores - (scores @ weights)[..., None]) * root)
+    basis = orthonormal((scores - weighted_sum(scores, weights)[..., None]) * root)
     return basis / np.where(root > 0, root, 1.0)
 
 
@@ -96,7 +96,7 @@ def _discounts(n: int, first: int, last: int) -> tuple[Array, Array]:
     discounts = np.empty((scores.shape[1], len(_NODES), len(poles)))
     for k, node in enumerate(_NODES):
         discounts[:, k] = (weights * np.exp(-node * scores)).T
-    return discounts.reshape(len(discounts), -1), _NODES[:, None] * average(
+    return discounts.reshape(len(discounts), -1), _NODES[:, None] * weighted_sum(
         scores, weights
     ) / weights.sum(axis=1)
 
@@ -179,7 +179,7 @@ class FittedScan:
         count = weights.sum(axis=1)
         weights /= count[:, None]
         # (14) has no log term for the pole's factor.
-        omitted = np.zeros(len(poles)) if self.likelihood_ratio else average(scores, weights)
+        omitted = np.zeros(len(poles)) if self.likelihood_ratio else weighted_sum(scores, weights)
 
         def null(point: Array, rows: Array) -> tuple[Array, Array, Array]:
             ratios = Ratios.of(ordinates[rows], *self.fitter.spectrum(point), weights[rows])

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .._linalg import orthonormal
+from .._linalg import orthonormal, sums_before
 from .._typing import Array
 
 # A ridge this small, yet far above rounding, settles the rank. An ordinate whose regressors leave
@@ -41,9 +41,7 @@ def _eliminate(y: Array, z: list[Array], totals: dict[tuple[int, int], Array]) -
     for i, j in itertools.combinations_with_replacement(range(size + 1), 2):
         if i < size:
             product = columns[j] if i == 0 else columns[i] * columns[j]
-            running = np.empty(product.shape)
-            running[..., 0] = 0
-            np.cumsum(product[..., :-1], axis=-1, out=running[..., 1:])
+            running = sums_before(product)
             if (i, j) in totals:
                 running += totals[i, j]
             totals[i, j] = running[..., -1:] + product[..., -1:]

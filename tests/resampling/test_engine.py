@@ -29,6 +29,17 @@ def test_results_do_not_depend_on_workers(wheat, backend):
     assert len(np.unique(serial)) == 500
 
 
+@pytest.mark.parametrize("kind", [LatticeSpecTest, PortmanteauTest])
+def test_long_sums_do_not_depend_on_the_workers_blas_threads(kind, rng):
+    X, exog = SAR().simulate((200, 200), [0.1], random_state=0), rng.random((200, 200))
+    test = kind(SAR(), n_bootstrap=19, n_jobs=2, random_state=0)
+    results = []
+    for threads in (1, 2):
+        with joblib.parallel_config("loky", inner_max_num_threads=threads):
+            results.append(test.fit(X, exog=exog).null_distribution_)
+    assert_array_equal(*results)
+
+
 def test_dask_gives_the_serial_result_even_if_a_worker_dies(wheat):
     distributed = pytest.importorskip("distributed")
     test = PortmanteauTest(SAR(isotropic=False), max_lag=1.5, n_bootstrap=20_000, random_state=0)
