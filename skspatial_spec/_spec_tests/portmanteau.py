@@ -21,6 +21,9 @@ from .procedure import Fit
 from .regression import least_squares_errors, read_regressors, regression_errors
 from .trends import Detrend
 
+#: At ten lags an MA(1) passes this at 0.9, which is where Ljung-Box begins to reject too often.
+_MAX_WEIGHT_BEYOND = 0.3
+
 
 def _our_names(coef: Any, period: int) -> Any:
     """Translate the labels of statsmodels' and R's fits, and drop their mean."""
@@ -252,8 +255,14 @@ class PortmanteauTest(ModelTest):
         return self._fitted(field, procedure)
 
     def _doubt_about_asymptotics(self, field: Field, procedure: Any) -> str | None:
-        if field.leaky and self.method in CLASSICAL and len(procedure.fitter.family.free):
-            return "the series is too persistent for the classical degrees of freedom"
+        if self.method in CLASSICAL and len(procedure.fitter.family.free):
+            if field.leaky:
+                return "the series is too persistent for the classical degrees of freedom"
+            if procedure.weight_beyond_lags(self.estimator_.coef_) > _MAX_WEIGHT_BEYOND:
+                return (
+                    "the model's predictions reach far beyond max_lag, as near a moving average's "
+                    "unit root, so the classical degrees of freedom are too few"
+                )
         if field.leaky and procedure.options.residuals == "time":
             return "the series is so smooth that residuals='time' begins with outliers"
         if (

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._estimators.fitter import Fitter
+from .._estimators.residuals import fine_length, prediction_filter
 from .._lattice.field import to_floats
+from .._lattice.frequencies import fourier_grid
 from .._linalg import gram, inverse_root, matvec, orthonormal
 from .._typing import Array
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
@@ -209,6 +211,12 @@ class PortmanteauProcedure(ModelProcedure):
                 [robust_statistic(*pair, options.side)[0] for pair in pairs]
             )
         return outcome
+
+    def weight_beyond_lags(self, theta: Array) -> float:
+        """The largest weight that a series' predictions give to a lag that is not tested."""
+        (n,) = self.fitter.shape
+        spectrum = self.fitter.family.evaluate(theta[None], fourier_grid((fine_length(n),)))[0]
+        return float(np.abs(prediction_filter(spectrum, n)[0, len(self.lags) + 1 :]).max(initial=0))
 
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         if self.searching:

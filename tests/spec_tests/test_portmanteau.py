@@ -167,6 +167,14 @@ def test_twenty_points_of_white_noise(rng):
         assert 0.05 < test.set_params(random_state=0).fit(x).pvalue_ <= 1
 
 
+@pytest.mark.parametrize("method", ["ljung-box", "box-pierce"])
+def test_classical_tests_warn_when_predictions_outreach_the_lags(method):
+    x = ARMA(0, 1).simulate(2000, [-0.95], random_state=0)
+    with pytest.warns(ReliabilityWarning, match="beyond max_lag"):
+        PortmanteauTest(ARMA(0, 1), 10, method).fit(x)
+    assert PortmanteauTest(ARMA(0, 1), 100, method).fit(x).df_ == 99
+
+
 def test_asymptotic_lm_warns():
     with pytest.warns(ReliabilityWarning, match="LM"):
         asymptotic(AR, 2, "lm").fit(X)
