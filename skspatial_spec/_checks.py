@@ -1,7 +1,8 @@
 """Checks of parameters, and the package's own warning."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +17,15 @@ class ReliabilityWarning(UserWarning):
 
 def warn_unreliable(message: str) -> None:
     warnings.warn(message, ReliabilityWarning, stacklevel=3)
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Collect warnings, once each, for a report."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    notes += [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in notes]
 
 
 def is_integer(value: Any) -> bool:

@@ -2,8 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import stats
 from sklearn.base import clone
 
-from .._checks import check_integer, check_level, make_generator
+from .._checks import check_integer, check_level, make_generator, noting
 from .._estimators.whittle import default_estimator
 from .._lattice.autoregression import leaks
 from .._lattice.field import Field, as_field
@@ -68,15 +67,6 @@ def default_models(field: Field) -> dict[str, SpectralModel]:
     return models | ({"cepstral, order 2": Cepstral(2)} if field.ndim == 2 else {})
 
 
-@contextmanager
-def _noting(notes: list[str]) -> Iterator[None]:
-    """Collect warnings, once each, for the report."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    notes += [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in notes]
-
-
 def _detrended(X: Any, detrender: Any) -> Field:
     """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
     with warnings.catch_warnings():
@@ -113,7 +103,7 @@ class _Run:
         self.say(f"Fitting {name}")
         estimator = default_estimator(model, self.field)
         notes: list[str] = []
-        with _noting(notes):
+        with noting(notes):
             self.estimators[name] = estimator.fit(self.residuals)
         return {
             "name": name,
@@ -140,7 +130,7 @@ class _Run:
         kinds: dict[str, Any] = {"portmanteau": PortmanteauTest}
         if np.prod([len(k) for k in half_space(self.field.shape)]) > len(estimator.coef_) + 4:
             kinds["lattice"] = LatticeSpecTest
-        with _noting(row["warnings"]):
+        with noting(row["warnings"]):
             tests = {
                 key: kind(estimator.model, **self.options).fit(self.residuals)
                 for key, kind in kinds.items()
@@ -164,7 +154,7 @@ class _Run:
     def marginal(self) -> tuple[Any, dict[str, Any]]:
         self.say("Testing normality")
         notes: list[str] = []
-        with _noting(notes):
+        with noting(notes):
             test = MarginalTest(**self.options).fit(self.residuals)
         return test, {"pvalue": test.pvalue_, "warnings": notes}
 
@@ -178,7 +168,7 @@ class _Run:
             return None
         self.say("Testing for a cycle")
         notes: list[str] = []
-        with _noting(notes):
+        with noting(notes):
             test = CycleTest(self.estimators[short[0]].model, **self.options).fit(self.residuals)
         period = test.period_ if test.pole_ else None
         return {"null": short[0], "pvalue": test.pvalue_, "period": period, "warnings": notes}
@@ -245,7 +235,7 @@ def diagnose(
         "random_state": seed,
     }
     notes: list[str] = []
-    with _noting(notes):
+    with noting(notes):
         check_labels(X)
         run = _Run(X, None if detrender is None else clone(detrender), alpha, options, verbose)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._checks import noting
 from .._lattice.labels import COORDINATE_NAMES
 from .._typing import Array
 from ..preprocessing import TableToLattice
@@ -158,7 +159,8 @@ def _form_a_lattice(sheet: Sheet, columns: list[int]) -> bool:
     """Whether the columns tell the rows apart, and fill at least half of a regular grid."""
     try:
         table = {k: sheet.column(k) for k in columns} | {-1: np.zeros(len(sheet.rows))}
-        shape = TableToLattice(columns, -1, max_cells=2 * len(sheet.rows)).fit(table).shape_
+        with noting([]):
+            shape = TableToLattice(columns, -1, max_cells=2 * len(sheet.rows)).fit(table).shape_
     except ValueError:
         return False
     return min(shape) > 1
@@ -188,10 +190,11 @@ def _long(sheet: Sheet, coords: list[int], value: int, max_cells: int | None) ->
             )
         table[lower["year"]] = dates
     lattice = TableToLattice(list(table), names[value], max_cells=max_cells)
-    values = lattice.fit_transform(table | {names[value]: values})
-    return Data(
-        values, names[value], [(name, at) for name, at in lattice.coords_.items() if len(at) > 1]
-    )
+    notes: list[str] = []
+    with noting(notes):
+        values = lattice.fit_transform(table | {names[value]: values})
+    labels = [(name, at) for name, at in lattice.coords_.items() if len(at) > 1]
+    return Data(values, names[value], labels, notes)
 
 
 def _wide(sheet: Sheet, name: str) -> Data:

@@ -7,12 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import warn_unreliable
 from .._lattice.field import to_floats
 from .._typing import Array
 
 #: Printed coordinates are rounded, so a point may miss its node by this share of a step.
 _TOLERANCE = 0.02
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+#: Codes that follow the year with a period: its name, the year's factor, and the last periods.
+_PERIOD_CODES = (
+    ("quarter", 10, (4,)),
+    ("quarter", 100, (4,)),
+    ("week", 100, (52, 53)),
+    ("day of the year", 1000, (365, 366)),
+)
 
 
 @dataclass
@@ -48,6 +56,12 @@ def find_axis(name: Any, column: Any, step: Any) -> Axis:
     if not np.isfinite(values).all():
         raise ValueError(
             f"The coordinate {name!r} has missing or infinite values. Drop those rows."
+        )
+    if step is None and (period := _coded_period(values)):
+        warn_unreliable(
+            f"The coordinate {name!r} looks like a year followed by a {period}, as in "
+            f"{int(values.max())}. It is not read that way, so there is a gap between the years. "
+            "If that gap is not real, write it as dates such as 2024-01-31."
         )
     if step is None and (dates := _coded_dates(values)) is not None:
         return _date_axis(name, dates, None)
@@ -111,6 +125,17 @@ def _as_dates(column: Any) -> Array | None:
             return values.astype("datetime64[us]")
         except (TypeError, ValueError):
             return None
+    return None
+
+
+def _coded_period(values: Array) -> str | None:
+    """What numbers such as 200004 or 2000366 may count. They could also be what they seem."""
+    low, high = values.min(), values.max()
+    for period, factor, last in _PERIOD_CODES:
+        if 1600 <= int(low) // factor < int(high) // factor < 2200:
+            within = values.astype(float) % factor
+            if within.min() == 1 and within.max() in last and not np.any(within % 1):
+                return period
     return None
 
 

@@ -41,7 +41,8 @@ class TableToLattice(TransformerMixin, BaseEstimator):
 
     Each coordinate must lie on a regular grid, whose step is the smallest gap between its values.
     Dates may step evenly in time, in months (so also quarters and years) or in weekdays, and may
-    be written as numbers such as 200012 or 20001231.
+    be written as numbers such as 200012 or 20001231. Numbers that look like a year with its
+    quarter, week or day (200004, 200052, 2000366) are not read as such, and give a warning.
     ``transform`` lays out the table that it is given on that table's own grid.
 
     Parameters

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skspatial_spec import TableToLattice
+from skspatial_spec import ReliabilityWarning, TableToLattice
 
 
 @given(
@@ -78,6 +78,20 @@ def test_dates_written_as_numbers_leave_no_false_gaps(step, code):
     lattice = TableToLattice("time", "v")
     assert lattice.fit_transform(table).tolist() == list(range(100))
     assert np.array_equal(lattice.coords_["time"], dates)
+
+
+@pytest.mark.parametrize(
+    "factor, count, period",
+    [(10, 4, "quarter"), (100, 4, "quarter"), (100, 52, "week"), (1000, 365, "day of the year")],
+)
+def test_codes_that_open_a_gap_between_years_warn(factor, count, period):
+    codes = np.add.outer(factor * np.arange(2001, 2004), np.arange(1, count + 1)).ravel()
+    table = {"time": codes, "v": np.ones(len(codes))}
+    with pytest.warns(ReliabilityWarning, match=f"a year followed by a {period}"):
+        assert np.nansum(TableToLattice("time", "v").fit_transform(table)) == len(codes)
+    assert TableToLattice("time", "v", spacing={"time": 1}).fit(table).shape_ == (
+        2 * factor + count,
+    )
 
 
 def test_map_coordinates_are_not_taken_for_dates():

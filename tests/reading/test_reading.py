@@ -117,3 +117,9 @@ def test_ambiguous_or_broken_files_name_the_cause(read, text, message):
 def test_a_month_name_is_named_as_the_cause(read):
     with pytest.raises(ValueError, match="Line 2: '1 Jan 2020' names a month"):
         read("date,flow\n" + "".join(f"{day} Jan 2020,{day**2}.5\n" for day in range(1, 9)))
+
+
+def test_doubtful_time_codes_are_noted(read):
+    rows = (f"{year}{week:02},{week % 7}.5\n" for year in (2001, 2002) for week in range(1, 53))
+    (note,) = read("time,sales\n" + "".join(rows)).notes
+    assert "a year followed by a week" in note
