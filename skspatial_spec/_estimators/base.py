@@ -130,8 +130,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         ordinates = fitter.periodogram(values[None])
         estimate = fitter.estimate(values[None], ordinates)
         solution = estimate.solution
-        ratios = estimate.ratios or fitter.ratios(ordinates, solution.theta)
-        information = ratios.derivatives(fitter.weights)[1][0]
+        ratios, information = fitter.at_solution(ordinates, estimate)
         self.coef_ = solution.theta[0]
         self.coef_names_ = family.names
         level = ratios.scale if estimate.scale is None else estimate.scale

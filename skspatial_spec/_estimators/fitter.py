@@ -45,8 +45,8 @@ class Estimate:
     #: Where a recursion began, and whether its last step was cut short at the region's edge.
     start: Array | None = None
     shortened: Array | None = None
-    #: The ratios at the solution, if the search has left them behind.
-    ratios: Ratios | None = None
+    #: The ratios and the information at the solution, if the search has left them behind.
+    final: tuple[Ratios, Array] | None = None
 
     @property
     def theta(self) -> Array:
@@ -103,9 +103,17 @@ class Fitter:
             solution.improve(other)
         estimate = Estimate(solution, variances)
         if len(fields) == 1 and objective.latest:
-            theta, ratios = objective.latest
-            estimate.ratios = ratios if np.array_equal(theta, solution.theta) else None
+            theta, ratios, information = objective.latest
+            if np.array_equal(theta, solution.theta):
+                estimate.final = ratios, information[0]
         return estimate
+
+    def at_solution(self, ordinates: Array, estimate: Estimate) -> tuple[Ratios, Array]:
+        """The ratios and the information matrix of one fitted field."""
+        if estimate.final:
+            return estimate.final
+        ratios = self.ratios(ordinates, estimate.theta)
+        return ratios, ratios.derivatives(self.weights)[1][0]
 
     def _interpolated_start(self, series: Array, observed: Array, start: Array) -> Array:
         """Gaps hide how smooth a series is, which makes a false optimum among rough models.

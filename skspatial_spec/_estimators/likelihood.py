@@ -174,8 +174,8 @@ class WhittleObjective:
     spectrum: Spectrum
     weights: Array
     repeats: int = 1
-    #: The coefficients of the latest evaluation, and its ratios.
-    latest: tuple[Array, Ratios] | None = None
+    #: The coefficients of the latest evaluation, with its ratios and information.
+    latest: tuple[Array, Ratios, Array] | None = None
 
     def __call__(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         step = max(1, 2**17 // len(self.weights))
@@ -188,8 +188,8 @@ class WhittleObjective:
         self.latest = None
         own = self.ordinates if len(self.ordinates) == 1 else self.ordinates[rows // self.repeats]
         ratios = Ratios.of(own, *self.spectrum(theta), self.weights)
-        self.latest = theta.copy(), ratios
         gradient, information = ratios.derivatives(self.weights)
+        self.latest = theta.copy(), ratios, information
         if len(information) < len(rows):
             information = information.repeat(len(rows), axis=0)
         return ratios.value(self.weights), gradient, information

@@ -76,7 +76,7 @@ class RecursionFitter(Fitter):
             ones = np.ones(len(fields), int)
             best = self.grid[values.argmin(axis=0)]
             found = Estimate(Solution(best, values.min(axis=0), ones > 0, ones))
-        return replace(found, scale=self.initial.ratios(ordinates, found.theta).scale, ratios=None)
+        return replace(found, scale=self.initial.ratios(ordinates, found.theta).scale, final=None)
 
     def estimate(self, fields: Array, ordinates: Array) -> Estimate:
         start = self.start(fields)
