@@ -10,4 +10,7 @@ myst_heading_anchors = 2
 html_theme = "furo"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
-napoleon_use_ivar = True
+# These keep the trailing underscores of fitted attributes, and let names share one entry.
+strip_signature_backslash = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
