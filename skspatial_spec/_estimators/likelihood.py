@@ -156,7 +156,10 @@ def _mean_log(spectrum: Array, weights: Array) -> Array:
 
 
 def inner(left: Array, right: Array) -> Array:
-    """``left @ right.T`` for a symmetric result; dot products beat matmul for a few long rows."""
+    """``left @ right.T`` for a symmetric result, of which a few long rows need only half.
+
+    A single row goes that way at any length, to keep it clear of BLAS (see ``_linalg``).
+    """
     size = left.shape[1]
     if size > 4 or (size > 1 and left.shape[-1] < 4096):
         return left @ right.swapaxes(1, 2)
