@@ -13,9 +13,12 @@ from ._spec_tests.cycle import CycleTest
 from ._spec_tests.lattice import LatticeSpecTest
 from ._spec_tests.marginal import MarginalTest
 from ._spec_tests.portmanteau import PortmanteauTest
+from ._stored import register_moved_modules
 from ._studies import RejectionRate, rejection_rate
 from ._version import __version__
 from .preprocessing import OLSDetrender, TableToLattice
+
+register_moved_modules()
 
 __all__ = [
     "BaseSpecTest",

@@ -28,7 +28,7 @@ def noting(notes: list[str]) -> Iterator[None]:
     notes += [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in notes]
 
 
-def is_integer(value: Any) -> bool:
+def is_integer(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
@@ -38,13 +38,13 @@ def check_integer(name: str, value: Any, minimum: int) -> int:
     return int(value)
 
 
-def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
     return value
 
 
-def check_level(alpha: Any) -> float:
+def check_level(alpha: object) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha!r}.")
     return float(alpha)

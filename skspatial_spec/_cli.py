@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from ._diagnosis.run import diagnose
-from ._lattice.field import as_field
-from ._lattice.labels import Labelled
+from ._field.field import as_field
+from ._field.labels import Labelled
 from ._reading.layout import Data, Options, read_field
 from ._version import __version__
 from .datasets import load_wheat

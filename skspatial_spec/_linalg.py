@@ -4,6 +4,7 @@ Long sums of products go through einsum. BLAS would share them among its threads
 would then decide the rounding, and matmul holds the GIL unless its result is large.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -22,11 +23,20 @@ def weighted_sum(values: Array, weights: Array) -> Array:
     return np.einsum("...m,...m->...", values, weights)
 
 
-def cross_products(left: Array, right: Array) -> Array:
-    """``left @ right.T``. Only for more than a few rows of ``right`` is BLAS much the faster."""
-    if right.shape[-2] <= 3:
+def cross_products(left: Array, right: Array, symmetric: bool = False) -> Array:
+    """``left @ right.T``. Only for several rows, or a few short ones, is BLAS much the faster.
+
+    Of a ``symmetric`` result in a batch, a few long rows need only half.
+    """
+    rows, length = right.shape[-2:]
+    if rows > 3 + symmetric or (symmetric and rows > 1 and length < 4096):
+        return left @ right.swapaxes(-1, -2)
+    if not symmetric:
         return np.einsum("...im,...jm->...ij", left, right)
-    return left @ right.swapaxes(-1, -2)
+    out = np.empty((max(len(left), len(right)), rows, rows))
+    for i, j in itertools.combinations_with_replacement(range(rows), 2):
+        out[:, i, j] = out[:, j, i] = weighted_sum(left[:, i], right[:, j])
+    return out
 
 
 def gram(rows: Array) -> Array:
@@ -92,3 +102,12 @@ def damped_inverse(matrix: Array, damping: float = 1e-10) -> Array:
     scale = 1 / np.sqrt(np.maximum(np.einsum("...ii->...i", matrix), 1e-100))
     outer = scale[..., :, None] * scale[..., None, :]
     return np.linalg.inv(matrix * outer + damping * np.eye(matrix.shape[-1])) * outer
+
+
+def keep_freed_memory() -> None:
+    """Free one large block, untouched, which teaches glibc's allocator to keep such memory.
+
+    Otherwise it returns each temporary array to the system, and faulting them back in can double
+    the time. It adapts to blocks of up to 32 MB. Other allocators ignore this.
+    """
+    np.empty(2**22 - 2**10)

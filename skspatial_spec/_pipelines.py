@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 
-def flat_steps(estimator: Any) -> list[Any]:
+def flat_steps(estimator: BaseEstimator) -> list[BaseEstimator]:
     """The estimators of a Pipeline, nested or not, in order; or the estimator alone."""
     if not isinstance(estimator, Pipeline):
         return [estimator]
@@ -13,7 +14,7 @@ def flat_steps(estimator: Any) -> list[Any]:
     return [inner for step in active for inner in flat_steps(step)]
 
 
-def passed_through(steps: list[Any], X: Any) -> Any:
+def passed_through(steps: list[BaseEstimator], X: Any) -> Any:
     """``X`` as it leaves these fitted steps."""
     for step in steps:
         X = step.transform(X)

@@ -4,17 +4,20 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from ._checks import check_choice, check_integer, check_level
-from ._lattice.field import as_field
+from ._families.coefficients import Coefficients
+from ._families.simulation import Simulator
+from ._field.field import Field, as_field
 from ._pipelines import flat_steps
-from ._resampling.engine import bootstrap_pvalue, check_n_jobs, run_batches
+from ._resampling.engine import Task, bootstrap_pvalue, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
-from ._spec_tests.batches import run_on_batch
+from ._spec_tests.runner import run_test
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
 from .models._base import check_shape
@@ -43,20 +46,13 @@ class RejectionRate:
     statistics: Array = field(repr=False)
 
 
-@dataclass
-class _Draw:
-    """One field at a time from a model."""
-
-    simulator: Callable[[np.random.Generator, int], Array]
-    shape: Shape
-
-    def __call__(self, rng: np.random.Generator) -> Array:
-        return self.simulator(rng, 1).reshape(self.shape)
+def _draw(simulator: Simulator, shape: Shape, rng: np.random.Generator) -> Array:
+    return simulator(rng, 1).reshape(shape)
 
 
 @dataclass
 class _Replications:
-    test: Any
+    test: BaseEstimator
     draw: Callable[[np.random.Generator], Any]
     observed: Array | None
     n_draws: int | None
@@ -77,12 +73,12 @@ class _Replications:
             step = max(1, 2**17 // first.values.size) if alike else 1
             return np.vstack(
                 [
-                    run_on_batch(last, fields[k : k + step], samples[k][1], rng, self.n_draws)
+                    self._ours(last, fields[k : k + step], samples[k][1], rng)
                     for k in range(0, count, step)
                 ]
             )
 
-    def _sample(self, rng: np.random.Generator, earlier: list[Any]) -> tuple[Any, Any]:
+    def _sample(self, rng: np.random.Generator, earlier: list[BaseEstimator]) -> tuple[Any, Any]:
         sample = self.draw(rng)
         X, exog = sample if isinstance(sample, tuple) else (sample, None)
         if self.observed is not None:
@@ -95,7 +91,30 @@ class _Replications:
                     X = clone(step).fit_transform(X)
         return X, exog
 
-    def _foreign(self, test: Any, X: Any, exog: Any, rng: np.random.Generator) -> list[float]:
+    def _ours(
+        self, test: BaseSpecTest, fields: list[Field], exog: object, rng: np.random.Generator
+    ) -> Array:
+        """Each row holds a statistic and its p-value, or with ``n_draws`` so many replicates."""
+
+        def draw(task: Task, total: int, size: int) -> Array:
+            total = self.n_draws or total
+            return np.vstack([task(rng, min(size, total - k)) for k in range(0, total, size)])
+
+        rows, cases = [], test._cases(fields, exog)
+        for result in run_test(cases, test._procedure, test._calibration(draw), study=True):
+            x = result.statistic
+            if result.replicates is not None:
+                null = np.where(np.isfinite(result.replicates), result.replicates, np.inf)[:, 0]
+                rows.append([x, *(null if self.n_draws else [bootstrap_pvalue(x, null)])])
+            elif result.law and not self.n_draws:
+                rows.append([x, result.law.sf(x)])
+            else:
+                raise ValueError("method='warp' needs a test that is calibrated by the bootstrap.")
+        return np.array(rows)
+
+    def _foreign(
+        self, test: BaseEstimator, X: Any, exog: Any, rng: np.random.Generator
+    ) -> list[float]:
         if self.n_draws:
             raise ValueError("method='warp' needs one of this package's tests.")
         test = clone(test)
@@ -110,10 +129,10 @@ class _Replications:
 
 
 def rejection_rate(
-    test: Any,
+    test: BaseEstimator,
     truth: SpectralModel | Callable[[np.random.Generator], Any],
     shape: Shape | int | None = None,
-    coef: Any = None,
+    coef: Coefficients = None,
     *,
     innovations: Any = None,
     observed: Any = None,
@@ -171,7 +190,7 @@ def rejection_rate(
     warp = check_choice("method", method, ("full", "warp")) == "warp"
     if isinstance(truth, SpectralModel):
         shape = check_shape(shape)
-        truth = _Draw(truth._simulator(shape, coef, None, innovations), shape)
+        truth = partial(_draw, truth._simulator(shape, coef, None, innovations), shape)
     elif (
         not callable(truth)
         or isinstance(truth, type)

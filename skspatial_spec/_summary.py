@@ -4,12 +4,11 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 
 @dataclass(frozen=True)
 class Table:
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     header: Sequence[str] = ()
 
 
@@ -21,7 +20,7 @@ class Heading:
 Block = str | Table | Heading
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
@@ -83,6 +82,6 @@ def format_lag(lag: Iterable[int]) -> str:
     return steps[0] if len(steps) == 1 else f"({', '.join(steps)})"
 
 
-def one_line(value: Any) -> str:
+def one_line(value: object) -> str:
     """The repr of an estimator or model, without scikit-learn's line breaks."""
     return " ".join(repr(value).split())

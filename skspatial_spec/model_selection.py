@@ -20,11 +20,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._checks import check_integer
-from ._lattice.field import as_field
+from ._field.field import as_field
 from ._pipelines import flat_steps, passed_through
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array
@@ -83,13 +83,13 @@ class LatticeSplit(BaseCrossValidator):
         return check_integer("n_splits", self.n_splits, 2)
 
 
-def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+def _last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, object]:
     """The final step, and ``X`` as it reaches that step."""
     *earlier, last = flat_steps(estimator)
     return last, passed_through(earlier, X)
 
 
-def _criterion(name: str, estimator: Any, X: Any) -> float:
+def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
     last, X = _last_step(estimator, X)
     if isinstance(last, BaseSpecTest):
         last, X = last.estimator_, last._residuals(X)
@@ -101,7 +101,7 @@ def _criterion(name: str, estimator: Any, X: Any) -> float:
     return float(getattr(last, name)(X))
 
 
-def neg_bic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
 
     The criterion counts the model's coefficients and not a trend's, so do not use it to choose
@@ -110,12 +110,12 @@ def neg_bic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     return -_criterion("bic", estimator, X)
 
 
-def neg_aic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def neg_aic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion."""
     return -_criterion("aic", estimator, X)
 
 
-def pvalue_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def pvalue_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score a test, or a Pipeline that ends in one, by its p-value on ``X``.
 
     A field other than the one that was fitted is tested afresh. The winner's p-value is too
@@ -125,6 +125,6 @@ def pvalue_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     if not isinstance(last, BaseSpecTest):
         raise ValueError(f"pvalue_scorer needs a test, but got {type(last).__name__}.")
     field = as_field(X)
-    if field.digest() != last._digest:
+    if not last._recall.knows(field):
         last = clone(last).fit(X, exog=last._covariates(field, None))
     return float(last.pvalue_)

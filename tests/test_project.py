@@ -9,22 +9,28 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import skspatial_spec
+from skspatial_spec import OLSDetrender, rejection_rate
+from skspatial_spec.models import SAR
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     {"_typing", "_version"},
-    {"_checks", "_linalg", "_memory", "_pipelines", "_summary", "datasets"},
-    {"_lattice"},
-    {"models"},
-    {"_estimators"},
+    {"_checks", "_linalg", "_pipelines", "_summary", "datasets"},
+    {"_field"},
+    {"_lattice", "_stored"},
+    {"_trend", "_families"},
+    {"models", "_optimiser"},
+    {"_spectral", "_precision"},
     {"_resampling"},
+    {"_estimators"},
     {"_spec_tests"},
     {"preprocessing", "model_selection"},
-    {"plotting", "_reading", "_studies"},
+    {"plotting", "_reading", "io", "_studies"},
     {"_diagnosis"},
     {"_cli"},
     {"__init__", "__main__"},
@@ -38,6 +44,17 @@ def test_examples_run(script, capsys, monkeypatch):
     runpy.run_path(str(script), run_name="__main__")
     output = capsys.readouterr().out
     assert len(output) > 100 and not re.search(r"\bnan\b", output)
+
+
+def test_the_toy_test_keeps_its_size_and_finds_a_wave():
+    kind = runpy.run_path(str(ROOT / "examples" / "custom_test.py"))["PeakTest"]
+    test = kind(SAR(), detrender=OLSDetrender(2), n_bootstrap=19, random_state=0)
+    study = rejection_rate(
+        test, SAR(), (12, 12), [0.15], n_replications=50, alpha=0.5, random_state=0
+    )
+    assert 0.3 < study.rate < 0.7
+    X = SAR().simulate((20, 20), [0.15], random_state=0) + np.cos(2 * np.pi * np.arange(20) / 4)
+    assert test.fit(X).pvalue_ == 0.05
 
 
 @pytest.mark.parametrize(

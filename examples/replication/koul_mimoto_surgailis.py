@@ -8,7 +8,7 @@ from scipy import fft, signal, stats
 from sklearn.base import BaseEstimator
 
 from skspatial_spec import MarginalTest
-from skspatial_spec._spec_tests.marginal_weights import cell_averages
+from skspatial_spec._spec_tests.marginal.weights import cell_averages
 from skspatial_spec.models import ARFIMA
 
 # For each table: delta at the two sizes, then kappa at the two sizes; 5% level, four values of d.

@@ -6,7 +6,7 @@ import numpy as np
 from common import count, marked, numbers, seed_of, table
 
 from skspatial_spec import ModifiedWhittleEstimator
-from skspatial_spec._lattice.field import as_field
+from skspatial_spec._field.field import as_field
 from skspatial_spec._lattice.frequencies import multiplicity
 from skspatial_spec.models import SMA, LatticeARMA
 

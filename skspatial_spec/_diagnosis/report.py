@@ -8,7 +8,11 @@ from html import escape
 from importlib.util import find_spec
 from typing import Any, Self
 
-from .._lattice.field import as_field
+from .._estimators.base import BaseWhittleEstimator
+from .._field.field import as_field
+from .._field.labels import Labelled
+from .._spec_tests.marginal import MarginalTest
+from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import render
 from .._typing import Array
 from ..plotting import FieldDisplay, QQDisplay, ResidualCorrelationDisplay, SpectrumDisplay
@@ -42,11 +46,11 @@ class Fitted:
     """What the plots need, and the dict leaves out."""
 
     data: Array
-    residuals: Any
+    residuals: Labelled
     labels: list[tuple[str, Array]]
-    estimators: dict[str, Any]
-    tests: dict[str, Any]
-    marginal: Any
+    estimators: dict[str, BaseWhittleEstimator]
+    tests: dict[str, PortmanteauTest]
+    marginal: MarginalTest
 
 
 class Diagnosis:
@@ -62,7 +66,7 @@ class Diagnosis:
         return [row["name"] for row in self._content["models"] if row["verdict"] == "survives"]
 
     @property
-    def estimators(self) -> dict[str, Any]:
+    def estimators(self) -> dict[str, BaseWhittleEstimator]:
         """The estimators, fitted to the detrended field, by name."""
         return self._require_fitted().estimators
 

@@ -8,20 +8,24 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .._checks import check_integer, check_level, make_generator, noting
+from .._estimators.base import BaseWhittleEstimator
 from .._estimators.whittle import default_estimator
+from .._field.field import Field, as_field
+from .._field.labels import Labelled, axis_labels, check_labels
 from .._lattice.autoregression import leaks
-from .._lattice.field import Field, as_field
-from .._lattice.labels import Labelled, axis_labels, check_labels
-from .._lattice.removed import Remover, removed_groups
 from .._spec_tests.cycle import CycleTest
 from .._spec_tests.lattice import LatticeSpecTest
-from .._spec_tests.lattice_procedure import half_space
+from .._spec_tests.lattice.procedure import half_space
 from .._spec_tests.marginal import MarginalTest
+from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
+from .._spec_tests.procedure import Case
 from .._summary import one_line
+from .._trend.removed import remove, removed_groups
+from .._trend.trend import Trend
 from .._typing import Seed
 from .._version import __version__
 from ..models import (
@@ -67,33 +71,38 @@ def default_models(field: Field) -> dict[str, SpectralModel]:
     return models | ({"cepstral, order 2": Cepstral(2)} if field.ndim == 2 else {})
 
 
-def _detrended(X: Any, detrender: Any) -> Field:
+def _detrended(X: Any, given: Field, detrender: BaseEstimator) -> Field:
     """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", HIDDEN_MEANS)
         field = as_field(detrender.fit_transform(X))
-    given = as_field(X)
     groups = removed_groups(given, field) if given.shape == field.shape else ()
-    if not groups:
-        return field
-    values = Remover([], groups, field.observed)(np.nan_to_num(field.values))
-    return replace(field, values=field.with_gaps(values))
+    return field.holding(remove([], groups, field.observed, np.nan_to_num(field.values)))
 
 
 class _Run:
-    def __init__(self, X: Any, detrender: Any, alpha: float, options: dict[str, Any], verbose: int):
-        self.detrender, self.alpha, self.options, self.verbose = detrender, alpha, options, verbose
-        self.field = as_field(X) if detrender is None else _detrended(X, detrender)
-        # The labels have been checked, and need not be again for each model.
-        values = self.field.values.reshape(self.field.full_shape).copy()
-        self.residuals = Labelled(values, axis_labels(X))
+    def __init__(self, X: Any, given: Field, alpha: float, options: dict[str, Any], verbose: int):
+        self.alpha, self.options, self.verbose = alpha, options, verbose
+        detrender = options["detrender"]
+        self.field = field = given if detrender is None else _detrended(X, given, clone(detrender))
+        self.residuals = Labelled(field.values.reshape(field.full_shape).copy(), axis_labels(X))
         # Refuse a constant field once, and not for each model.
-        self.field.standardised()
+        field.standardised()
         # All models get the same taper, so that their criteria can be compared.
-        if self.field.is_complete_series and leaks(self.field):
-            self.field = replace(self.field, leaky=True)
-        self.estimators: dict[str, Any] = {}
-        self.tests: dict[str, Any] = {}
+        smooth = field.is_complete_series and leaks(field)
+        self.case = Case(Trend(detrender, field).detrend([field])[0], smooth)
+        self.estimators: dict[str, BaseWhittleEstimator] = {}
+        self.tests: dict[str, PortmanteauTest] = {}
+
+    def run(self, kind: type[ModelTest], name: str) -> ModelTest:
+        """Test a model under the fit that ranked it. White noise needs no taper."""
+        estimator = self.estimators[name]
+        case = (
+            replace(self.case, fitted=estimator)
+            if estimator.coef_names_
+            else Case(self.case.residuals)
+        )
+        return kind(**self.options | {"model": estimator.model})._fit(case, self.residuals)
 
     def say(self, text: str) -> None:
         if self.verbose:
@@ -101,14 +110,14 @@ class _Run:
 
     def fit(self, name: str, model: SpectralModel) -> dict[str, Any]:
         self.say(f"Fitting {name}")
-        estimator = default_estimator(model, self.field)
+        estimator = default_estimator(model, self.field, self.case.smooth)
         notes: list[str] = []
         with noting(notes):
-            self.estimators[name] = estimator.fit(self.residuals)
+            self.estimators[name] = estimator.fit(self.field)
         return {
             "name": name,
             "model": one_line(model),
-            "bic": estimator.bic(self.residuals),
+            "bic": estimator.bic(self.field),
             "params": estimator.params_,
             "stderr": dict(
                 zip(
@@ -127,14 +136,11 @@ class _Run:
     def test(self, row: dict[str, Any]) -> None:
         self.say(f"Testing {row['name']}")
         estimator = self.estimators[row["name"]]
-        kinds: dict[str, Any] = {"portmanteau": PortmanteauTest}
+        kinds: dict[str, type[ModelTest]] = {"portmanteau": PortmanteauTest}
         if np.prod([len(k) for k in half_space(self.field.shape)]) > len(estimator.coef_) + 4:
             kinds["lattice"] = LatticeSpecTest
         with noting(row["warnings"]):
-            tests = {
-                key: kind(estimator.model, **self.options).fit(self.residuals)
-                for key, kind in kinds.items()
-            }
+            tests = {key: self.run(kind, row["name"]) for key, kind in kinds.items()}
         self.tests[row["name"]] = test = tests["portmanteau"]
         row["pvalues"] = {key: fitted.pvalue_ for key, fitted in tests.items()}
         row["verdict"] = (
@@ -151,25 +157,25 @@ class _Run:
             if abs(test.zscores_[k]) > threshold
         ]
 
-    def marginal(self) -> tuple[Any, dict[str, Any]]:
+    def marginal(self) -> tuple[MarginalTest, dict[str, Any]]:
         self.say("Testing normality")
         notes: list[str] = []
         with noting(notes):
-            test = MarginalTest(**self.options).fit(self.residuals)
+            test = MarginalTest(**self.options)._fit(Case(self.case.residuals), self.residuals)
         return test, {"pvalue": test.pvalue_, "warnings": notes}
 
     def cycle(self, ranking: list[dict[str, Any]]) -> dict[str, Any] | None:
         short = [
             row["name"]
             for row in ranking
-            if not self.estimators[row["name"]].model._bind(self.field.ndim).long_memory
+            if not self.estimators[row["name"]]._model()._bind(self.field.ndim).long_memory
         ]
         if not self.field.is_complete_series or not short:
             return None
         self.say("Testing for a cycle")
         notes: list[str] = []
         with noting(notes):
-            test = CycleTest(self.estimators[short[0]].model, **self.options).fit(self.residuals)
+            test = self.run(CycleTest, short[0])
         period = test.period_ if test.pole_ else None
         return {"null": short[0], "pvalue": test.pvalue_, "period": period, "warnings": notes}
 
@@ -237,10 +243,10 @@ def diagnose(
     notes: list[str] = []
     with noting(notes):
         check_labels(X)
-        run = _Run(X, None if detrender is None else clone(detrender), alpha, options, verbose)
+        run = _Run(X, field, alpha, options, verbose)
 
     ranking = []
-    if run.field.leaky:
+    if run.case.smooth:
         notes.append("The series is very smooth, so its ends were tapered for the fits.")
     for label, model in _candidates(models, field).items():
         try:

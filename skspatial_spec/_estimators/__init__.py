@@ -1,1 +1,1 @@
-"""Whittle estimators: one batched optimiser, with thin classes over it."""
+"""Thin scikit-learn classes over the ways to fit."""

@@ -5,13 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, check_level, make_generator, warn_unreliable
-from .._lattice.autoregression import ends_jump
-from .._lattice.field import (
+from .._families.family import Family
+from .._field.field import (
     Field,
     as_field,
     as_field_like,
@@ -20,17 +21,19 @@ from .._lattice.field import (
     remember_width,
     squeeze_shape,
 )
-from .._memory import keep_freed_memory
+from .._lattice.autoregression import ends_jump
+from .._linalg import keep_freed_memory
+from .._spectral.covariance import asymptotic_covariance, sandwich_covariance
+from .._spectral.fitter import Estimate, Fitter
+from .._spectral.kriging import Kriging
+from .._spectral.objective import Ratios
+from .._spectral.residuals import excess_kurtosis, innovations
+from .._stored import Stored
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
+from .._trend.removed import kept_ordinates
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
 from ..models._base import check_model
-from ..models._family import Family
-from .covariance import asymptotic_covariance, sandwich_covariance
-from .fitter import Estimate, Fitter
-from .kriging import Kriging
-from .likelihood import Ratios
-from .residuals import excess_kurtosis, innovations
 
 _KURTOSIS_CELLS = 2**15
 
@@ -49,7 +52,7 @@ def coefficient_table(names: list[str], estimate: Array, stderr: Array) -> Table
     return Table(rows, ("", "estimate", "std. error", "2.5%", "97.5%"))
 
 
-class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
+class BaseWhittleEstimator(TransformerMixin, Stored):
     """The methods and fitted attributes of the parametric Whittle estimators.
 
     Attributes
@@ -88,7 +91,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
     _title: str
     _takes_gaps = False
 
-    def _make_fitter(self, family: Family, field: Field) -> Fitter:
+    def _make_fitter(self, family: Family, field: Field, kept: Array | None) -> Fitter:
         raise NotImplementedError
 
     def _model(self) -> SpectralModel:
@@ -98,8 +101,8 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         if not self._takes_gaps:
             field.require_complete(type(self).__name__, "Use DebiasedWhittleEstimator.")
 
-    def _fitter(self, field: Field) -> Fitter:
-        """Check the parameters against a field, and set up its fit."""
+    def _fitter(self, field: Field, kept: Array | None = None) -> Fitter:
+        """Check the parameters against a field, and set up its fit to the ordinates kept."""
         check_choice("covariance", self.covariance, ("auto", "sandwich", "asymptotic"))
         check_choice("residuals", self.residuals, ("circular", "padded"))
         check_integer("max_iter", self.max_iter, 1)
@@ -113,17 +116,17 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
                 f"Too few cells: the model reaches lags {family.extent}, but the lattice has shape "
                 f"{field.shape}. Use shorter lags."
             )
-        return self._make_fitter(family, field)
+        return self._make_fitter(family, field, kept)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
         field = as_field_to_fit(X)
-        self._fit(field, self._fitter(field))
+        self._fit(field, self._fitter(field, kept_ordinates(field)))
         remember_width(self, field, X)
         return self
 
-    def _fit(self, field: Field, fitter: Fitter) -> tuple[Array, Ratios]:
-        """Set the fitted attributes. Return the standardised field and its ratios."""
+    def _fit(self, field: Field, fitter: Fitter) -> Ratios:
+        """Set the fitted attributes, and return the ratios of the standardised field."""
         keep_freed_memory()
         family = fitter.family
         values, self.mean_, scale = field.standardised()
@@ -153,7 +156,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
                 "every frequency, and biases the estimates and any test. Remove a trend, or use "
                 "WhittleEstimator(model, taper=('tukey', 0.2))."
             )
-        return values, ratios
+        return ratios
 
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
         """Set the estimator's own attributes."""
@@ -238,7 +241,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         return field, self._family_for(field)
 
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
-        return self._make_fitter(family, field)
+        return self._make_fitter(family, field, kept_ordinates(field))
 
     def _likelihood(self, X: Any) -> tuple[float, float, float]:
         """The log-likelihood per cell, the number of cells, and the effective parameters."""
@@ -362,7 +365,7 @@ class BaseWhittleEstimator(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return render(*self._summary_blocks())
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._takes_gaps
         return tags

@@ -2,93 +2,25 @@
 
 import math
 import warnings
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, is_integer, warn_unreliable
-from .._lattice.field import Field, as_field_to_fit, remember_width
-from .._lattice.frequencies import fourier_grid, multiplicity
+from .._checks import check_choice, warn_unreliable
+from .._field.field import as_field_to_fit, remember_width
 from .._lattice.periodograms import Periodogram
-from .._lattice.removed import kept_ordinates
+from .._spectral.low_frequencies import MEMORY_BOUNDS, LowFrequencies
+from .._stored import Stored
 from .._summary import Heading, Summary, describe_shape, render
-from .._typing import Array
-from ..models._family import Coefficient, Family
+from .._trend.removed import kept_ordinates
+from .._typing import Array, parameters
 from .base import coefficient_table, normal_intervals
-from .likelihood import WhittleObjective
-from .optimiser import Region, minimise
-
-_BOUNDS = (-1.0, 2.5)
 
 
-class LowFrequencies:
-    """The Fourier frequencies within a disc round the origin, and regressions on them."""
-
-    def __init__(self, field: Field, bandwidth: Any):
-        shape = field.shape
-        side = math.prod(shape) ** (1 / len(shape))
-        most = int(side / 2 + 1e-9)
-        if bandwidth is None:
-            self.bandwidth = min(int(side**0.65 + 1e-9), most)
-        elif is_integer(bandwidth):
-            self.bandwidth = int(bandwidth)
-        elif isinstance(bandwidth, Real) and 0 < float(bandwidth) < 1:
-            self.bandwidth = min(int(side ** float(bandwidth) + 1e-9), most)
-        else:
-            raise ValueError(
-                "bandwidth must be a number of frequencies, or an exponent in (0, 1); got "
-                f"{bandwidth!r}."
-            )
-        if not 2 <= self.bandwidth <= most:
-            raise ValueError(
-                f"The bandwidth is {self.bandwidth}, but must be from 2 to {most} on this lattice. "
-                "Change it, or use more cells."
-            )
-        grid = fourier_grid(shape)
-        radius = np.sqrt(
-            grid.flatten(np.asarray(sum(grid.spread(x**2, a) for a, x in enumerate(grid.axes))))
-        )
-        inside = (radius > 0) & (radius <= 2 * np.pi * self.bandwidth / side + 1e-12)
-        kept = kept_ordinates(field)
-        # A slope needs two radii. Failing that, the empty ordinates push d to the edge, and warn.
-        if kept is not None and len(np.unique(radius[inside & kept].round(9))) > 1:
-            inside &= kept
-        self.positions = np.flatnonzero(inside)
-        counts = multiplicity(shape)[self.positions]
-        #: Opposite frequencies have the same ordinate.
-        self.count = counts.sum() / 2
-        self.weights = counts / counts.sum()
-        self.score = -2 * np.log(radius[self.positions])
-        self.score -= self.score @ self.weights
-        self.information = self.count * (self.score**2 @ self.weights)
-        self.region = Region(Family(1, [Coefficient("d", 0.0, *_BOUNDS)]), shape)
-
-    def local_whittle(self, ordinates: Array) -> Array:
-        def spectrum(d: Array) -> tuple[Array, Array]:
-            return np.exp(d * self.score), self.score[None, None]
-
-        objective = WhittleObjective(self._low(ordinates), spectrum, self.weights)
-        return minimise(
-            objective, np.zeros((len(ordinates), 1)), self.region, tolerance=1e-13
-        ).theta[:, 0]
-
-    def log_periodogram(self, ordinates: Array) -> Array:
-        return (
-            np.log(self._low(ordinates))
-            @ (self.weights * self.score)
-            * self.count
-            / self.information
-        )
-
-    def _low(self, ordinates: Array) -> Array:
-        return np.maximum(ordinates[:, self.positions], 1e-30)
-
-
-class LocalWhittleEstimator(BaseEstimator):
+@parameters
+class LocalWhittleEstimator(Stored):
     """Estimate d where the spectrum near zero is proportional to ``|frequency|^(-2 d)``.
 
     A field is stationary for d below half its number of axes.
@@ -120,9 +52,8 @@ class LocalWhittleEstimator(BaseEstimator):
     0.409
     """
 
-    def __init__(self, bandwidth: float | None = None, method: str = "whittle"):
-        self.bandwidth = bandwidth
-        self.method = method
+    bandwidth: float | None = None
+    method: str = "whittle"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate d from the field ``X``."""
@@ -132,7 +63,7 @@ class LocalWhittleEstimator(BaseEstimator):
             "LocalWhittleEstimator", "Use DebiasedWhittleEstimator with ARFIMA or FractionalField."
         )
         field.require_cells(8, "LocalWhittleEstimator")
-        band = LowFrequencies(field, self.bandwidth)
+        band = LowFrequencies(field, self.bandwidth, kept_ordinates(field))
         ordinates = Periodogram(field.shape)(field.standardised()[0][None])
         self.bandwidth_, self.shape_ = band.bandwidth, field.full_shape
         stderr, penalty = 1 / math.sqrt(band.information), math.pi / math.sqrt(6)
@@ -143,8 +74,8 @@ class LocalWhittleEstimator(BaseEstimator):
             self.d_, self.stderr_ = float(band.local_whittle(ordinates)[0]), stderr
             if band.region.at_edge(np.array([[self.d_]]))[0]:
                 warnings.warn(
-                    f"d = {self.d_:.3f} lies at the edge of the range searched, {_BOUNDS}. Try "
-                    "detrending or differencing the data, or a wider bandwidth.",
+                    f"d = {self.d_:.3f} lies at the edge of the range searched, {MEMORY_BOUNDS}. "
+                    "Try detrending or differencing the data, or a wider bandwidth.",
                     ConvergenceWarning,
                     stacklevel=2,
                 )

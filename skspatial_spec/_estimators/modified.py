@@ -1,21 +1,23 @@
 """The modified Whittle estimator of Robinson and Vidal Sanz."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_choice, check_integer, is_integer
-from .._lattice.field import Field, to_floats
+from .._families.family import Family
+from .._field.field import Field, to_floats
 from .._lattice.periodograms import Periodogram
-from .._lattice.removed import kept_ordinates
-from .._typing import Array, Shape
+from .._spectral.fitter import Estimate, Fitter
+from .._spectral.recursion import RecursionFitter, default_grid, steps_needed
+from .._trend.removed import kept_ordinates
+from .._typing import Array, Shape, parameters
 from ..models import SpectralModel
-from ..models._family import Family
 from .base import BaseWhittleEstimator
-from .fitter import Estimate, Fitter
-from .recursion import RecursionFitter, default_grid, steps_needed
 
 
+@parameters
 class ModifiedWhittleEstimator(BaseWhittleEstimator):
     """Whittle's estimator, freed of its edge bias by steps on a truncated periodogram.
 
@@ -53,34 +55,23 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
 
     _title = "Modified Whittle estimate"
 
-    def __init__(
-        self,
-        model: SpectralModel | None = None,
-        *,
-        truncation: Any = None,
-        recursion: int = 2,
-        n_steps: int | None = None,
-        start: Any = "optimise",
-        covariance: str = "auto",
-        residuals: str = "circular",
-        max_iter: int = 200,
-    ):
-        self.model = model
-        self.truncation = truncation
-        self.recursion = recursion
-        self.n_steps = n_steps
-        self.start = start
-        self.covariance = covariance
-        self.residuals = residuals
-        self.max_iter = max_iter
+    model: SpectralModel | None = None
+    _: KW_ONLY
+    truncation: Any = None
+    recursion: int = 2
+    n_steps: int | None = None
+    start: Any = "optimise"
+    covariance: str = "auto"
+    residuals: str = "circular"
+    max_iter: int = 200
 
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
         return Fitter(family, Periodogram(field.shape), False, self.max_iter, kept_ordinates(field))
 
-    def _make_fitter(self, family: Family, field: Field) -> RecursionFitter:
+    def _make_fitter(self, family: Family, field: Field, kept: Array | None) -> RecursionFitter:
         if not is_integer(self.recursion) or self.recursion not in (1, 2):
             raise ValueError(f"recursion must be 1 or 2; got {self.recursion!r}.")
-        initial = self._likelihood_fitter(family, field)
+        initial = Fitter(family, Periodogram(field.shape), False, self.max_iter, kept)
         grid = self._grid(initial)
         if self.n_steps is None:
             n_steps = steps_needed(field.shape, self.recursion, grid is not None)

@@ -1,36 +1,31 @@
 """The plain and the debiased Whittle estimator."""
 
-from .._lattice.field import Field
+from dataclasses import KW_ONLY
+
+from .._families.family import Family
+from .._field.field import Field
 from .._lattice.periodograms import Periodogram
-from .._lattice.removed import kept_ordinates
 from .._lattice.tapers import Taper
+from .._spectral.fitter import Fitter
+from .._typing import Array, parameters
 from ..models import SpectralModel
-from ..models._family import Family
 from .base import BaseWhittleEstimator
-from .fitter import Fitter
 
 
+@parameters
 class _TaperedEstimator(BaseWhittleEstimator):
-    _debiased: bool
+    _debiased = False
 
-    def __init__(
-        self,
-        model: SpectralModel | None = None,
-        taper: Taper = None,
-        *,
-        covariance: str = "auto",
-        residuals: str = "circular",
-        max_iter: int = 200,
-    ):
-        self.model = model
-        self.taper = taper
-        self.covariance = covariance
-        self.residuals = residuals
-        self.max_iter = max_iter
+    model: SpectralModel | None = None
+    taper: Taper = None
+    _: KW_ONLY
+    covariance: str = "auto"
+    residuals: str = "circular"
+    max_iter: int = 200
 
-    def _make_fitter(self, family: Family, field: Field) -> Fitter:
+    def _make_fitter(self, family: Family, field: Field, kept: Array | None) -> Fitter:
         periodogram = Periodogram(field.shape, field.observed, self.taper)
-        return Fitter(family, periodogram, self._debiased, self.max_iter, kept_ordinates(field))
+        return Fitter(family, periodogram, self._debiased, self.max_iter, kept)
 
 
 class WhittleEstimator(_TaperedEstimator):
@@ -64,7 +59,6 @@ class WhittleEstimator(_TaperedEstimator):
     """
 
     _title = "Whittle estimate"
-    _debiased = False
 
 
 class DebiasedWhittleEstimator(_TaperedEstimator):
@@ -86,11 +80,13 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
     _debiased = _takes_gaps = True
 
 
-def default_estimator(model: SpectralModel | None, field: Field) -> BaseWhittleEstimator:
+def default_estimator(
+    model: SpectralModel | None, field: Field, smooth: bool
+) -> BaseWhittleEstimator:
     """How a bare model is fitted: by Whittle on a complete series, else by debiased Whittle."""
     if not field.is_complete_series:
         return DebiasedWhittleEstimator(model)
-    if not field.leaky:
+    if not smooth:
         return WhittleEstimator(model)
     # A tenth of the series at each end, but at least twenty values.
     return WhittleEstimator(model, ("tukey", round(min(max(0.2, 40 / field.n_observed), 1.0), 2)))

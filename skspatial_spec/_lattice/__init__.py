@@ -1,1 +1,1 @@
-"""Fields, frequency grids, tapers, periodograms and autocovariances."""
+"""Array arithmetic on a grid: frequencies, lags, tapers and periodograms."""

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import linalg, signal
 
+from .._field.field import Field
 from .._typing import Array
-from .field import Field
 
 _MAX_ORDER = 8
 _PIECES, _PIECE = 32, 128

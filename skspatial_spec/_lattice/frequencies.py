@@ -7,7 +7,6 @@ whole one through ``fourier_weights``.
 import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Frequencies:
         self.resolution = tuple(resolution) or (1e-100,) * self.ndim
         # A mesh is always a Fourier grid, whose one axis then steps evenly from zero.
         self._long = mesh and self.ndim == 1 and self.size > 4096
-        self._cache: dict[Hashable, Any] = {}
+        self._cache: dict[Hashable, Array] = {}
 
     def spread(self, values: Array, axis: int) -> Array:
         """Shape values along one axis so that they broadcast against the others."""

@@ -11,7 +11,7 @@ from .._typing import Array
 Taper = str | float | tuple[str, float] | Callable[[Array], Array] | None
 
 
-def taper_values(taper: Any, n: int) -> Array:
+def taper_values(taper: Taper, n: int) -> Array:
     position = (np.arange(n) + 0.5) / n
     if callable(taper):
         values = np.asarray(taper(position), dtype=float)

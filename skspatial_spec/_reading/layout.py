@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import noting
-from .._lattice.labels import COORDINATE_NAMES
+from .._field.labels import COORDINATE_NAMES
 from .._typing import Array
 from ..preprocessing import TableToLattice
 from .cells import Row, decode

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from .._checks import is_integer, make_generator
-from .._memory import keep_freed_memory
+from .._linalg import keep_freed_memory
 from .._typing import Array, Seed
 
 #: From a generator and a count to an array with that many rows.

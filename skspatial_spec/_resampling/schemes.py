@@ -9,14 +9,14 @@ from typing import Protocol
 import numpy as np
 from scipy import fft
 
-from .._estimators.residuals import innovations
+from .._families.family import Family
+from .._families.simulation import Embedding, Pool
+from .._field.field import interpolated, present
 from .._lattice.autoregression import Autoregression
-from .._lattice.field import interpolated, present
 from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
 from .._lattice.lags import adjacent_pairs, apply_filter, padded_shape, power
+from .._spectral.residuals import innovations
 from .._typing import Array, Shape
-from ..models._family import Family
-from ..models._simulation import Embedding, Pool
 
 _PERSISTENT = 0.75
 

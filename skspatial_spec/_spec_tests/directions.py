@@ -1,23 +1,26 @@
 """Aiming a test at an alternative."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from .._checks import check_choice
-from .._lattice.field import to_floats
+from .._families.family import Family
+from .._field.field import to_floats
 from .._lattice.frequencies import Frequencies
 from .._linalg import matvec, orthonormal, rank_of
 from .._typing import Array
+from ..models import SpectralModel
 from ..models._base import check_model
-from ..models._family import Family
 from .laws import ChiSquare, Normal, NullLaw
 from .procedure import Outcome
 
+Alternative: TypeAlias = SpectralModel | Callable[[Array], Array]
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 
 
-def check_side(side: Any) -> int:
+def check_side(side: str) -> int:
     return SIDES[check_choice("side", side, SIDES)]
 
 
@@ -28,7 +31,7 @@ class Direction:
     tested. Any other model describes the correlation left in the residuals.
     """
 
-    def __init__(self, alternative: Any, null: Family):
+    def __init__(self, alternative: Alternative, null: Family):
         self.function = (
             alternative if callable(alternative) and not isinstance(alternative, type) else None
         )
@@ -84,7 +87,7 @@ def whitened_statistic(root: Array, data: Array, side: int) -> Outcome:
     return Outcome(statistic, {"df": np.broadcast_to(rank_of(root), statistic.shape)})
 
 
-def require_df(df: Any) -> int:
+def require_df(df: int) -> int:
     if df < 1:
         raise ValueError(
             "Nothing is left to test, because the model's own coefficients absorb all that the "
@@ -93,6 +96,6 @@ def require_df(df: Any) -> int:
     return int(df)
 
 
-def aimed_law(df: Any, side: int) -> NullLaw:
+def aimed_law(df: int, side: int) -> NullLaw:
     df = require_df(df)
     return Normal() if side else ChiSquare(df)

@@ -1,16 +1,36 @@
 """The numerical side of a test: one statistic on one lattice, for a batch of fields at once."""
 
+import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._estimators.fitter import Anchor, Fitter
-from .._estimators.likelihood import Ratios
-from .._resampling.schemes import ResidualScheme, Scheme
+from .._field.field import Field
+from .._resampling.schemes import Scheme
+from .._trend.design import Detrend
+from .._trend.trend import Detrended
 from .._typing import Array
 from .laws import NullLaw
+
+FitT = TypeVar("FitT")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One field as a test takes it, with all that has been decided about it."""
+
+    residuals: Detrended
+    #: Whether it is a series too smooth for an untapered periodogram.
+    smooth: bool = False
+    #: An estimator that is already fitted, to be used in place of a new fit.
+    fitted: BaseEstimator | None = None
+
+    @property
+    def field(self) -> Field:
+        return self.residuals.field
 
 
 @dataclass
@@ -18,88 +38,59 @@ class Outcome:
     """Statistics, and whatever else is known about each field, by name."""
 
     statistic: Array
-    details: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Array] = dataclasses.field(default_factory=dict)
 
 
-@dataclass
-class Fit:
-    """Coefficients for a batch of fields (one row may serve them all), and their ratios."""
-
-    theta: Array
-    ratios: Ratios
-
-
-class Procedure:
+class Procedure(Generic[FitT]):
     """One test, set up for one lattice. What the fields hold in their gaps is ignored."""
 
     #: Why each calibration cannot be used, if it cannot.
     no_asymptotics: str | None = None
     no_bootstrap: str | None = None
     prefers_asymptotics = False
-    full_refit = False
     #: How many removed terms the statistic is blind to, since it skips their ordinates.
     n_skipped = 0
 
-    def estimate(self, fields: Array) -> Any:
-        """Whatever must be fitted before ``measure``."""
-        return None
+    def errors(self, case: Case) -> Field:
+        """The detrended field, less any regression that is fitted together with the model."""
+        return case.field
 
-    def measure(self, fields: Array, fit: Any, detailed: bool = False) -> Outcome:
+    def values(self, field: Field) -> Array:
+        return field.standardised()[0]
+
+    def estimate(self, fields: Array) -> FitT:
+        """Whatever must be fitted before ``measure``, without standard errors or warnings."""
+        raise NotImplementedError
+
+    def fit_estimator(
+        self, field: Field, fitted: BaseEstimator | None
+    ) -> tuple[BaseEstimator, FitT]:
+        """The same for one field, with the public estimator, which may be fitted already."""
+        raise NotImplementedError
+
+    def measure(self, fields: Array, fit: FitT, detailed: bool = False) -> Outcome:
         raise NotImplementedError
 
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         raise NotImplementedError
 
-    def null_model(self, values: Array, fit: Any, row: int) -> tuple[Scheme, Any]:
-        """How to draw replicates of one field, and what their refits start from."""
+    def doubt(self, estimator: BaseEstimator) -> str | None:
+        """After the fit: why the large-sample law should not be trusted here, if so."""
+        return None
+
+    def replicates(self, case: Case, values: Array, fit: FitT, row: int) -> "Replicates[FitT]":
+        """The bootstrap of one field of the batch."""
         raise NotImplementedError
-
-    def refit(self, fields: Array, start: Any) -> tuple[Any, Array]:
-        """The fit of replicates, and which converged."""
-        return None, np.ones(len(fields), bool)
-
-
-class ModelProcedure(Procedure):
-    """A statistic of the periodogram's ratios to a fitted spectrum."""
-
-    def __init__(self, fitter: Fitter, full_refit: bool):
-        self.fitter = fitter
-        self.full_refit = full_refit
-        size = fitter.periodogram.size
-        # Large-sample laws do not allow for the loss of more than a few of the ordinates.
-        if fitter.periodogram.raw and fitter.n_frequencies > 0.9 * size:
-            self.n_skipped = size - 1 - fitter.n_frequencies
-        if fitter.periodogram.observed is not None:
-            self.no_asymptotics = "X has missing cells (NaN)"
-
-    def at(self, fields: Array, theta: Array) -> Fit:
-        return Fit(theta, self.fitter.ratios(self.fitter.periodogram(fields), theta))
-
-    def estimate(self, fields: Array) -> Fit:
-        ordinates = self.fitter.periodogram(fields)
-        theta = self.fitter.estimate(fields, ordinates).theta
-        return Fit(theta, self.fitter.ratios(ordinates, theta))
-
-    def scheme(self, values: Array, theta: Array) -> Scheme:
-        return ResidualScheme(self.fitter.family, theta, values, self.fitter.periodogram.observed)
-
-    def null_model(self, values: Array, fit: Fit, row: int) -> tuple[Scheme, Anchor]:
-        theta = fit.theta[min(row, len(fit.theta) - 1)]
-        return self.scheme(values, theta), self.fitter.anchor(theta)
-
-    def refit(self, fields: Array, start: Anchor) -> tuple[Fit, Array]:
-        theta, ratios, converged = self.fitter.refit(fields, start, self.full_refit)
-        return Fit(theta, ratios), converged
 
 
 @dataclass
-class Replicates:
+class Replicates(Generic[FitT]):
     """The bootstrap's task: each row holds a replicate's statistic, and whether it converged."""
 
-    procedure: Procedure
+    procedure: Procedure[FitT]
     scheme: Scheme
-    start: Any
-    detrend: Callable[[Array], Array] | None
+    detrend: Detrend | None
+    refit: Callable[[Array], tuple[FitT, Array]]
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         fields = self.scheme(rng, count)
@@ -110,5 +101,5 @@ class Replicates:
             fields = fields - fields.mean(axis=1, keepdims=True)
         # Resampling few distinct values can give a constant field. The caller counts those.
         with np.errstate(divide="ignore", invalid="ignore"):
-            fit, converged = self.procedure.refit(fields, self.start)
+            fit, converged = self.refit(fields)
             return np.column_stack([self.procedure.measure(fields, fit).statistic, converged])

@@ -15,6 +15,11 @@ def _columns(name: str) -> Array:
     return np.loadtxt(lines, delimiter=",", skiprows=1).T.copy()
 
 
+def _yearly(name: str, credit: str) -> Bunch:
+    year, value = _columns(name)
+    return Bunch(data=value, year=year.astype(int), DESCR=credit)
+
+
 def load_wheat() -> Bunch:
     """Load the grain yields of Mercer and Hall's wheat uniformity trial.
 
@@ -49,11 +54,9 @@ def load_nile_minima() -> Bunch:
     >>> load_nile_minima().data.shape
     (663,)
     """
-    year, value = _columns("nile_minima.csv")
-    return Bunch(
-        data=value,
-        year=year.astype(int),
-        DESCR="The lowest level of the Nile in each year at the Roda gauge. From Toussoun (1925) "
+    return _yearly(
+        "nile_minima.csv",
+        "The lowest level of the Nile in each year at the Roda gauge. From Toussoun (1925) "
         "and Beran (1994), by way of the R package waveslim 1.8.4 (BSD-3-Clause).",
     )
 
@@ -71,10 +74,8 @@ def load_sunspots() -> Bunch:
     >>> load_sunspots().year[[0, -1]].tolist()
     [1700, 2008]
     """
-    year, value = _columns("sunspots_yearly.csv")
-    return Bunch(
-        data=value,
-        year=year.astype(int),
-        DESCR="Yearly sunspot numbers. From the US National Geophysical Data Center, by way of "
+    return _yearly(
+        "sunspots_yearly.csv",
+        "Yearly sunspot numbers. From the US National Geophysical Data Center, by way of "
         "statsmodels 0.15.0 (public domain).",
     )

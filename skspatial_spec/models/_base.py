@@ -7,15 +7,22 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import check_integer, is_integer, make_generator
-from .._lattice.field import squeeze_shape, to_floats
+from .._families.algebra import ProductFamily, SumFamily
+from .._families.coefficients import (
+    Coefficients,
+    axis_intervals,
+    check_coef,
+    check_sigma2,
+    hold,
+    read_coef,
+)
+from .._families.family import Family
+from .._families.simulation import Simulator
+from .._field.field import squeeze_shape, to_floats
 from .._lattice.frequencies import Frequencies
 from .._lattice.lags import resize
 from .._summary import one_line
-from .._typing import Array, Seed, Shape
-from ._algebra import ProductFamily, SumFamily
-from ._coefficients import axis_intervals, check_coef, check_sigma2, hold, read_coef
-from ._family import Family
-from ._simulation import Simulator
+from .._typing import Array, Seed, Shape, parameters
 
 Fixed = Mapping[str, float] | None
 
@@ -56,7 +63,7 @@ class SpectralModel(BaseEstimator):
         """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""
         return self._bind(ndim).names
 
-    def is_admissible(self, coef: Any, ndim: int | None = None) -> bool:
+    def is_admissible(self, coef: Coefficients, ndim: int | None = None) -> bool:
         """Tell whether the coefficients give a stationary and invertible process."""
         family = self._bind(ndim)
         return bool(family.admissible(read_coef(family, coef)[0][None])[0])
@@ -69,7 +76,7 @@ class SpectralModel(BaseEstimator):
         family = self._bind(ndim)
         return dict(zip(family.names, axis_intervals(family), strict=True))
 
-    def spectral_density(self, frequencies: Any, coef: Any = None) -> Array:
+    def spectral_density(self, frequencies: object, coef: Coefficients = None) -> Array:
         """Evaluate the density, whose integral over ``(-pi, pi]^ndim`` is the variance.
 
         ``frequencies`` is in radians, of shape (n, ndim), or (n,) for a series. The result has
@@ -80,7 +87,7 @@ class SpectralModel(BaseEstimator):
         theta, sigma2 = check_coef(family, coef)
         return sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
 
-    def scores(self, frequencies: Any, coef: Any = None) -> Array:
+    def scores(self, frequencies: object, coef: Coefficients = None) -> Array:
         """Differentiate the log density by the coefficients, giving shape (n, n_coef).
 
         The columns of fixed coefficients and of poles are zero.
@@ -90,7 +97,7 @@ class SpectralModel(BaseEstimator):
         scores = family.evaluate(check_coef(family, coef)[0][None], grid)[1][0]
         return (scores * np.isin(np.arange(len(scores)), family.free)[:, None]).T
 
-    def autocovariance(self, lags: Any, coef: Any = None) -> Array:
+    def autocovariance(self, lags: object, coef: Coefficients = None) -> Array:
         """Evaluate the autocovariance at integer lags of shape (n, ndim), or (n,) for a series."""
         points = _points(lags, "lags")
         if np.any(points != np.round(points)):
@@ -105,7 +112,7 @@ class SpectralModel(BaseEstimator):
     def simulate(
         self,
         shape: int | Shape,
-        coef: Any = None,
+        coef: Coefficients = None,
         *,
         sigma2: float | None = None,
         innovations: Any = None,
@@ -134,7 +141,7 @@ class SpectralModel(BaseEstimator):
         return fields[0] if n_samples is None else fields
 
     def _simulator(
-        self, shape: Shape, coef: Any, sigma2: float | None, innovations: Any
+        self, shape: Shape, coef: Coefficients, sigma2: float | None, innovations: Any
     ) -> Simulator:
         shape = squeeze_shape(shape)
         family = self._bind(len(shape))
@@ -158,11 +165,11 @@ class SpectralModel(BaseEstimator):
         return hash(type(self))
 
 
+@parameters
 class _Operator(SpectralModel):
-    def __init__(self, left: SpectralModel, right: SpectralModel, fixed: Fixed = None):
-        self.left = left
-        self.right = right
-        self.fixed = fixed
+    left: SpectralModel
+    right: SpectralModel
+    fixed: Fixed = None
 
     def _bind(self, ndim: int | None) -> Family:
         return super()._bind(
@@ -204,7 +211,7 @@ class Product(_Operator):
         return ProductFamily(*self._parts(ndim))
 
 
-def check_model(model: Any) -> SpectralModel:
+def check_model(model: object) -> SpectralModel:
     if not isinstance(model, SpectralModel):
         raise ValueError(
             "Expected an instance of a model from skspatial_spec.models, such as SAR(); got "
@@ -220,13 +227,13 @@ def check_shape(shape: Any) -> Shape:
     return tuple(map(int, lengths))
 
 
-def _points(values: Any, name: str) -> Array:
+def _points(values: object, name: str) -> Array:
     points = to_floats(values, name)
     if points.ndim > 2 or points.size == 0 or not np.isfinite(points).all():
         raise ValueError(f"{name} must be finite, of shape (n, ndim), or (n,) for a series.")
     return points.reshape(-1, 1) if points.ndim < 2 else points
 
 
-def _scattered(frequencies: Any) -> Frequencies:
+def _scattered(frequencies: object) -> Frequencies:
     points = _points(frequencies, "frequencies")
     return Frequencies(list((points - 2 * np.pi * np.round(points / (2 * np.pi))).T), mesh=False)

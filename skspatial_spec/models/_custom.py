@@ -1,128 +1,18 @@
 """A user's own model, from one function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._lattice.frequencies import Frequencies
-from .._lattice.lags import box_spectrum, lag_ranges, reach_of, resize
-from .._typing import Array, Shape
+from .._families.custom import FromCovariance, FromSpectrum, Function
+from .._families.family import Coefficient, Family
+from .._typing import parameters
 from ._base import Fixed, SpectralModel
-from ._family import Coefficient, Family, LagRequest
-
-Function = Callable[..., Any]
 
 
-class _UserFamily(Family):
-    costly = multimodal = True
-
-    def __init__(
-        self,
-        ndim: int,
-        coefficients: list[Coefficient],
-        function: Function,
-        margin: Function | None,
-    ):
-        super().__init__(ndim, coefficients)
-        self.function = function
-        self.margin = margin
-        self.keywords = self.names
-
-    def _named(self, row: Array) -> dict[str, float]:
-        return dict(zip(self.keywords, row.tolist(), strict=True))
-
-    def _call(self, theta: Array, points: Array) -> Array:
-        rows = []
-        for row in theta:
-            values = np.asarray(self.function(points, **self._named(row)), dtype=float)
-            if values.size != len(points) or not np.isfinite(values).all():
-                raise ValueError(
-                    "The model's function must return one finite value for each of the "
-                    f"{len(points)} rows that it is given, but at {self._named(row)} it did not. "
-                    "Check its bounds."
-                )
-            rows.append(values.reshape(-1))
-        return np.array(rows)
-
-    def _require_positive(self, spectrum: Array, theta: Array) -> Array:
-        if spectrum.min() <= 0:
-            raise ValueError(
-                "The model's spectrum is not positive at "
-                f"{self._named(theta[spectrum.min(1).argmin()])}. Narrow its bounds or give a "
-                "margin; a covariance must be positive definite and die out."
-            )
-        return spectrum
-
-    def slack(self, theta: Array) -> Array:
-        if self.margin is None:
-            return super().slack(theta)
-        return np.array([np.ravel(self.margin(**self._named(row))) for row in theta], float) / 1e-4
-
-
-class _FromSpectrum(_UserFamily):
-    def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
-        points = grid.points()
-        origin = ~points.any(axis=1)
-        if origin.any() and not self._finite_at_origin(theta):
-            # As in the built-in models, a pole at the origin is evaluated just beside it.
-            points[origin] = np.maximum(grid.resolution, 1e-50)
-        return self.numerical_scores(
-            lambda t: self._require_positive(self._call(t, points), t), theta
-        )
-
-    def _finite_at_origin(self, theta: Array) -> bool:
-        with np.errstate(all="ignore"):
-            values = [self.function(np.zeros((1, self.ndim)), **self._named(row)) for row in theta]
-        return bool(np.all(np.isfinite(values)) and np.all(np.array(values) > 0))
-
-
-class _FromCovariance(_UserFamily):
-    closed_form = True
-
-    def _box(self, theta: Array, reach: Shape) -> Array:
-        mesh = np.stack(np.meshgrid(*lag_ranges(reach), indexing="ij"), axis=-1)
-        values = self._call(theta, mesh.reshape(-1, self.ndim).astype(float))
-        return values.reshape(len(theta), *mesh.shape[:-1])
-
-    def _reach(self, theta: Array, limit: Shape) -> Shape:
-        """Double the box until its outer half is negligible, or it meets the limit."""
-        side = 64 if self.ndim == 1 else 8
-        while True:
-            reach = tuple(min(side, m) for m in limit)
-            box = np.abs(self._box(theta, reach))
-            outer = box - resize(resize(box, [min(side // 2, m) for m in reach]), reach)
-            if reach == limit or outer.max() <= 1e-11 * box.max():
-                return reach
-            side *= 2
-
-    def autocovariance(self, theta: Array, request: LagRequest) -> Array:
-        reach = self._reach(theta, request.limit)
-        return self.numerical_gradient(lambda t: self._box(t, reach), theta, request)
-
-    def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
-        request = LagRequest((round(2 ** (20 / self.ndim)) // 2,) * self.ndim, gradient=True)
-        both = np.array([_transform(self.autocovariance(t[None], request)[0], grid) for t in theta])
-        return self._require_positive(both[:, 0], theta), both[:, 1:] / both[:, :1]
-
-
-def _transform(boxes: Array, grid: Frequencies) -> Array:
-    """The Fourier transform of each even box, at any frequencies."""
-    if grid.mesh:
-        return box_spectrum(boxes, tuple(round(1 / r) for r in grid.resolution)).reshape(
-            len(boxes), -1
-        )
-    lags = lag_ranges(reach_of(boxes, grid.ndim))
-    columns = []
-    for point in grid.points():
-        values = boxes
-        for k, frequency in zip(lags[::-1], point[::-1], strict=True):
-            values = values @ np.exp(1j * k * frequency)
-        columns.append(values.real)
-    return np.stack(columns, axis=1)
-
-
+@parameters
 class CustomModel(SpectralModel):
     """A model given by its spectral shape or by its covariance. The rest is derived numerically.
 
@@ -153,21 +43,12 @@ class CustomModel(SpectralModel):
     (10, 10)
     """
 
-    def __init__(
-        self,
-        spectrum: Function | None = None,
-        covariance: Function | None = None,
-        coefficients: Mapping[str, tuple[float, ...]] | None = None,
-        margin: Function | None = None,
-        ndim: int | None = None,
-        fixed: Fixed = None,
-    ):
-        self.spectrum = spectrum
-        self.covariance = covariance
-        self.coefficients = coefficients
-        self.margin = margin
-        self.ndim = ndim
-        self.fixed = fixed
+    spectrum: Function | None = None
+    covariance: Function | None = None
+    coefficients: Mapping[str, tuple[float, ...]] | None = None
+    margin: Function | None = None
+    ndim: int | None = None
+    fixed: Fixed = None
 
     @property
     def _ndim(self) -> int | None:  # type: ignore[override]
@@ -178,7 +59,7 @@ class CustomModel(SpectralModel):
         if not callable(function) or (self.spectrum and self.covariance):
             raise ValueError("CustomModel needs exactly one function: spectrum= or covariance=.")
         coefficients = [_coefficient(*item) for item in (self.coefficients or {}).items()]
-        kind = _FromSpectrum if self.spectrum else _FromCovariance
+        kind = FromSpectrum if self.spectrum else FromCovariance
         return kind(ndim, coefficients, function, self.margin)
 
 

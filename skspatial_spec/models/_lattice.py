@@ -3,13 +3,14 @@
 from typing import Any
 
 from .._checks import check_integer
+from .._families.algebra import multiply
+from .._families.family import Family
+from .._families.filters import AUTOREGRESSIVE, CONDITIONAL, MOVING_AVERAGE, Filter, Flat, LogLinear
+from .._families.nearest import NearestNeighbour
+from .._families.neighbours import lag_name, opposite, read_groups, ring
 from .._lattice.frequencies import Groups, Lag
-from ._algebra import multiply
+from .._typing import parameters
 from ._base import Fixed, SpectralModel
-from ._family import Family
-from ._filters import AUTOREGRESSIVE, CONDITIONAL, MOVING_AVERAGE, Filter, Flat, LogLinear
-from ._nearest import NearestNeighbour
-from ._neighbours import lag_name, opposite, read_groups, ring
 
 
 class WhiteNoise(SpectralModel):
@@ -28,17 +29,15 @@ class WhiteNoise(SpectralModel):
         return Flat(ndim)
 
 
+@parameters
 class _NeighbourModel(SpectralModel):
     _stem = "rho"
-    _power: int
+    _power = 0
 
-    def __init__(
-        self, order: int = 1, isotropic: bool = True, neighbours: Any = "rook", fixed: Fixed = None
-    ):
-        self.order = order
-        self.isotropic = isotropic
-        self.neighbours = neighbours
-        self.fixed = fixed
+    order: int = 1
+    isotropic: bool = True
+    neighbours: Any = "rook"
+    fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
         order = check_integer("order", self.order, 1)
@@ -124,6 +123,7 @@ class CAR(_NeighbourModel):
     _power = CONDITIONAL
 
 
+@parameters
 class LatticeARMA(SpectralModel):
     """``x[t] = sum(ar * x[t - lag]) + e[t] + sum(ma * e[t - lag])``, for any lags.
 
@@ -141,10 +141,9 @@ class LatticeARMA(SpectralModel):
     ['ar1', 'ar2', 'ma1']
     """
 
-    def __init__(self, ar_lags: Any = (), ma_lags: Any = (), fixed: Fixed = None):
-        self.ar_lags = ar_lags
-        self.ma_lags = ma_lags
-        self.fixed = fixed
+    ar_lags: Any = ()
+    ma_lags: Any = ()
+    fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
         factors = []
@@ -159,6 +158,7 @@ class LatticeARMA(SpectralModel):
         return multiply(ndim, factors)
 
 
+@parameters
 class Cepstral(SpectralModel):
     """Bloomfield's exponential model: ``log f = constant + 2 * sum(c * cos(lag . frequency))``.
 
@@ -178,10 +178,9 @@ class Cepstral(SpectralModel):
     (['c1', 'c2'], ['c1_0', 'c0_1'])
     """
 
-    def __init__(self, order: int = 1, isotropic: bool = False, fixed: Fixed = None):
-        self.order = order
-        self.isotropic = isotropic
-        self.fixed = fixed
+    order: int = 1
+    isotropic: bool = False
+    fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
         rings = [ring(ndim, k + 1, "rook") for k in range(check_integer("order", self.order, 0))]

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_integer, is_integer
-from ._algebra import multiply
+from .._families.algebra import multiply
+from .._families.causal import CausalAutoregression
+from .._families.coefficients import hold
+from .._families.family import Family
+from .._families.filters import MOVING_AVERAGE, Filter
+from .._families.poles import Fractional, Gegenbauer, SelfSimilar
+from .._typing import parameters
 from ._base import Fixed, SpectralModel
-from ._causal import CausalAutoregression
-from ._coefficients import hold
-from ._family import Family
-from ._filters import MOVING_AVERAGE, Filter
 from ._lattice import Cepstral
-from ._poles import Fractional, Gegenbauer, SelfSimilar
 
 
 def _lags(name: str, order: Any) -> list[int]:
@@ -27,6 +28,7 @@ def _lags(name: str, order: Any) -> list[int]:
     return sorted(map(int, lags))
 
 
+@parameters
 class ARMA(SpectralModel):
     """``(1 - ar1 B - ...) x = (1 + ma1 B + ...) e``, with the signs of statsmodels and R.
 
@@ -47,11 +49,10 @@ class ARMA(SpectralModel):
 
     _ndim = 1
 
-    def __init__(self, p: Any = 0, q: Any = 0, seasonal: Any = None, fixed: Fixed = None):
-        self.p = p
-        self.q = q
-        self.seasonal = seasonal
-        self.fixed = fixed
+    p: Any = 0
+    q: Any = 0
+    seasonal: Any = None
+    fixed: Fixed = None
 
     def _factors(self) -> list[Family]:
         parts = [("ar", _lags("p", self.p), 1), ("ma", _lags("q", self.q), 1)]
@@ -159,6 +160,7 @@ class FractionalGaussianNoise(SpectralModel):
         return SelfSimilar()
 
 
+@parameters
 class FractionalBloomfield(SpectralModel):
     """A :class:`Cepstral` model of the given order for ``(1 - B)^d x``.
 
@@ -170,9 +172,8 @@ class FractionalBloomfield(SpectralModel):
 
     _ndim = 1
 
-    def __init__(self, order: int = 1, fixed: Fixed = None):
-        self.order = order
-        self.fixed = fixed
+    order: int = 1
+    fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
         return multiply(1, [Cepstral(self.order)._bind(1), Fractional(["d"])])

@@ -5,15 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special, stats
+from sklearn.base import BaseEstimator
 
 from .._checks import check_integer, make_generator
 from .._estimators.base import BaseWhittleEstimator
-from .._lattice.field import as_field, present
+from .._field.field import as_field, present
+from .._field.labels import axis_labels
 from .._lattice.frequencies import half_shape
-from .._lattice.labels import axis_labels
 from .._resampling.schemes import PhaseScheme
-from .._spec_tests.marginal import MarginalTest
-from .._spec_tests.marginal_procedure import MarginalProcedure, StandardLaw
+from .._spec_tests.marginal import MarginalTest, StandardLaw
+from .._spec_tests.marginal.procedure import standardise
 from .._spec_tests.model_test import ModelTest
 from .._typing import Array, Seed
 from ..preprocessing import OLSDetrender
@@ -29,7 +30,7 @@ class FieldDisplay:
     labels: list[tuple[str, Array]]
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.OLSDetrender`, on three axes."""
         detrender, X = find_step(estimator, OLSDetrender, X)
         return cls(
@@ -82,7 +83,7 @@ class SpectrumDisplay(Display):
     names: list[str]
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted Whittle estimator, or a test of a model."""
         step, X = find_step(estimator, (BaseWhittleEstimator, ModelTest), X)
         tested = isinstance(step, ModelTest)
@@ -149,7 +150,13 @@ class QQDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, *, n_draws: int = 199, random_state: Seed = 0, ax: Any = None
+        cls,
+        estimator: BaseEstimator,
+        X: Any,
+        *,
+        n_draws: int = 199,
+        random_state: Seed = 0,
+        ax: Any = None,
     ) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.MarginalTest`."""
         test, X = find_step(estimator, MarginalTest, X)
@@ -165,10 +172,9 @@ class QQDisplay(Display):
             values[~np.isnan(field.values)] = special.ndtri(
                 (stats.rankdata(seen) - 0.5) / len(seen)
             )
-        scheme, procedure = PhaseScheme(values, field.observed), MarginalProcedure(field, law)
-        rng = make_generator(random_state)
+        scheme, rng = PhaseScheme(values, field.observed), make_generator(random_state)
         copies = [
-            np.sort(procedure.standardise(scheme(rng, 1))[0])[ranks]
+            np.sort(standardise(scheme(rng, 1), field.observed)[0])[ranks]
             for _ in range(check_integer("n_draws", n_draws, 1))
         ]
         levels = np.vstack(

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._pipelines import flat_steps, passed_through
@@ -21,7 +22,7 @@ def new_figure(**options: Any) -> Any:
     return pyplot.figure(layout="constrained", **options)
 
 
-def find_step(estimator: Any, kind: Any, X: Any = None) -> tuple[Any, Any]:
+def find_step(estimator: BaseEstimator, kind: Any, X: Any = None) -> tuple[Any, Any]:
     """The last fitted step of this kind, and ``X`` as it reaches that step."""
     steps = flat_steps(estimator)
     positions = [k for k, step in enumerate(steps) if isinstance(step, kind)]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._lattice.labels import axis_labels
+from .._field.labels import axis_labels
 from .._spec_tests.base import BaseSpecTest
 from .._spec_tests.cycle import CycleTest
 from .._spec_tests.lattice import LatticeSpecTest
@@ -27,7 +28,7 @@ class ResidualCorrelationDisplay(Display):
     names: list[str]
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any = None, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, X: Any = None, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` names the axes."""
         test, X = find_step(estimator, PortmanteauTest, X)
         names = (
@@ -88,7 +89,7 @@ class ProcessDisplay(Display):
     process: Array
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.LatticeSpecTest`."""
         test = find_step(estimator, LatticeSpecTest)[0]
         return cls(test.frequencies_, test.process_).plot(ax)
@@ -116,7 +117,7 @@ class NullDistributionDisplay(Display):
     pvalue: float
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Plot from any fitted test."""
         test = find_step(estimator, BaseSpecTest)[0]
         law, null = test.null_law_, test.null_distribution_
@@ -149,7 +150,7 @@ class CycleScanDisplay(Display):
     pole: float
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.CycleTest`."""
         test = find_step(estimator, CycleTest)[0]
         return cls(test.frequencies_, test.scan_, test.critical_values_[0.05], test.pole_).plot(ax)

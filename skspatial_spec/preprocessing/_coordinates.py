@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import warn_unreliable
-from .._lattice.field import to_floats
+from .._field.field import to_floats
 from .._typing import Array
 
 #: Printed coordinates are rounded, so a point may miss its node by this share of a step.

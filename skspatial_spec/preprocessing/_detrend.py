@@ -1,29 +1,22 @@
 """Removing a trend by least squares."""
 
-import math
+import copy
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_integer, is_integer, warn_unreliable
+from .._checks import warn_unreliable
 from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
-from .._lattice.design import Design
-from .._lattice.field import (
-    Field,
-    as_field,
-    as_field_like,
-    as_field_to_fit,
-    read_exog,
-    remember_width,
-    to_floats,
-)
+from .._field.covariates import Recall, read_exog
+from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._lattice.lags import Convolution
-from .._lattice.removed import are_many, removed_groups
 from .._summary import Heading, Summary, Table, one_line, render
+from .._trend.removed import are_many, removed_groups
+from .._trend.terms import TrendTerms
 from .._typing import Array
 
 HIDDEN_MEANS = "Row, column or seasonal means had been removed from X"
@@ -40,7 +33,7 @@ def _warn_if_hiding(field: Field, residuals: Field) -> None:
         )
 
 
-class OLSDetrender(TransformerMixin, BaseEstimator):
+class OLSDetrender(TransformerMixin, TrendTerms):
     """Remove a polynomial surface, row and column effects, seasonal terms and covariates.
 
     An array does not say where it lies, so ``transform`` removes the trend of the field that it is
@@ -79,66 +72,6 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
     __metadata_request__fit = {"exog": True}
     __metadata_request__transform = {"exog": True}
 
-    def __init__(
-        self,
-        degree: int = 1,
-        *,
-        row_effects: bool = False,
-        col_effects: bool = False,
-        seasonal: Any = None,
-        n_harmonics: int | None = None,
-        seasonal_axis: int = -1,
-    ):
-        self.degree = degree
-        self.row_effects = row_effects
-        self.col_effects = col_effects
-        self.seasonal = seasonal
-        self.n_harmonics = n_harmonics
-        self.seasonal_axis = seasonal_axis
-
-    def _design(self, field: Field, exog: Any) -> Design:
-        """The regression on this lattice. The tests call it to detrend batches of replicates."""
-        degree = check_integer("degree", self.degree, 0)
-        field.require_cells(
-            math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
-        )
-        design = Design(field)
-        for axis, (name, wanted) in enumerate(
-            (("row", self.row_effects), ("col", self.col_effects))
-        ):
-            if wanted:
-                if field.ndim == 1:
-                    raise ValueError(f"{name}_effects needs a field, but X has dimension 1.")
-                n = field.shape[axis]
-                design.add_along(axis, [f"{name}[{k}]" for k in range(1, n)], list(np.eye(n)[1:]))
-        if self.seasonal is not None:
-            self._add_seasons(design)
-        design.add_polynomial(degree)
-        design.factorise(exog)
-        field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
-        return design
-
-    def _add_seasons(self, design: Design) -> None:
-        ndim = len(design.shape)
-        if not is_integer(self.seasonal_axis) or not -ndim <= self.seasonal_axis < ndim:
-            raise ValueError(f"seasonal_axis={self.seasonal_axis!r} is not one of X's {ndim} axes.")
-        axis = self.seasonal_axis % ndim
-        time = np.arange(design.shape[axis])
-        for period in self.seasonal if np.iterable(self.seasonal) else [self.seasonal]:
-            if not isinstance(period, Real) or not 2 <= float(period) <= len(time):
-                raise ValueError(
-                    f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
-                    f"{period!r}."
-                )
-            length = float(period)
-            count = int(length // 2)
-            if self.n_harmonics is not None:
-                count = min(count, check_integer("n_harmonics", self.n_harmonics, 1))
-            for k in range(1, count + 1):
-                for wave in (np.cos, np.sin) if 2 * k < length else (np.cos,):
-                    name = f"{wave.__name__}({k}/{length:g})"
-                    design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])
-
     def _fit(self, X: Any, exog: Any) -> Any:
         field, exog = as_field_to_fit(X), read_exog(exog, X)
         design = self._design(field, exog)
@@ -153,14 +86,11 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
             warn_unreliable(
                 f"The covariates {dropped} are explained by the other terms, and were left out."
             )
-        _warn_if_hiding(field, replace(field, values=field.with_gaps(residuals[0])))
+        _warn_if_hiding(field, field.holding(residuals[0]))
         self.coef_ = design.uncentre() @ coef[0]
         self.trend_ = field.restore(design.synthesise(coef), X)
-        self._observed, self._exog = (
-            field.observed,
-            None if exog is None else to_floats(exog, "exog").copy(),
-        )
-        self._digest = None if exog is None else field.digest()
+        self._observed = field.observed
+        self._recall = Recall(None if exog is None else field.digest(), copy.deepcopy(exog))
         remember_width(self, field, X)
         return field.restore(field.with_gaps(residuals[0]), X)
 
@@ -177,17 +107,17 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
         check_is_fitted(self)
         field, exog = as_field_like(self, X), read_exog(exog, X)
-        if exog is None and self._exog is not None:
-            if field.digest() != self._digest:
+        if exog is None and self._recall.exog is not None:
+            if not self._recall.knows(field):
                 raise ValueError(
                     "The trend has covariates, so a new field needs its own: pass exog=. The "
                     "scorers cannot, so in a search use them with cv=WholeField()."
                 )
-            exog = self._exog
+            exog = self._recall.exog
         residuals = self._design(field, exog)(np.nan_to_num(field.values)[None])
         return field.restore(field.with_gaps(residuals[0]), X)
 
-    def covariance(self, estimator: Any) -> Array:
+    def covariance(self, estimator: BaseEstimator) -> Array:
         """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
 
         ``estimator`` is an estimator or test that was fitted to the detrended field. This is the
@@ -199,7 +129,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
             raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
         check_is_fitted(estimator)
         field = replace(as_field(self.trend_), observed=self._observed)
-        design = self._design(field, self._exog)
+        design = self._design(field, self._recall.exog)
         limit = tuple(n - 1 for n in field.shape)
         box = estimator._family_for(field).box(estimator.coef_, limit, precise=True)
         covariance = Convolution(estimator.sigma2_ * box, field.shape)
@@ -212,16 +142,16 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
             @ weights.T
         )
 
-    def stderr(self, estimator: Any) -> Array:
+    def stderr(self, estimator: BaseEstimator) -> Array:
         """Return the standard errors of ``coef_``; see :meth:`covariance`."""
         return np.sqrt(np.maximum(np.diag(self.covariance(estimator)), 0))
 
-    def conf_int(self, estimator: Any, alpha: float = 0.05) -> Array:
+    def conf_int(self, estimator: BaseEstimator, alpha: float = 0.05) -> Array:
         """Return normal intervals for ``coef_``, of shape (n_terms, 2); see :meth:`covariance`."""
         stderr = self.stderr(estimator)
         return normal_intervals(self.coef_, stderr, alpha)
 
-    def summary(self, estimator: Any = None) -> Summary:
+    def summary(self, estimator: BaseEstimator | None = None) -> Summary:
         """Return the coefficients as text and HTML, with standard errors if given an estimator."""
         check_is_fitted(self)
         heading = Heading("Least-squares trend")
@@ -233,7 +163,7 @@ class OLSDetrender(TransformerMixin, BaseEstimator):
         model = one_line(getattr(estimator, "estimator_", estimator)._model())
         return render(heading, table, f"The standard errors allow for errors that follow {model}.")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, is_integer
-from .._lattice.field import to_floats
+from .._field.field import to_floats
 from .._summary import describe_shape
 from .._typing import Array
 from ._coordinates import find_axis

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspatial_spec import DebiasedWhittleEstimator, ModifiedWhittleEstimator, WhittleEstimator
 from skspatial_spec import models as m
-from skspatial_spec._estimators.recursion import steps_needed
+from skspatial_spec._spectral.recursion import steps_needed
 from skspatial_spec.datasets import load_nile_minima, load_sunspots
 
 ESTIMATORS = [WhittleEstimator, DebiasedWhittleEstimator, ModifiedWhittleEstimator]

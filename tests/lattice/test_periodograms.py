@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from skspatial_spec._families.family import LagRequest
 from skspatial_spec._lattice.frequencies import fourier_grid, fourier_weights
 from skspatial_spec._lattice.periodograms import Periodogram, TruncatedPeriodogram
 from skspatial_spec._lattice.tapers import taper_values
 from skspatial_spec.models import SAR, LatticeARMA
-from skspatial_spec.models._family import LagRequest
 
 shapes = st.lists(st.integers(2, 5), min_size=1, max_size=4).map(tuple)
 

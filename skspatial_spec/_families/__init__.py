@@ -1,0 +1,1 @@
+"""The machinery under the models: spectra, scores, autocovariances and simulation."""

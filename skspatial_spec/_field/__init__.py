@@ -1,0 +1,1 @@
+"""Taking in what the user passed, once. Only here are pandas and xarray known."""

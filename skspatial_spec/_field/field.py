@@ -1,0 +1,219 @@
+"""Turning whatever the user passes as ``X`` into a checked field."""
+
+import hashlib
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from .._typing import Array, Shape
+from .labels import check_labels, like
+
+
+@dataclass(frozen=True)
+class Field:
+    """A realisation without its axes of length one. ``values`` is a read-only view."""
+
+    values: Array
+    observed: Array | None
+    full_shape: Shape
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.values.ndim
+
+    @property
+    def n_observed(self) -> int:
+        return self.values.size if self.observed is None else int(self.observed.sum())
+
+    @property
+    def is_complete_series(self) -> bool:
+        return self.ndim == 1 and self.observed is None
+
+    def centred(self, mean: float | None = None) -> tuple[Array, float]:
+        """Return a copy less its mean, with zeros in the gaps, and that mean."""
+        if mean is None:
+            mean = float(present(self.values, self.observed).mean())
+        deviations = self.values - mean
+        if self.observed is not None:
+            deviations[~self.observed] = 0.0
+        return deviations, mean
+
+    @cached_property
+    def _standardised(self) -> tuple[Array, float, float]:
+        deviations, mean = self.centred()
+        flat = deviations.reshape(-1)
+        with np.errstate(over="ignore"):
+            scale = float(np.sqrt(flat @ flat / self.n_observed))
+        if not np.isfinite(scale):
+            raise ValueError("The values of X are too large to square. Change their units.")
+        # The mean of equal values is not exact, so a tiny spread needs a second look.
+        if scale <= 1e-12 * abs(mean) and np.ptp(present(self.values, self.observed)) <= (
+            1e-15 * abs(mean)
+        ):
+            scale = 0.0
+        if scale:
+            deviations *= 1 / scale
+        deviations.flags.writeable = False
+        return deviations, mean, scale
+
+    @property
+    def is_constant(self) -> bool:
+        return self._standardised[2] == 0
+
+    def standardised(self) -> tuple[Array, float, float]:
+        """Return the values with mean 0 and variance 1, and the mean and deviation removed.
+
+        All callers share the array, so it is read-only.
+        """
+        if self.is_constant:
+            raise ValueError(
+                "X is constant, so it has no dependence to model. Check the column that was "
+                "read, and that detrending has not removed everything."
+            )
+        return self._standardised
+
+    def with_gaps(self, values: Array) -> Array:
+        """Put NaN in this field's gaps, in another field or in each of a batch."""
+        return values if self.observed is None else np.where(self.observed, values, np.nan)
+
+    def holding(self, values: Array) -> "Field":
+        """This lattice and its gaps, with other values."""
+        return Field(self.with_gaps(values), self.observed, self.full_shape)
+
+    def restore(self, values: Array, X: Any) -> Any:
+        """Give values for this field's cells the shape and labels of ``X``, its source."""
+        return like(X, values.reshape(self.full_shape))
+
+    def digest(self) -> str:
+        """A fingerprint by which a fitted estimator can know its own field again."""
+        return hashlib.sha256(self.values.data).hexdigest()
+
+    def require_cells(self, minimum: int, purpose: str) -> None:
+        if self.n_observed < minimum:
+            raise ValueError(
+                f"Too few cells: X has {self.n_observed} observed (n_samples="
+                f"{self.full_shape[0]}), and {purpose} needs at least {minimum}. "
+                "Use more data or a smaller model."
+            )
+
+    def require_complete(self, method: str, remedy: str) -> None:
+        if self.observed is not None:
+            raise ValueError(
+                f"X has {self.values.size - self.n_observed} missing cells (NaN or masked), "
+                f"which {method} cannot take. {remedy}"
+            )
+
+
+def interpolated(series: Array, observed: Array) -> Array:
+    """A series with straight lines across its gaps."""
+    time = np.arange(len(series))
+    return np.interp(time, time[observed], series[observed])
+
+
+def present(values: Array, observed: Array | None) -> Array:
+    """The observed cells of one field, or of each in a batch, along one last axis."""
+    return values.reshape(-1) if observed is None else values[..., observed]
+
+
+def to_floats(X: Any, name: str = "X") -> Array:
+    """Convert to float64, with NaN for ``pd.NA``, ``None`` and masked cells."""
+    if sparse.issparse(X):
+        raise ValueError(f"{name} is sparse, and sparse input is not supported. Use .toarray().")
+    hidden = np.ma.getmaskarray(X) if np.ma.isMaskedArray(X) else None
+    try:
+        values = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is ragged: its rows differ in length. Pad them with NaN."
+        ) from error
+    if values.dtype.kind == "c" or (
+        values.dtype == object and any(isinstance(value, complex) for value in values.flat)
+    ):
+        raise ValueError(
+            f"Complex data not supported: {name} must be real. Pass its real part or modulus."
+        )
+    if values.dtype.kind in "mM":
+        raise ValueError(f"{name} holds dates. For a table with dates, use TableToLattice.")
+    if values.dtype == object and "pandas" in sys.modules:
+        values = np.where(sys.modules["pandas"].isna(values), np.nan, values)
+    try:
+        values = values.astype(np.float64, order="C", copy=False)
+    except ValueError as error:
+        remedy = (
+            "Code a factor as columns of zeros and ones."
+            if name == "exog"
+            else "For a long table, use TableToLattice."
+        )
+        raise ValueError(f"{name} must hold numbers only ({error}). {remedy}") from error
+    return values if hidden is None else np.where(hidden, np.nan, values)
+
+
+def as_field(X: Any) -> Field:
+    if isinstance(X, Field):
+        return X
+    values = to_floats(X)
+    if values.ndim == 0:
+        raise ValueError("X is a single value. Pass an array with one axis for each lattice axis.")
+    if values.size == 0:
+        raise ValueError(
+            f"X is empty: it has 0 feature(s) (shape={values.shape}) while a minimum of 1 is "
+            "required. Check how it was read or sliced."
+        )
+    full_shape = values.shape
+    values = values.reshape(squeeze_shape(full_shape))
+    values.flags.writeable, observed = False, None
+    if not np.isfinite(values).all():
+        if np.isinf(values).any():
+            raise ValueError(
+                f"X has {np.isinf(values).sum()} infinite values. Correct them, or set them "
+                "to NaN to treat them as missing."
+            )
+        observed = ~np.isnan(values)
+        if not observed.any():
+            raise ValueError("X is empty: every cell is missing (NaN). Check how it was read.")
+    return Field(values, observed, full_shape)
+
+
+def as_field_to_fit(X: Any) -> Field:
+    field = as_field(X)
+    check_labels(X)
+    return field
+
+
+def squeeze_shape(shape: Shape) -> Shape:
+    return tuple(n for n in shape if n != 1) or (1,)
+
+
+def remember_width(estimator: BaseEstimator, field: Field, X: Any) -> None:
+    """Set the attributes by which scikit-learn knows an estimator's input."""
+    estimator.n_features_in_ = _width(field)
+    columns = list(getattr(X, "columns", ()))
+    if columns and all(isinstance(column, str) for column in columns):
+        estimator.feature_names_in_ = np.array(columns, dtype=object)
+    elif hasattr(estimator, "feature_names_in_"):
+        del estimator.feature_names_in_
+
+
+def as_field_like(estimator: BaseEstimator, X: Any) -> Field:
+    """Read a field for a fitted estimator, which scikit-learn ties to one number of columns."""
+    field = as_field(X)
+    if _width(field) != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {_width(field)} features, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input. Reshape your data, or fit again, "
+            "so that the number of columns is the same."
+        )
+    return field
+
+
+def _width(field: Field) -> int:
+    return field.full_shape[1] if len(field.full_shape) > 1 else 1

@@ -1,0 +1,180 @@
+"""Tests of the marginal distribution of dependent data."""
+
+from dataclasses import KW_ONLY
+from numbers import Real
+from typing import Any, cast
+
+import numpy as np
+from sklearn.utils import Tags
+
+from ..._checks import check_choice, warn_unreliable
+from ..._estimators.local import LocalWhittleEstimator
+from ..._field.field import present
+from ..._lattice.lags import adjacent_pairs
+from ..._spectral.low_frequencies import LowFrequencies
+from ..._typing import Array, parameters
+from ..base import BaseSpecTest
+from ..procedure import Case
+from ..runner import Result
+from .procedure import EmpiricalProcedure, MarginalProcedure, StandardLaw
+from .weights import read_weights
+
+
+def tie_inflation(values: Array) -> float:
+    """How much the ties among the values add to the Anderson-Darling statistic, on average."""
+    counts = np.unique(values, return_counts=True)[1]
+    n = len(values)
+    middle = (np.cumsum(counts) - counts / 2) / n
+    # A group of c equal values flattens the empirical distribution; chance alone gives c^2 - c.
+    return float(
+        np.sum(counts * (counts - 1.0) * (counts - 2.0) / (middle * (1 - middle))) / (12 * n**2)
+    )
+
+
+@parameters
+class MarginalTest(BaseSpecTest):
+    """Test whether the values follow a distribution, whatever their dependence.
+
+    ``score`` returns the statistic, so greater is worse: searches need a scorer from
+    :mod:`skspatial_spec.model_selection`.
+
+    Parameters
+    ----------
+    dist : str or frozen scipy.stats distribution, default="norm"
+        Continuous, with a finite variance and a bounded density. Its location and scale are
+        ignored, except by ``method="known"``.
+    method : {"auto", "surrogate", "delta", "kappa", "known"}, default="auto"
+        ``"auto"`` is ``"surrogate"`` for a normal null, and ``"delta"`` otherwise.
+
+        - ``"surrogate"``: the Anderson-Darling statistic against phase-randomised copies. Its
+          null is a Gaussian process, which says more than a normal marginal. Rounding inflates
+          the statistic, and the test warns when that matters.
+        - ``"delta"``, ``"kappa"``: Koul, Mimoto and Surgailis's tests (1.16) and (6.1).
+        - ``"known"``: their (1.5), with the mean and scale of ``dist``, as in ``stats.norm(3, 2)``.
+
+        The last three need long memory, and warn if the data show none.
+    weights : str, tuple or callable, optional
+        For the delta test, ``"step"`` (the default), ``"quadratic"``, ``"sine"``, or a pair of
+        weight functions; for the kappa test, one. Each is the paper's number from 0 to 6, applied
+        along the longest axis, or a function with one argument in (0, 1) for each axis. A single
+        function is paired with its mirror image. The two may differ in variance.
+    block : float, default=0.6
+        The paper's q, as an exponent of the side or as a length.
+    bandwidth : int or float, default=0.6
+        That of :class:`LocalWhittleEstimator`, for d.
+    memory : {"whittle", "log-periodogram"}, default="whittle"
+        How d is estimated.
+    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
+        See :class:`BaseSpecTest`, which also lists the common attributes. The bootstrap draws
+        phase-randomised copies, so it needs a normal null.
+
+    Attributes
+    ----------
+    method_ : str
+    estimator_ : LocalWhittleEstimator
+        Fitted to the field, with any gaps set to the mean.
+    correlation_, variance_ratio_ : float
+        After the delta test, the estimates of the paper's rho and theta.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_sunspots
+    >>> MarginalTest(n_bootstrap=99, random_state=0).fit(load_sunspots().data).pvalue_
+    0.01
+    """
+
+    _title = "Test of the marginal distribution"
+
+    dist: Any = "norm"
+    method: str = "auto"
+    _: KW_ONLY
+    weights: Any = None
+    block: float = 0.6
+    bandwidth: float = 0.6
+    memory: str = "whittle"
+
+    def _procedure(self, case: Case) -> MarginalProcedure:
+        field, law = case.field, StandardLaw(self.dist)
+        method = check_choice(
+            "method", self.method, ("auto", "surrogate", "delta", "kappa", "known")
+        )
+        memory = check_choice("memory", self.memory, ("whittle", "log-periodogram"))
+        field.require_cells(10, "MarginalTest")
+        if method == "auto":
+            method = (
+                "surrogate" if law.name == "norm" and self.calibration != "asymptotic" else "delta"
+            )
+        estimator = LocalWhittleEstimator(self.bandwidth, memory)
+        if method == "surrogate":
+            return MarginalProcedure(field, law, estimator)
+        if method == "known" and case.residuals.trend.remove is not None:
+            raise ValueError("method='known' cannot follow a detrender, which removes the mean.")
+        if not isinstance(self.block, Real):
+            raise ValueError(f"block must be a number; got {self.block!r}.")
+        weights = read_weights(self.weights, 2 if method == "delta" else 1)
+        band = LowFrequencies(field, self.bandwidth, case.residuals.kept_ordinates())
+        return EmpiricalProcedure(field, law, estimator, method, weights, self.block, band)
+
+    def _report(self, result: Result) -> None:
+        field, details = result.field, result.details
+        self.method_ = cast(MarginalProcedure, result.procedure).method
+        if self.method_ == "delta":
+            self.correlation_ = float(details["correlation"][0])
+            self.variance_ratio_ = float(details["ratio"][0])
+        if self.calibration_ == "asymptotic":
+            self._warn_about_memory(field.ndim)
+        if self.calibration_ == "bootstrap" and field.observed is not None:
+            correlation, pairs = adjacent_pairs(field.standardised()[0], field.observed)
+            if correlation > 0.65 and pairs < 0.65:
+                warn_unreliable(
+                    "The data are strongly dependent and have many scattered gaps. The test then "
+                    "rejects too often on a field, and too seldom on a series, so distrust a "
+                    "p-value near the level."
+                )
+        if self.method_ == "surrogate":
+            inflation = tie_inflation(present(field.values, field.observed))
+            if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):
+                warn_unreliable(
+                    f"Ties, as from rounding, add about {inflation:.2g} to the statistic of "
+                    f"{self.statistic_:.2g}, so the p-value is too small. To test the values "
+                    "behind the rounding, first add uniform noise as wide as its step."
+                )
+
+    def _warn_about_memory(self, ndim: int) -> None:
+        d, stderr = self.estimator_.d_, self.estimator_.stderr_
+        if d < 1.645 * stderr:
+            finding = "show no long memory"
+        elif d - 1.645 * stderr > ndim / 2:
+            finding = "are not stationary"
+        else:
+            return
+        warn_unreliable(
+            f"The data {finding} (d = {d:.2f}, standard error {stderr:.2f}), and the "
+            f"{self.method_} test then rejects too often. For a normal null, use "
+            "method='surrogate'."
+        )
+
+    def _hypotheses(self) -> tuple[str, str]:
+        if self.method_ == "surrogate":
+            return "the data are a stationary Gaussian process.", "their values are not normal."
+        law = StandardLaw(self.dist)
+        scope = (
+            f"mean {law.mean:g} and deviation {law.std:g}"
+            if self.method_ == "known"
+            else "some location and scale"
+        )
+        return (
+            f"the data have long memory, and a {law.name} marginal distribution with {scope}.",
+            "they have another marginal distribution.",
+        )
+
+    def _summary_rows(self) -> list[tuple[str, object]]:
+        memory = f"{self.estimator_.d_:.3f} (standard error {self.estimator_.stderr_:.3f})"
+        return [("Method", self.method_), ("Memory parameter d", memory)]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = (
+            self.method in ("auto", "surrogate") or self.calibration == "bootstrap"
+        )
+        return tags

@@ -1,0 +1,135 @@
+"""The portmanteau tests of Delgado and Velasco, on series and lattices."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..._field.field import Field
+from ..._summary import Block, Table, format_lag, one_line
+from ..._trend.trend import Trend
+from ..procedure import Case
+from ..runner import Result
+from .options import PortmanteauOptions
+from .procedure import PortmanteauProcedure
+
+
+class PortmanteauTest(PortmanteauOptions):
+    """Test whether correlation is left in the residuals, and show at which lags.
+
+    This is the test to try first. It is Delgado and Velasco's, extended to any number of axes:
+    the weights of the residual correlations are projected off the model's scores, so estimation
+    does not distort it. ``score`` returns the statistic, so greater is worse: searches need a
+    scorer from :mod:`skspatial_spec.model_selection`.
+
+    Parameters
+    ----------
+    model : SpectralModel or estimator, optional
+        White noise by default. A bare model is fitted by debiased Whittle on fields, and by
+        Whittle on complete series. For a fully specified null, fix all its coefficients.
+    max_lag : "auto" or float, default="auto"
+        The longest lag, in Euclidean length. ``"auto"`` tries 1.5, 2, 3 and 4 on a field, and 1,
+        2, 4, 8 and 16 (up to n / 4) on a series. The statistic is then minus the log of the
+        least chi-square p-value, and the calibration allows for the search. For the two
+        classical methods it means 10 lags (at most n / 5, at least 3 more than the coefficients).
+    method : {"transformed", "lm", "ljung-box", "box-pierce"}, default="transformed"
+        The last two are for complete series, and lose a degree of freedom for each coefficient.
+    alternative : SpectralModel, optional
+        A model to aim at, which gives the efficient test. If it has all of the null model's
+        coefficients and more, the extra ones are tested: ``ARFIMA(1, 0)`` against ``ARMA(1, 0)``
+        tests d. Otherwise it is a model of the residuals.
+    weights : array or callable, optional
+        Weights of your own instead: a function of the lags, of shape (n,) for a series or
+        (n, ndim), or for a series an array whose rows are the lags 1, 2, .... Each column is one
+        weighted sum.
+    side : {"two-sided", "greater", "less"}, default="two-sided"
+        With a single direction, the sign of the departure to look for.
+    robust : bool, default=False
+        For a series, allow for conditional heteroskedasticity such as GARCH.
+    residuals : {"auto", "time", "exact", "frequency"}, default="auto"
+        Correlations of the truncated filter's errors (as in the paper), of the exact one-step
+        errors (as in R's ``arima``), or from the periodogram. ``"auto"`` takes ``"time"`` for a
+        complete series, but starts a very smooth one from backcasts, and is exact near a moving
+        average's unit root. It takes ``"frequency"`` otherwise, and for a tapered estimator.
+    coef : array or dict, optional
+        Coefficients that were estimated elsewhere from the same data, to test in place of a new
+        fit. The labels of statsmodels' ``ARIMA`` results are understood.
+    mean : float, optional
+        The mean that was estimated with them, for the time-domain residuals.
+    refit : {"one-step", "full"}, default="one-step"
+        How replicates are re-estimated.
+    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
+        See :class:`BaseSpecTest`, which also lists the common attributes.
+
+    Attributes
+    ----------
+    lags_ : ndarray of shape (n_lags, ndim)
+        One of each pair of opposite lags, shortest first.
+    correlations_, zscores_ : ndarray of shape (n_lags,)
+        The residual correlations, and the same standardised for the effect of estimation. The
+        latter are about standard normal if the model is right and the errors are homoskedastic.
+    max_lag_ : float
+        The lag length with the least p-value.
+    df_ : int
+        The degrees of freedom there.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_wheat
+    >>> from skspatial_spec.models import SAR
+    >>> test = PortmanteauTest(SAR(), random_state=0).fit(load_wheat().data)
+    >>> test.pvalue_ < 0.01
+    True
+    """
+
+    _title = "Portmanteau test"
+
+    def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
+        """Test the field ``X``.
+
+        For a complete series, ``exog`` of shape (n, k) holds predetermined regressors, which may
+        include lags of ``X``. The regression is fitted together with the model, and its errors
+        are tested. Otherwise ``exog`` holds fixed covariates, to be regressed out.
+        """
+        return super().fit(X, y, exog)
+
+    def _trend(self, field: Field, exog: object) -> Trend:
+        return Trend(self.detrender, field, exog, exog is not None and field.is_complete_series)
+
+    def _procedure(self, case: Case) -> PortmanteauProcedure:
+        self._check()
+        return PortmanteauProcedure(self, case)
+
+    def _report(self, result: Result) -> None:
+        details = result.details
+        self.lags_, self.df_ = details["lags"], int(details["df"][0])
+        self.correlations_, self.zscores_ = details["correlations"], details["zscores"]
+        self.max_lag_ = details["radii"][details.get("choice", [-1])[0]].item()
+
+    def _hypotheses(self) -> tuple[str, str]:
+        null = f"the residuals of {self._model_name()} are uncorrelated."
+        if self.alternative is None and self.weights is None:
+            return null, "they are correlated at some of the lags examined."
+        aim = "the given weights" if self.alternative is None else one_line(self.alternative)
+        return null, f"they are correlated in the direction of {aim} ({self.side})."
+
+    def _summary_rows(self) -> list[tuple[str, object]]:
+        rows: list[tuple[str, object]] = [
+            ("Method", self.method + (", robust" if self.robust else ""))
+        ]
+        if self.alternative is None and self.weights is None:
+            rows.append(
+                (
+                    "Longest lag",
+                    f"{self.max_lag_:g}" + (" (chosen)" if self.max_lag == "auto" else ""),
+                )
+            )
+        return [*rows, ("Degrees of freedom", self.df_)]
+
+    def _summary_blocks(self) -> list[Block]:
+        largest = np.argsort(-np.abs(self.zscores_), kind="stable")[:5]
+        rows = [
+            (format_lag(self.lags_[k]), self.correlations_[k], f"{self.zscores_[k]:+.2f}")
+            for k in largest
+        ]
+        table = Table(rows, ("lag", "correlation", "z"))
+        return ["The largest residual correlations:", table, *super()._summary_blocks()]

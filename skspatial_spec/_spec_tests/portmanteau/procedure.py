@@ -1,0 +1,270 @@
+"""The statistics of ``PortmanteauTest``."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.base import BaseWhittleEstimator
+from ..._families.coefficients import check_coef
+from ..._field.field import Field, to_floats
+from ..._linalg import gram, inverse_root, matvec, orthonormal
+from ..._spectral.residuals import prediction_errors, prediction_weights
+from ..._trend.regression import regression_errors
+from ..._typing import Array
+from ..directions import (
+    Direction,
+    aimed_law,
+    aimed_statistic,
+    check_side,
+    require_df,
+    whitened_statistic,
+)
+from ..laws import NestedChiSquare, NullLaw, chi_square_surprise
+from ..model_test import Fit, ModelProcedure
+from ..procedure import Case, Outcome
+from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
+from .options import CLASSICAL, PortmanteauOptions, our_names
+from .projection import (
+    Split,
+    lag_weights,
+    nested_statistics,
+    project_off,
+    robust_statistic,
+    standardised_correlations,
+)
+
+_FIELD_RADII = (1.5, 2.0, 3.0, 4.0)
+_SERIES_LAGS = (1, 2, 4, 8, 16)
+#: At ten lags an MA(1) passes this at 0.9, which is where Ljung-Box begins to reject too often.
+_MAX_WEIGHT_BEYOND = 0.3
+#: The most cells in the box that holds a field's lags.
+_MAX_BOX = 100_000
+
+
+class PortmanteauProcedure(ModelProcedure):
+    def __init__(self, options: PortmanteauOptions, case: Case):
+        super().__init__(options, case)
+        self.side = check_side(options.side)
+        # The LM statistic relies on the estimating equations' being solved.
+        self.full_refit |= options.method == "lm"
+        self.options, self.smooth, fitter = options, case.smooth, self.fitter
+        self.regressors, self.theta = case.residuals.trend.regressors, None
+        if options.coef is not None:
+            seasonal = getattr(self.estimator.model, "seasonal", None)
+            named = our_names(options.coef, seasonal[2] if seasonal else 1)
+            self.theta = check_coef(fitter.family, named)[0][None]
+        # The taper that a smooth series gets by default serves the estimate alone.
+        bare = not isinstance(options.model, BaseWhittleEstimator)
+        self.residuals = options._domain(case, fitter.periodogram.raw or bare)
+        self.aimed = options.alternative is not None or options.weights is not None
+        self.radii = self._radii()
+        self.searching = len(self.radii) > 1 and not self.aimed
+        self.domain: TimeDomain | FrequencyDomain
+        if self.residuals == "frequency":
+            self.lags = lags_within(self.radii[-1], fitter.shape)
+            self.domain = FrequencyDomain(fitter, self.lags)
+        else:
+            self.lags = np.arange(1, int(self.radii[-1]) + 1)[:, None]
+            self.domain = TimeDomain(fitter, self.lags, self.residuals, self.regressors)
+        lengths = (self.lags**2).sum(axis=1)
+        self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
+        if options.alternative is not None:
+            self.direction = Direction(options.alternative, fitter.family)
+        elif options.weights is not None:
+            self.own_weights = self._read_weights(options.weights)
+        self.prefers_asymptotics = options.method in CLASSICAL
+        if options.robust or self.regressors is not None:
+            lost = (
+                "conditional heteroskedasticity" if options.robust else "feedback to the regressors"
+            )
+            self.no_bootstrap = f"resampling the residuals would destroy any {lost}"
+
+    def _radii(self) -> list[float]:
+        shape, max_lag = self.fitter.shape, self.options.max_lag
+        estimated = len(self.fitter.family.free)
+        if isinstance(max_lag, str) and max_lag == "auto":
+            if len(shape) > 1:
+                return list(_FIELD_RADII)
+            if self.options.method in CLASSICAL:
+                return [max(min(10, shape[0] // 5), estimated + 3)]
+            return [m for m in _SERIES_LAGS if m == 1 or 4 * m <= shape[0]]
+        whole = len(shape) > 1 or (isinstance(max_lag, Real) and float(max_lag).is_integer())
+        if (
+            isinstance(max_lag, bool)
+            or not isinstance(max_lag, Real)
+            or not float(max_lag) >= 1
+            or not whole
+        ):
+            raise ValueError(
+                f"max_lag must be 'auto' or at least 1, and whole for a series; got {max_lag!r}."
+            )
+        radius = float(max_lag)
+        most = max(shape) // 2 if self.residuals == "frequency" else shape[0] - 1
+        if radius > most:
+            raise ValueError(
+                f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most "
+                f"{most}. Use a shorter lag, or 'auto'."
+            )
+        if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > _MAX_BOX:
+            raise ValueError(
+                f"max_lag={max_lag} covers far too many lags for any power. Use a shorter one."
+            )
+        return [radius]
+
+    def _read_weights(self, weights: Any) -> Array:
+        lags, counted = self.domain.all_lags()
+        series = lags.shape[1] == 1
+        if callable(weights):
+            given = to_floats(weights(lags[counted, 0] if series else lags[counted]), "weights")
+            valid = given.shape[:1] == (counted.sum(),)
+        else:
+            given = np.atleast_1d(to_floats(weights, "weights"))
+            valid = series and 0 < len(given) <= lags.max()
+            if valid:
+                padding = np.zeros((lags.max() - len(given), *given.shape[1:]))
+                given = np.concatenate([given, padding])[lags[counted, 0] - 1]
+        if not valid or given.ndim > 2 or not np.isfinite(given).all():
+            raise ValueError(
+                "weights must be a function that gives one finite row for each lag or, for a "
+                "series, an array with a row for each of the lags 1, 2, ..., within the series' "
+                "length."
+            )
+        out = np.zeros((1, given.size // len(given), len(lags)))
+        out[0][:, counted] = given.reshape(len(given), -1).T
+        return out
+
+    def errors(self, case: Case) -> Field:
+        if self.regressors is None or not self.fitter.family.names:
+            return case.field
+        return case.field.holding(
+            regression_errors(case.field.values, self.regressors, self._whiten)
+        )
+
+    def _whiten(self, errors: Array, rows: Array) -> Array:
+        theta = self.estimate(errors[None] / errors.std()).theta
+        weights = prediction_weights(self.fitter.family, theta, len(errors))
+        return prediction_errors(weights, rows, self.smooth)
+
+    def values(self, field: Field) -> Array:
+        values, mean, scale = field.standardised()
+        return values if self.options.mean is None else values + (mean - self.options.mean) / scale
+
+    def estimate(self, fields: Array) -> Fit:
+        return super().estimate(fields) if self.theta is None else self.at(fields, self.theta)
+
+    def fit_estimator(
+        self, field: Field, fitted: BaseWhittleEstimator | None
+    ) -> tuple[BaseWhittleEstimator, Fit]:
+        if self.theta is not None and fitted is None:
+            fixed = dict(zip(self.fitter.family.names, self.theta[0].tolist(), strict=True))
+            self.estimator.set_params(model=self.estimator._model().set_params(fixed=fixed))
+            fitted = self.estimator.fit(field)
+        return super().fit_estimator(field, fitted)
+
+    def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
+        vectors = self.domain.vectors(fields, fit)
+        outcome = self._aimed(vectors, fit) if self.aimed else None
+        heads = self.domain.split(vectors.data), self.domain.split(vectors.nuisance)
+        split = Split(*heads, vectors.data, vectors.nuisance)
+        if outcome is None:
+            statistics, dfs = self._by_radius(split, vectors)
+            outcome = Outcome(
+                statistics[:, 0], {"df": dfs[:, 0], "dfs": dfs, "choice": np.zeros(len(dfs), int)}
+            )
+            if self.searching:
+                surprise = chi_square_surprise(statistics, dfs)
+                choice = surprise.argmax(axis=1)
+                outcome.statistic = surprise.max(axis=1)
+                outcome.details.update(choice=choice, df=dfs[np.arange(len(dfs)), choice])
+        if detailed:
+            require_df(outcome.details["df"][0])
+            outcome.details.update(lags=self.lags, radii=np.array(self.radii))
+            outcome.details["correlations"] = split.data[0] * self.domain.to_correlation
+            outcome.details["zscores"] = standardised_correlations(split)
+        return outcome
+
+    def _by_radius(self, split: Split, vectors: LagVectors) -> tuple[Array, Array]:
+        options = self.options
+        if options.method in CLASSICAL:
+            n = self.fitter.periodogram.size
+            squares = (split.data * self.domain.to_correlation) ** 2
+            factors = n * (n + 2) / (n - self.lags[:, 0]) if options.method == "ljung-box" else n
+            df = len(self.lags) - len(self.fitter.family.free)
+            return (squares * factors).sum(axis=1, keepdims=True), np.full((len(squares), 1), df)
+        if options.robust:
+            assert vectors.residuals is not None
+            results = np.array(
+                [
+                    [
+                        robust_statistic(lag_weights(split, row, count), errors, 0)
+                        for count in self.counts
+                    ]
+                    for row, errors in enumerate(vectors.residuals)
+                ]
+            )
+            return results[..., 0], results[..., 1].astype(int)
+        if options.method == "transformed":
+            return nested_statistics(split, self.counts)
+        basis = inverse_root(split.moments([0])[:, 0, :-1, :-1]) @ split.nuisance
+        pairs = [
+            _multiplier(np.eye(k) - gram(basis[..., :k].swapaxes(1, 2)), split.data[:, :k], 0)
+            for k in self.counts
+        ]
+        return np.column_stack([p.statistic for p in pairs]), np.column_stack(
+            [p.details["df"] for p in pairs]
+        )
+
+    def _aimed(self, vectors: LagVectors, fit: Fit) -> Outcome:
+        options = self.options
+        if options.alternative is None:
+            weights = self.own_weights
+        else:
+            weights = self.domain.by_lag(self.direction(self.domain.grid, fit.theta))
+        projected = project_off(weights, vectors.nuisance)
+        floor = 1e-20 * (weights**2).sum(axis=-1)
+        outcome = aimed_statistic(projected, vectors.data, floor, self.side)
+        if options.method == "lm":
+            unit = 1 / np.sqrt(np.maximum(floor * 1e20, 1e-300))[..., None]
+            return _multiplier(
+                gram(projected * unit), matvec(weights * unit, vectors.data), self.side
+            )
+        if options.robust:
+            assert vectors.residuals is not None
+            bases = np.broadcast_to(
+                orthonormal(projected, floor), (len(vectors.data), *projected.shape[1:])
+            )
+            pairs = zip(bases, vectors.residuals, strict=True)
+            outcome.statistic = np.array([robust_statistic(*pair, self.side)[0] for pair in pairs])
+        return outcome
+
+    def doubt(self, estimator: BaseWhittleEstimator) -> str | None:
+        family, method = self.fitter.family, self.options.method
+        if method in CLASSICAL and len(family.free):
+            if self.smooth:
+                return "the series is too persistent for the classical degrees of freedom"
+            weights = prediction_weights(family, estimator.coef_[None], self.fitter.shape[0])
+            if np.abs(weights[0, len(self.lags) + 1 :]).max(initial=0) > _MAX_WEIGHT_BEYOND:
+                return (
+                    "the model's predictions reach far beyond max_lag, as near a moving average's "
+                    "unit root, so the classical degrees of freedom are too few"
+                )
+        if self.smooth and self.residuals == "time":
+            return "the series is so smooth that residuals='time' begins with outliers"
+        if method == "lm" and self.residuals != "frequency" and len(family.free):
+            return "the LM statistic of time-domain residuals can be far from chi-square"
+        return super().doubt(estimator)
+
+    def law(self, outcome: Outcome, row: int) -> NullLaw:
+        if self.searching:
+            return NestedChiSquare(tuple(outcome.details["dfs"][row].tolist()))
+        return aimed_law(outcome.details["df"][row], self.side)
+
+
+def _multiplier(variance: Array, score: Array, side: int) -> Outcome:
+    """The LM statistic: the unprojected score against the projected weights' variance."""
+    values, vectors = np.linalg.eigh(variance)
+    kept = values > 1e-10
+    root = (kept / np.sqrt(np.where(kept, values, 1.0)))[..., None] * vectors.swapaxes(1, 2)
+    return whitened_statistic(root, score, side)

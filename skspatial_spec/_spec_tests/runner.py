@@ -1,0 +1,116 @@
+"""The one path from fields to their statistics and null distributions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._field.field import Field
+from .._resampling.engine import Task, batch_size
+from .._trend.removed import are_many
+from .._typing import Array
+from .laws import NullLaw
+from .procedure import Case, Procedure
+
+#: Above this many cells, calibration="auto" takes the large-sample law where it can be trusted.
+LARGE_LATTICE = 100_000
+
+
+@dataclass(frozen=True)
+class Calibration:
+    choice: str
+    n_bootstrap: int
+    #: From a task, a number of replicates and a batch size to the task's rows.
+    draw: Callable[[Task, int, int], Array]
+
+    def choose(self, procedure: Procedure, field: Field, doubt: str | None) -> str:
+        obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
+        choice = self.choice
+        if choice == "auto":
+            large = field.n_observed > LARGE_LATTICE and doubt is None
+            wanted = large or procedure.prefers_asymptotics or procedure.no_bootstrap
+            choice = "asymptotic" if wanted and not procedure.no_asymptotics else "bootstrap"
+        if obstacles[choice]:
+            other = "bootstrap" if choice == "asymptotic" else "asymptotic"
+            remedy = (
+                f"Nor can {other!r}: {obstacles[other]}."
+                if obstacles[other]
+                else f"Use calibration={other!r}."
+            )
+            raise ValueError(
+                f"calibration={choice!r} cannot be used: {obstacles[choice]}. {remedy}"
+            )
+        return choice
+
+
+@dataclass
+class Result:
+    """One field's statistic, with its law or its replicates if it was calibrated."""
+
+    procedure: Procedure
+    field: Field
+    estimator: BaseEstimator | None
+    statistic: float
+    #: Those of the whole batch.
+    details: dict[str, Array]
+    doubt: str | None = None
+    law: NullLaw | None = None
+    #: Each row holds a replicate's statistic, and whether its fit converged.
+    replicates: Array | None = None
+
+
+def run_test(
+    cases: Sequence[Case],
+    setup: Callable[[Case], Procedure],
+    calibration: Calibration | None,
+    study: bool = False,
+) -> list[Result]:
+    """Test fields that share a lattice and its gaps. Without a calibration, only measure them.
+
+    A ``study`` fits alike fields in one batch, and makes no estimators.
+    """
+    # On a series, what was removed matters to the choice of calibration and to replicates alone.
+    moot = cases[0].field.ndim == 1 and calibration and calibration.choice == "asymptotic"
+    alike: dict[object, list[int]] = {}
+    for k, case in enumerate(cases):
+        kind = (case.smooth, None if moot else case.residuals.removed) if study else k
+        alike.setdefault(kind, []).append(k)
+    results = {}
+    for rows in alike.values():
+        first = cases[rows[0]]
+        procedure = setup(first)
+        if calibration:
+            calibration.choose(procedure, first.field, None)
+        fields = [procedure.errors(cases[k]) for k in rows]
+        if study:
+            values = np.array([procedure.values(field) for field in fields])
+            estimator, fit = None, procedure.estimate(values)
+        else:
+            values = procedure.values(fields[0])[None]
+            estimator, fit = procedure.fit_estimator(fields[0], first.fitted)
+        outcome = procedure.measure(values, fit, detailed=True)
+        if not study and not np.isfinite(outcome.statistic[0]):
+            raise ValueError(
+                "The statistic is undefined, because X has no variation at the frequencies that "
+                "the test looks at. Check for constant rows or columns, or an exactly periodic "
+                "pattern."
+            )
+        doubt = _doubt(procedure, first, estimator) if calibration else None
+        for row, (k, x) in enumerate(zip(rows, outcome.statistic.tolist(), strict=True)):
+            results[k] = result = Result(
+                procedure, fields[row], estimator, x, outcome.details, doubt
+            )
+            if calibration and calibration.choose(procedure, first.field, doubt) == "asymptotic":
+                result.law = procedure.law(outcome, row)
+            elif calibration:
+                task = procedure.replicates(first, values[row], fit, row)
+                size = batch_size(task.scheme.cells)
+                result.replicates = calibration.draw(task, calibration.n_bootstrap, size)
+    return [results[k] for k in range(len(cases))]
+
+
+def _doubt(procedure: Procedure, case: Case, estimator: BaseEstimator | None) -> str | None:
+    if are_many(case.residuals.n_terms - procedure.n_skipped, case.field.n_observed):
+        return "the trend that was removed has many terms for so few cells"
+    return None if estimator is None else procedure.doubt(estimator)

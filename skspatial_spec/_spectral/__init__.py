@@ -1,0 +1,1 @@
+"""Fitting by the periodogram, for a batch of fields at once."""

@@ -1,0 +1,27 @@
+"""Opening what earlier releases pickled: the modules that have moved, and the attributes."""
+
+import importlib
+import sys
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from ._field.covariates import Recall
+
+_MOVED = {"_lattice.labels": "_field.labels"}
+
+
+def register_moved_modules() -> None:
+    for old, new in _MOVED.items():
+        sys.modules[f"{__package__}.{old}"] = importlib.import_module(f"{__package__}.{new}")
+
+
+class Stored(BaseEstimator):
+    """An estimator whose pickled state is brought up to date as it is loaded."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_digest" in state:
+            state["_recall"] = Recall(state.pop("_digest"), state.pop("_exog"))
+        if "_leaky" in state:
+            state["smooth_"] = state.pop("_leaky")
+        super().__setstate__(state)

@@ -1,0 +1,156 @@
+"""A regression design on a lattice that is never written out as a matrix.
+
+Every term but a covariate is a product of one vector for each axis, so products with the design
+are a few small matrix products.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._field.field import Field, to_floats
+from .._linalg import cross_products, dot
+from .._typing import Array
+
+#: From a batch of fields to their residuals, which are zero in the gaps.
+Detrend = Callable[[Array], Array]
+
+
+class Design:
+    """Terms are added, ``factorise`` drops the redundant ones, and then fields can be fitted."""
+
+    def __init__(self, field: Field):
+        self.shape, self.full_shape, self.observed = field.shape, field.full_shape, field.observed
+        self.vectors: list[list[Array]] = [[np.ones(n)] for n in self.shape]
+        self.names = ["intercept"]
+        self.degree = 0
+        self.terms = [(0,) * len(self.shape)]
+
+    def add_along(self, axis: int, names: Sequence[str], vectors: Sequence[Array]) -> None:
+        for name, vector in zip(names, vectors, strict=True):
+            self.terms.append(
+                tuple(len(self.vectors[a]) if a == axis else 0 for a in range(len(self.shape)))
+            )
+            self.vectors[axis].append(vector)
+            self.names.append(name)
+
+    def add_polynomial(self, degree: int) -> None:
+        """Monomials in coordinates that run from -1 to 1, by rising total degree."""
+        self.degree = degree
+        offsets = [len(vectors) - 1 for vectors in self.vectors]
+        for vectors, n in zip(self.vectors, self.shape, strict=True):
+            vectors += [np.linspace(-1, 1, n) ** power for power in range(1, degree + 1)]
+        for total in range(1, degree + 1):
+            for axes in itertools.combinations_with_replacement(range(len(self.shape)), total):
+                powers = np.bincount(axes, minlength=len(self.shape))
+                self.terms.append(
+                    tuple(int(p and p + o) for p, o in zip(powers, offsets, strict=True))
+                )
+                self.names.append(
+                    " ".join(
+                        f"x{a}" + (f"^{p}" if p > 1 else "") for a, p in enumerate(powers) if p
+                    )
+                )
+
+    def factorise(self, exog: object) -> None:
+        """Add the centred covariates, and keep each term that earlier ones do not explain."""
+        rows, names = self._read(exog)
+        seen = rows if self.observed is None else rows[:, self.observed.reshape(-1)]
+        if not np.isfinite(seen).all():
+            raise ValueError(
+                "exog is missing or infinite where X is observed. Set those cells of X to NaN."
+            )
+        self.means = seen.mean(axis=1)
+        usable = (np.ptp(seen, axis=1, keepdims=True) > 0) & np.isfinite(rows)
+        self.covariates = np.where(usable, rows - self.means[:, None], 0)
+        self.names += names
+        self.bases = [np.array(vectors) for vectors in self.vectors]
+        self.index = tuple(np.array(self.terms).T)
+        size, plain = len(self.names), len(self.terms)
+        self.kept = np.arange(size)
+        gram = np.ones((size, size))
+        if self.observed is None:
+            for basis, index in zip(self.bases, self.index, strict=True):
+                gram[:plain, :plain] *= (basis @ basis.T)[np.ix_(index, index)]
+        step = max(1, 2**20 // math.prod(self.shape))
+        for start in range(plain if self.observed is None else 0, size, step):
+            gram[start : start + step] = self.analyse(
+                self.synthesise(np.eye(size)[start : start + step])
+            )
+            gram[:, start : start + step] = gram[start : start + step].T
+        factor = np.zeros((size, size))
+        for k in range(size):
+            column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
+            if column[0] > 1e-11 * gram[k, k]:
+                factor[k:, k] = column / np.sqrt(column[0])
+        self.kept = np.flatnonzero(np.diag(factor))
+        self.factor = factor[np.ix_(self.kept, self.kept)]
+
+    def _read(self, exog: object) -> tuple[Array, list[str]]:
+        """The covariates as flat rows, and their names."""
+        cells, shapes = math.prod(self.shape), (self.shape, self.full_shape)
+        if exog is None:
+            return np.empty((0, cells)), []
+        values = to_floats(exog, "exog")
+        if values.shape not in shapes and values.shape[:-1] not in shapes:
+            raise ValueError(
+                f"exog must have the shape of X, {self.full_shape}, with one more axis last for "
+                f"several covariates; got {values.shape}. Lay out a long table's covariates with "
+                "TableToLattice, as for X."
+            )
+        rows = values.reshape(cells, -1).T
+        columns = list(getattr(exog, "columns", ())) if len(self.shape) == 1 else []
+        return rows, [str(name) for name in columns] or [f"exog{k}" for k in range(len(rows))]
+
+    def uncentre(self) -> Array:
+        """The matrix that moves the covariates' means back into the intercept."""
+        matrix = np.eye(len(self.kept))
+        matrix[0] -= np.concatenate([np.zeros(len(self.terms)), self.means])[self.kept]
+        return matrix
+
+    def analyse(self, fields: Array) -> Array:
+        """Each kept term's sum of products with each field, over the observed cells."""
+        if self.observed is not None:
+            fields = fields * self.observed
+        core = fields
+        for basis in self.bases[::-1]:
+            core = np.moveaxis(core @ basis.T, -1, 1)
+        products = [
+            core[(slice(None), *self.index)],
+            cross_products(fields.reshape(len(fields), -1), self.covariates),
+        ]
+        return np.concatenate(products, axis=1)[:, self.kept]
+
+    def synthesise(self, coef: Array) -> Array:
+        full = np.zeros((len(coef), len(self.names)))
+        full[:, self.kept] = coef
+        fields = np.zeros((len(coef), *(len(basis) for basis in self.bases)))
+        fields[(slice(None), *self.index)] = full[:, : len(self.terms)]
+        for basis in self.bases:
+            fields = np.moveaxis(fields, 1, -1) @ basis
+        if len(self.covariates):
+            fields += (full[:, len(self.terms) :] @ self.covariates).reshape(fields.shape)
+        return fields
+
+    def solve(self, products: Array) -> Array:
+        return linalg.cho_solve((self.factor, True), products.T, check_finite=False).T
+
+    def fit(self, fields: Array) -> tuple[Array, Array]:
+        """The coefficients and the residuals, which are zero in the gaps."""
+        coef, residuals = np.zeros((len(fields), len(self.kept))), fields
+        # A second pass recovers the accuracy that the normal equations and a large mean cost.
+        for _ in range(2):
+            change = self.solve(self.analyse(residuals))
+            coef += change
+            residuals = residuals - self.synthesise(change)
+        if self.observed is not None:
+            residuals *= self.observed
+        # What is left of an exact trend is rounding error, and must not be taken for data.
+        residuals[dot(residuals, residuals) <= 1e-30 * dot(fields, fields)] = 0
+        return coef, residuals
+
+    def __call__(self, fields: Array) -> Array:
+        return self.fit(fields)[1]

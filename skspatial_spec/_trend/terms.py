@@ -1,0 +1,69 @@
+"""The terms of a trend, as its user names them."""
+
+import math
+from dataclasses import KW_ONLY
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_integer, is_integer
+from .._field.field import Field
+from .._stored import Stored
+from .._typing import parameters
+from .design import Design
+
+
+@parameters
+class TrendTerms(Stored):
+    """The parameters of :class:`~skspatial_spec.OLSDetrender`, and the design that they make."""
+
+    degree: int = 1
+    _: KW_ONLY
+    row_effects: bool = False
+    col_effects: bool = False
+    seasonal: Any = None
+    n_harmonics: int | None = None
+    seasonal_axis: int = -1
+
+    def _design(self, field: Field, exog: object) -> Design:
+        degree = check_integer("degree", self.degree, 0)
+        field.require_cells(
+            math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
+        )
+        design = Design(field)
+        for axis, (name, wanted) in enumerate(
+            (("row", self.row_effects), ("col", self.col_effects))
+        ):
+            if wanted:
+                if field.ndim == 1:
+                    raise ValueError(f"{name}_effects needs a field, but X has dimension 1.")
+                n = field.shape[axis]
+                design.add_along(axis, [f"{name}[{k}]" for k in range(1, n)], list(np.eye(n)[1:]))
+        if self.seasonal is not None:
+            self._add_seasons(design)
+        design.add_polynomial(degree)
+        design.factorise(exog)
+        field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
+        return design
+
+    def _add_seasons(self, design: Design) -> None:
+        ndim = len(design.shape)
+        if not is_integer(self.seasonal_axis) or not -ndim <= self.seasonal_axis < ndim:
+            raise ValueError(f"seasonal_axis={self.seasonal_axis!r} is not one of X's {ndim} axes.")
+        axis = self.seasonal_axis % ndim
+        time = np.arange(design.shape[axis])
+        for period in self.seasonal if np.iterable(self.seasonal) else [self.seasonal]:
+            if not isinstance(period, Real) or not 2 <= float(period) <= len(time):
+                raise ValueError(
+                    f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
+                    f"{period!r}."
+                )
+            length = float(period)
+            count = int(length // 2)
+            if self.n_harmonics is not None:
+                count = min(count, check_integer("n_harmonics", self.n_harmonics, 1))
+            for k in range(1, count + 1):
+                for wave in (np.cos, np.sin) if 2 * k < length else (np.cos,):
+                    name = f"{wave.__name__}({k}/{length:g})"
+                    design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])

@@ -1,0 +1,52 @@
+"""What each release pickled still loads, scores and prints."""
+
+import gzip
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+RELEASES = sorted(Path(__file__).parent.glob("release_*.pickle.gz"))
+STORED = {
+    f"{path.name.split('.')[0]}-{name}": entry
+    for path in RELEASES
+    for name, entry in pickle.loads(gzip.decompress(path.read_bytes())).items()
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_object_loads_scores_and_prints(name):
+    entry = STORED[name]
+    stored = pickle.loads(entry["pickle"])
+    assert len(repr(stored)) > 10
+    if entry["score"] is not None:
+        assert stored.score(np.array(entry["X"])) == pytest.approx(entry["score"], rel=1e-6)
+    if hasattr(stored, "summary"):
+        assert "<table>" in stored.summary().to_html()
+        assert repr(clone(stored)) == repr(stored)
+
+
+def test_a_stored_detrender_recalls_its_covariates():
+    entry = STORED["release_5eead55-detrender"]
+    detrender, X = pickle.loads(entry["pickle"]), np.array(entry["X"])
+    assert_allclose(detrender.transform(X), X - detrender.trend_, atol=1e-12)
+
+
+def test_a_stored_report_keeps_its_estimators_and_plots():
+    report = pickle.loads(STORED["release_5eead55-report"]["pickle"])
+    assert list(report.estimators) == ["WhiteNoise()", "SAR()"]
+    assert "<img" in report.to_html() and "SAR()" in str(report)
+
+
+def test_a_report_loads_before_the_package_is_imported():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
+    stored = STORED["release_5eead55-report"]["pickle"]
+    done = subprocess.run([sys.executable, "-c", code], input=stored, capture_output=True)
+    assert b"Diagnosis of" in done.stdout, done.stderr

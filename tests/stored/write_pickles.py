@@ -1,0 +1,73 @@
+"""Write the pickles that later releases must open. Run it on a release, naming its file.
+
+Usage: python write_pickles.py release_5eead55.pickle.gz
+"""
+
+import gzip
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from sklearn.pipeline import make_pipeline
+
+import skspatial_spec as ss
+from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern, SeparableAR, WhiteNoise
+
+
+def fitted():
+    """Each object, with the field and the covariates that it was fitted to."""
+    field = ss.datasets.load_wheat().data[:12, :14]
+    gappy = np.where(np.arange(field.size).reshape(field.shape) % 17 == 3, np.nan, field)
+    series = ss.datasets.load_sunspots().data[:90]
+    smooth = ARMA(2, 0).simulate(90, [1.65, -0.69], random_state=0)
+    soil, trend = np.cos(np.arange(field.size)).reshape(field.shape), ss.OLSDetrender(1)
+    few = {"n_bootstrap": 19, "random_state": 0}
+    for name, estimator, X, exog in [
+        ("whittle", ss.WhittleEstimator(ARFIMA(1, 0), "tukey"), series, None),
+        ("debiased", ss.DebiasedWhittleEstimator(SeparableAR() + WhiteNoise()), gappy, None),
+        ("matern", ss.DebiasedWhittleEstimator(Matern(1.5, nugget=True)), field, None),
+        ("modified", ss.ModifiedWhittleEstimator(SAR()), field, None),
+        ("local", ss.LocalWhittleEstimator(), series, None),
+        ("detrender", ss.OLSDetrender(2), gappy, soil),
+        ("gaps", ss.PortmanteauTest(Exponential(), detrender=trend, **few), gappy, soil),
+        ("smooth", ss.PortmanteauTest(ARMA(2, 0), **few), smooth, None),
+        ("seasonal", ss.PortmanteauTest(ARMA(1, 0, seasonal=(0, 1, 11)), **few), series, None),
+        ("regression", ss.PortmanteauTest(ARMA(1, 0)), series, np.cos(np.arange(90))),
+        ("lattice", ss.LatticeSpecTest(SAR(), calibration="asymptotic"), field, None),
+        (
+            "supremum",
+            ss.LatticeSpecTest(SAR(), statistic="ks", calibration="asymptotic"),
+            field,
+            None,
+        ),
+        ("cycle", ss.CycleTest(ARMA(1, 0), **few), series, None),
+        ("surrogate", ss.MarginalTest(**few), gappy, None),
+        ("delta", ss.MarginalTest(method="delta"), series, None),
+        (
+            "pipeline",
+            make_pipeline(ss.OLSDetrender(2), ss.PortmanteauTest(SAR(), **few)),
+            field,
+            None,
+        ),
+    ]:
+        yield name, estimator.fit(X, **({} if exog is None else {"exog": exog})), X
+    yield "report", ss.diagnose(field, models=[WhiteNoise(), SAR()], n_bootstrap=39), field
+    study = ss.rejection_rate(
+        ss.PortmanteauTest(n_bootstrap=9), SAR(), (8, 8), [0.1], n_replications=5
+    )
+    yield "study", study, None
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    stored = {
+        name: {
+            "pickle": pickle.dumps(value, protocol=4),
+            "X": None if X is None else X.tolist(),
+            "score": value.score(X) if hasattr(value, "score") else None,
+        }
+        for name, value, X in fitted()
+    }
+    Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(stored, protocol=4), mtime=0))
