@@ -23,7 +23,6 @@ from .._field.field import (
 )
 from .._lattice.autoregression import ends_jump
 from .._linalg import keep_freed_memory
-from .._spectral.covariance import asymptotic_covariance, sandwich_covariance
 from .._spectral.fitter import Estimate, Fitter
 from .._spectral.kriging import Kriging
 from .._spectral.objective import Ratios
@@ -34,6 +33,7 @@ from .._trend.removed import kept_ordinates
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
 from ..models._base import check_model
+from .uncertainty import COVARIANCES, whittle_covariance
 
 _KURTOSIS_CELLS = 2**15
 
@@ -103,7 +103,7 @@ class BaseWhittleEstimator(TransformerMixin, Stored):
 
     def _fitter(self, field: Field, kept: Array | None = None) -> Fitter:
         """Check the parameters against a field, and set up its fit to the ordinates kept."""
-        check_choice("covariance", self.covariance, ("auto", "sandwich", "asymptotic"))
+        check_choice("covariance", self.covariance, COVARIANCES)
         check_choice("residuals", self.residuals, ("circular", "padded"))
         check_integer("max_iter", self.max_iter, 1)
         self._check_gaps(field)
@@ -147,7 +147,10 @@ class BaseWhittleEstimator(TransformerMixin, Stored):
         self._report(fitter, estimate)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
         self.kurtosis_ = self._kurtosis(fitter, values, field.observed)
-        self._set_covariance(fitter, ratios, information, estimate.pole_variances)
+        matrix, self.leakage_ = whittle_covariance(
+            self.covariance, fitter, values, self.coef_, ratios, information, self.kurtosis_
+        )
+        self._set_covariance(family, matrix, estimate.pole_variances)
         self._warn(information)
         untapered = field.is_complete_series and fitter.periodogram.window is None
         if untapered and family.names and ends_jump(values):
@@ -179,17 +182,9 @@ class BaseWhittleEstimator(TransformerMixin, Stored):
             residuals = residuals[margin : len(values) - margin]
         return excess_kurtosis(present(residuals, observed))
 
-    def _set_covariance(
-        self, fitter: Fitter, ratios: Ratios, information: Array, poles: dict[int, float]
-    ) -> None:
-        # On a complete series edge effects are of smaller order than the standard errors.
-        plain_series = len(fitter.shape) == 1 and not fitter.debiased
-        matrix = limit = asymptotic_covariance(fitter, ratios, information, self.kurtosis_)
-        if self.covariance == "sandwich" or (self.covariance == "auto" and not plain_series):
-            matrix = sandwich_covariance(fitter, self.coef_, ratios, self.kurtosis_)
-        self.leakage_ = float(np.max(np.diag(matrix)[1:] / np.diag(limit)[1:], initial=1.0))
+    def _set_covariance(self, family: Family, matrix: Array, poles: dict[int, float]) -> None:
         size = len(self.coef_)
-        positions = np.concatenate([[size], fitter.family.free]).astype(int)
+        positions = np.concatenate([[size], family.free]).astype(int)
         units = np.concatenate([[self.sigma2_], np.ones(len(matrix) - 1)])
         self.full_covariance_ = np.zeros((size + 1, size + 1))
         self.full_covariance_[np.ix_(positions, positions)] = matrix * np.outer(units, units)
