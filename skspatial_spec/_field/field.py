@@ -11,7 +11,11 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from .._typing import Array, Shape
-from .labels import check_labels, like
+from .labels import check_labels, library_of, like
+from .packing import decoded
+
+#: The work of most methods doubles or trebles with each axis.
+MAX_AXES = 8
 
 
 @dataclass(frozen=True)
@@ -128,13 +132,16 @@ def to_floats(X: Any, name: str = "X") -> Array:
     """Convert to float64, with NaN for ``pd.NA``, ``None`` and masked cells."""
     if sparse.issparse(X):
         raise ValueError(f"{name} is sparse, and sparse input is not supported. Use .toarray().")
-    hidden = np.ma.getmaskarray(X) if np.ma.isMaskedArray(X) else None
     try:
-        values = np.asarray(X)
+        values = _with_mask(decoded(X) if library_of(X) == "xarray" else X)
     except ValueError as error:
         raise ValueError(
             f"{name} is ragged: its rows differ in length. Pad them with NaN."
         ) from error
+    hidden = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    values = np.asarray(values)
+    if values.dtype.names:
+        raise ValueError(f"{name} has named columns. For a long table, use TableToLattice.")
     if values.dtype.kind == "c" or (
         values.dtype == object and any(isinstance(value, complex) for value in values.flat)
     ):
@@ -157,10 +164,28 @@ def to_floats(X: Any, name: str = "X") -> Array:
     return values if hidden is None else np.where(hidden, np.nan, values)
 
 
+def _with_mask(X: Any) -> Array:
+    """An array that keeps the masks of ``X``, or of the rows that it lists."""
+    if isinstance(X, list | tuple) and not set(map(type, X)) <= {float, int, np.float64}:
+        rows = [_with_mask(row) for row in X]
+        return np.ma.stack(rows) if any(map(np.ma.isMaskedArray, rows)) else np.array(rows)
+    return np.asanyarray(X)
+
+
+def check_axes(shape: Shape) -> None:
+    if (count := len(squeeze_shape(shape))) > MAX_AXES:
+        raise ValueError(
+            f"The data have {count} axes, which is over the limit of {MAX_AXES}. Each axis must be "
+            "a direction of the lattice, so check how they were reshaped."
+        )
+
+
 def as_field(X: Any) -> Field:
     if isinstance(X, Field):
         return X
+    check_axes(getattr(X, "shape", ()))
     values = to_floats(X)
+    check_axes(values.shape)
     if values.ndim == 0:
         raise ValueError("X is a single value. Pass an array with one axis for each lattice axis.")
     if values.size == 0:

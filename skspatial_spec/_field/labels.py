@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._checks import warn_unreliable
 from .._typing import Array
+from .calendars import as_times
+from .numbering import numbered
+from .packing import descriptive
+from .tables import column_names
 
 COORDINATE_NAMES = re.compile(
     r"rows?|cols?|columns?|[xyijt]|time|date|datetime|timestamp|year|quarter|month|day|lat(itude)?|"
@@ -15,18 +20,54 @@ COORDINATE_NAMES = re.compile(
 )
 
 
-@dataclass
-class Labelled:
-    """A field with named axes, for when neither pandas nor xarray need be installed."""
+@dataclass(eq=False)
+class Labelled(NDArrayOperatorsMixin):
+    """A field with named axes, for when neither pandas nor xarray need be installed.
+
+    It acts as the array ``values``. Arithmetic keeps the labels, and indexing drops them.
+    """
 
     values: Array
+    #: The name and coordinates of each axis that is longer than one.
     labels: list[tuple[str, Array]]
 
+    @property
+    def coords(self) -> dict[str, Array]:
+        return dict(self.labels)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self.values, dtype)
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        def bare(items: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(item.values if isinstance(item, Labelled) else item for item in items)
+
+        options |= {"out": bare(options["out"])} if "out" in options else {}
+        options |= {"where": np.asarray(options["where"])} if "where" in options else {}
+        result = getattr(ufunc, method)(*bare(inputs), **options)
+        # A mask is wanted as a plain index.
+        same = type(result) is np.ndarray and result.shape == self.shape and result.dtype != bool
+        return Labelled(result, self.labels) if same else result
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "values":
+            raise AttributeError(name)
+        return getattr(self.values, name)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.values[key]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.values[key] = value
+
+    def copy(self) -> "Labelled":
+        return Labelled(self.values.copy(), self.labels)
 
 
-def _library(X: Any) -> str:
+def library_of(X: Any) -> str:
     roots = {cls.__module__.partition(".")[0] for cls in type(X).__mro__}
     return next((name for name in ("pandas", "xarray") if name in roots), "")
 
@@ -35,9 +76,13 @@ def like(X: Any, values: Array) -> Any:
     """Give ``values``, which has the shape of ``X``, the container and labels of ``X``."""
     if isinstance(X, Labelled):
         return Labelled(values, X.labels)
-    library = _library(X)
+    library = library_of(X)
     if library == "xarray":
-        return X.copy(data=values)
+        result = X.copy(data=values)
+        # New values, once saved, would not survive the packing of the old.
+        result.attrs = descriptive(X.attrs)
+        result.encoding = {key: item for key, item in X.encoding.items() if key == "grid_mapping"}
+        return result
     if library == "pandas" and hasattr(X, "index"):
         import pandas as pd
 
@@ -51,45 +96,61 @@ def axis_labels(X: Any) -> list[tuple[str, Array]]:
     """The name and coordinates of each axis that is longer than one."""
     if isinstance(X, Labelled):
         return X.labels
-    library = _library(X)
+    library = library_of(X)
     axes: list[tuple[Any, Any]]
     if library == "xarray":
         known = getattr(X, "indexes", {})
-        axes = [(dim, np.asarray(known.get(dim, range(n)))) for dim, n in X.sizes.items()]
+        axes = [(dim, _plain(known.get(dim, range(n)))) for dim, n in X.sizes.items()]
     elif library == "pandas" and hasattr(X, "axes"):
-        axes = [(index.name, index.to_numpy()) for index in X.axes]
+        axes = [(index.name, _plain(index)) for index in X.axes]
     else:
         axes = [(None, np.arange(n)) for n in np.shape(X)]
     kept = [axis for axis in axes if len(axis[1]) > 1]
     return [(f"axis {k}" if name is None else str(name), at) for k, (name, at) in enumerate(kept)]
 
 
+def _plain(index: Any) -> Array:
+    """An index as an array. Periods become their starts, and zoned times those on one clock."""
+    kind = getattr(index, "dtype", None)
+    if len(index) and (str(kind).startswith("period") or getattr(kind, "tz", None) is not None):
+        return np.asarray(as_times(index))
+    return np.asarray(index)
+
+
 def _indexes(X: Any) -> list[tuple[Any, Any]]:
     """The name and pandas index of each labelled axis."""
-    if _library(X) == "xarray":
+    if library_of(X) == "xarray":
         return list(getattr(X, "indexes", {}).items())
     return [(index.name or f"axis {k}", index) for k, index in enumerate(getattr(X, "axes", ()))]
 
 
-def _is_uneven(index: Any) -> bool:
-    """Whether sorted numbers or dates skip some of their usual steps, or dates are unsorted."""
-    import pandas as pd
+def _places(index: Any) -> Array | None:
+    """Where the labels say that the cells lie, as numbers or times, if they do."""
+    if index.nlevels > 1 or index.hasnans:
+        return None
+    if index.dtype.kind in "iuf":
+        return np.asarray(index)
+    if (times := as_times(index)) is not None:
+        return (times - times[0]).astype("timedelta64[us]") if times.dtype == object else times
+    series = numbered(index)
+    return None if series is None or series.letter else series.numbers
 
-    if isinstance(index, pd.RangeIndex) or len(index) < 4:
+
+def _is_uneven(index: Any) -> bool:
+    """Whether numbers, numbered names or dates skip some of their usual steps, or are unsorted."""
+    if len(index) < 4 or (places := _places(index)) is None:
         return False
-    if index.inferred_type == "date":
-        index = pd.DatetimeIndex(index)
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if (not timed and index.dtype.kind not in "iuf") or index.hasnans:
-        return False
-    if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        return timed
-    steps = np.abs(np.diff(index.asi8 if timed else index.to_numpy(float)))
-    most = 1.9
-    if isinstance(index, pd.DatetimeIndex) and index.day_of_week.max() < 5:
+    timed = places.dtype.kind in "mM"
+    steps = np.diff(places) / np.timedelta64(1, "D") if timed else np.diff(places.astype(float))
+    if steps.min() < 0 < steps.max():
+        round_the_globe = np.ptp(steps % 360) < 0.1 * np.abs(steps).min()
+        # Numbers that recur, such as months, are no coordinate.
+        return timed or not (round_the_globe or index.has_duplicates)
+    steps, most = np.abs(steps), 1.9
+    if places.dtype.kind == "M" and np.is_busday(places.astype("datetime64[D]")).all():
         # Trading days follow one another, whatever weekends and holidays lie between.
-        most = 5.5 if abs(index[1:] - index[:-1]).median().round("h").days == 1 else most
-    elif not timed and index.min() > 1e5 and set(np.unique(steps)) == {1, 89}:
+        most = 5.5 if 0.97 < np.median(steps) < 2 else most
+    elif not timed and places.min() > 1e5 and set(np.unique(steps)) == {1, 89}:
         # Months that are written as 200012, 200101.
         return False
     return bool(steps.max() > most * np.median(steps) > 0)
@@ -97,14 +158,14 @@ def _is_uneven(index: Any) -> bool:
 
 def check_labels(X: Any) -> None:
     """Warn if the labels show that ``X`` is not a lattice, since only positions are used."""
-    library = _library(X)
-    if not library:
-        return
-    names = [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
+    library = library_of(X)
+    names = [name for name in column_names(X) or () if isinstance(name, str)]
     coordinates = [name for name in names if COORDINATE_NAMES.fullmatch(name.lower())]
     # A field's columns may be lettered, and so include an i or an x.
     if coordinates and 1 < len(names) < 9:
         trouble = f"X has a column {coordinates[0]!r}, so it looks like a long table"
+    elif not library:
+        return
     elif library == "pandas" and getattr(getattr(X, "index", None), "nlevels", 1) > 1:
         trouble = "X has a MultiIndex, whose levels are all taken as one axis"
     elif uneven := [name for name, index in _indexes(X) if _is_uneven(index)]:
@@ -113,7 +174,7 @@ def check_labels(X: Any) -> None:
         return
     warn_unreliable(
         f"{trouble}. Lay it out with TableToLattice, with NaN in any gaps. If it is the lattice "
-        "that you mean, pass X.to_numpy()."
+        "that you mean, pass numpy.asarray(X)."
     )
 
 
@@ -123,8 +184,8 @@ def aligned(exog: Any, X: Any) -> Any:
     xarray's are put in order. A pandas index is often a mere leftover of sorting, so there the
     positions stand, with a warning. Other labels, as of a lagged series, say nothing.
     """
-    library = _library(exog)
-    if library != _library(X):
+    library = library_of(exog)
+    if library != library_of(X):
         return exog
     if library == "xarray":
         exog = exog.transpose(*(dim for dim in X.dims if dim in exog.dims), ...)

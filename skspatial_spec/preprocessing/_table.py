@@ -1,6 +1,5 @@
 """From a long table to a field."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,41 +7,22 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, is_integer
+from .._checks import check_choice
+from .._field.coordinates import find_grid
 from .._field.field import to_floats
-from .._summary import describe_shape
+from .._field.tables import get_column
 from .._typing import Array
-from ._coordinates import find_axis
-
-
-def _column(table: Any, key: Any) -> Any:
-    names = getattr(getattr(table, "dtype", None), "names", None)
-    if hasattr(table, "columns") or isinstance(table, Mapping):
-        names = list(getattr(table, "columns", table))
-    if names is None:
-        rows = table if isinstance(table, np.ndarray) else np.array(table, dtype=object)
-        if rows.ndim != 2 or not is_integer(key) or not -rows.shape[1] <= key < rows.shape[1]:
-            raise ValueError(
-                f"There is no column {key!r}. Pass a DataFrame or dict with names, or a 2-d array "
-                "with the columns' positions."
-            )
-        return rows[:, key]
-    if list(names).count(key) > 1:
-        raise ValueError(f"The table has several columns named {key!r}. Rename them.")
-    if key not in names:
-        if is_integer(key) and -len(names) <= key < len(names):
-            return table[names[key]]
-        raise ValueError(f"There is no column {key!r}; the table has {list(names)}.")
-    return table[key]
 
 
 class TableToLattice(TransformerMixin, BaseEstimator):
     """Turn a long table, in any row order, into a field with NaN in the gaps.
 
     Each coordinate must lie on a regular grid, whose step is the smallest gap between its values.
-    Dates may step evenly in time, in months (so also quarters and years) or in weekdays, and may
-    be written as numbers such as 200012 or 20001231. Numbers that look like a year with its
-    quarter, week or day (200004, 200052, 2000366) are not read as such, and give a warning.
+    Rounding and a little jitter are allowed for, and longitudes may cross 0 or 180 degrees.
+    Dates, of any calendar or time zone, may step evenly in time, in months (so also quarters and
+    years), in weekdays, or in periods that start afresh each month or year. They may be written
+    as numbers such as 200012 or 20001231. Numbers that look like a year with its quarter, week or
+    day (200004, 200052, 2000366) are not read as such, and give a warning.
     ``transform`` lays out the table that it is given on that table's own grid.
 
     Parameters
@@ -63,6 +43,8 @@ class TableToLattice(TransformerMixin, BaseEstimator):
     coords_ : dict
         The coordinates along each axis, by column.
     shape_ : tuple of int
+    notes_ : list of str
+        What was assumed in order to find the grid.
 
     Examples
     --------
@@ -86,7 +68,7 @@ class TableToLattice(TransformerMixin, BaseEstimator):
         self.max_cells = max_cells
         self.output = output
 
-    def _lay_out(self, table: Any) -> tuple[Array, dict[Any, Array]]:
+    def _lay_out(self, table: Any) -> tuple[Array, dict[Any, Array], list[str]]:
         keys = (
             [self.coords]
             if isinstance(self.coords, str) or not np.iterable(self.coords)
@@ -102,42 +84,13 @@ class TableToLattice(TransformerMixin, BaseEstimator):
             raise ValueError(
                 "coords and value must be distinct columns, and spacing a dict by coordinate."
             )
-        columns = [_column(table, key) for key in keys]
-        values = to_floats(_column(table, self.value), f"The column {self.value!r}")
+        columns = [get_column(table, key) for key in keys]
+        values = to_floats(get_column(table, self.value), f"The column {self.value!r}")
         if values.ndim != 1 or not len(values) or any(np.shape(c) != values.shape for c in columns):
             raise ValueError("The table is empty, or its columns differ in length.")
-        axes = [
-            find_axis(key, column, spacing.get(key))
-            for key, column in zip(keys, columns, strict=True)
-        ]
-        shape = tuple(axis.length for axis in axes)
-        limit = (
-            max(10**6, 100 * len(values))
-            if self.max_cells is None
-            else check_integer("max_cells", self.max_cells, 1)
-        )
-        if math.prod(shape) > limit:
-            raise ValueError(
-                f"The coordinates of these {len(values):,} rows imply a grid of "
-                f"{describe_shape(shape)}, which is over the limit of {limit:,} cells. Look for a "
-                "stray or irregular coordinate, or raise max_cells."
-            )
-        cells = np.ravel_multi_index([axis.index.astype(np.intp) for axis in axes], shape)
-        counts = np.bincount(cells)
-        if counts.max() > 1:
-            row = int(np.argmax(counts[cells] > 1))
-            where = ", ".join(
-                f"{key}={np.asarray(c)[row]}" for key, c in zip(keys, columns, strict=True)
-            )
-            raise ValueError(
-                f"The table has repeated coordinates, such as {where}. Average or drop the "
-                "repeats, or add the coordinate that tells them apart."
-            )
-        field = np.full(shape, np.nan)
-        field.flat[cells] = values
-        return field, {
-            key: axis.label(np.arange(axis.length)) for key, axis in zip(keys, axes, strict=True)
-        }
+        grid = find_grid(dict(zip(keys, columns, strict=True)), spacing, self.max_cells)
+        coords = {key: axis.labels for key, axis in grid.axes.items()}
+        return grid.spread(values), coords, grid.notes
 
     def _labelled(self, field: Array, coords: dict[Any, Array]) -> Any:
         output = check_choice("output", self.output, ("array", "pandas", "xarray"))
@@ -161,17 +114,17 @@ class TableToLattice(TransformerMixin, BaseEstimator):
         return field
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the grid of the table ``X``: a DataFrame, a dict of columns or a 2-d array."""
+        """Find the grid of the table ``X``: a data frame, a dict of columns or a 2-d array."""
         self.fit_transform(X)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Find the grid of the table ``X``, and return its field."""
-        field, self.coords_ = self._lay_out(X)
+        field, self.coords_, self.notes_ = self._lay_out(X)
         self.shape_ = field.shape
         return self._labelled(field, self.coords_)
 
     def transform(self, X: Any) -> Any:
         """Return the field of the table ``X``."""
         check_is_fitted(self)
-        return self._labelled(*self._lay_out(X))
+        return self._labelled(*self._lay_out(X)[:2])

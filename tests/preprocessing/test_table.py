@@ -1,6 +1,9 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -98,3 +101,48 @@ def test_map_coordinates_are_not_taken_for_dates():
     for eastings in (200_001 + 100 * np.arange(20), 200_001 + np.array([0, 1, 2, 3, 11])):
         lattice = TableToLattice("x", "v").fit({"x": eastings, "v": 1.0 * eastings})
         assert lattice.coords_["x"][-1] == eastings[-1]
+
+
+DAYS = pd.date_range("2021-03-10", periods=40, tz="Europe/Paris")
+COORDINATES = {
+    "360 days": xr.date_range("2001-02-10", periods=40, calendar="360_day"),
+    "no leap": xr.date_range("2001-01-01", periods=40, freq="MS", calendar="noleap"),
+    "durations": pd.timedelta_range(0, periods=40, freq="250ms"),
+    "periods": pd.period_range("2001Q1", periods=40, freq="Q"),
+    "offsets": DAYS.astype(str),
+    "int16": np.linspace(-31200, 31200, 40).astype(np.int16),
+    "decimal years": (2001 + np.arange(1, 41) / 12).round(2),
+    "dekads": [f"{2001 + k // 36}-{k // 3 % 12 + 1:02}-{k % 3}1" for k in range(40)],
+}
+
+
+@pytest.mark.parametrize("at", COORDINATES.values(), ids=COORDINATES)
+def test_coordinates_of_every_kind(at):
+    table = pd.DataFrame({"when": at, "v": np.arange(40.0)}).drop(index=[7, 8])
+    field = TableToLattice("when", "v").fit_transform(table[::-1])
+    assert_array_equal(field, table["v"].reindex(range(40)))
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
+@pytest.mark.parametrize("frequency", ["D", "12h"])
+def test_polars_and_arrow_tables_with_a_time_zone(convert, frequency):
+    when = pd.date_range("2021-03-20", periods=40, freq=frequency, tz="Europe/Paris")
+    table = convert(pd.DataFrame({"when": when, "v": np.arange(40.0)}))
+    assert TableToLattice("when", "v").fit_transform(table).tolist() == list(range(40))
+
+
+def test_jitter_is_no_step_unless_it_tells_rows_apart(rng):
+    field = rng.standard_normal((6, 7))
+    y, x = np.indices(field.shape).reshape(2, -1)
+    jittered = {"y": 1.25 * y + rng.uniform(-1e-3, 1e-3, 42), "x": x, "v": field.ravel()}
+    lattice = TableToLattice(["y", "x"], "v")
+    assert_array_equal(lattice.fit_transform(jittered), field)
+    assert "taken as one" in lattice.notes_[0]
+    bursts = {"y": 100 * (y // 2) + y % 2, "x": x, "v": field.ravel()}
+    assert_array_equal(lattice.fit_transform(bursts)[[0, 1, 100, 101, 200, 201]], field)
+
+
+@pytest.mark.parametrize("lon", [[358, 359, 0, 1, 2], [170, 175, -180, -175, -170]])
+def test_longitudes_join_across_a_meridian(lon):
+    table = {"lon": lon, "v": [0, 1, 2, 3, 4]}
+    assert TableToLattice("lon", "v").fit_transform(table).tolist() == [0, 1, 2, 3, 4]

@@ -1,0 +1,198 @@
+"""Finding the regular grid behind dates, in whatever calendar they keep."""
+
+import datetime as dt
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .axes import Axis, distinct, numeric_axis
+
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+
+
+def is_cftime(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] == "cftime"
+
+
+def steady_clock(wall: Array, universal: Array) -> Array:
+    """Daily data are regular on the wall clock, and hourly data in universal time."""
+    time_of_day = wall - wall.astype("datetime64[D]")
+    return wall if np.all(time_of_day == time_of_day[0]) else universal
+
+
+def as_times(column: Any) -> Array | None:
+    """A column of dates or durations in microseconds, or of cftime dates; otherwise None."""
+    kind = getattr(column, "dtype", None)
+    accessor = getattr(column, "dt", column)
+    if str(kind).startswith("period"):
+        column = accessor.to_timestamp()
+    elif getattr(kind, "tz", None) is not None:
+        return _zoned(accessor.tz_localize(None), accessor.tz_convert(None))
+    elif getattr(kind, "time_zone", None) is not None:
+        universal = accessor.convert_time_zone("UTC").dt
+        return _zoned(accessor.replace_time_zone(None), universal.replace_time_zone(None))
+    elif getattr(getattr(column, "type", None), "tz", None) is not None:
+        column = column.to_pylist()
+    values = np.asarray(column)
+    first = values[0]
+    try:
+        if values.dtype.kind == "m" or isinstance(first, dt.timedelta):
+            return values.astype("timedelta64[us]")
+        if is_cftime(first):
+            return values if all(map(is_cftime, values)) else None
+        if hasattr(first, "to_timestamp"):
+            values = np.array([period.to_timestamp() for period in values])
+        elif isinstance(first, str) and first[:4].isdigit() and first[4:5] == "-":
+            if len(first) > 16 and (first.endswith("Z") or first[-6] in "+-"):
+                values = np.array([dt.datetime.fromisoformat(text) for text in values])
+        elif values.dtype.kind != "M" and not isinstance(first, dt.date):
+            return None
+        if getattr(values[0], "tzinfo", None) is not None:
+            wall = [time.replace(tzinfo=None) for time in values]
+            return _zoned(wall, [w - t.utcoffset() for w, t in zip(wall, values, strict=True)])
+        return values.astype("datetime64[us]", copy=False)
+    except (TypeError, ValueError, AttributeError):
+        return None
+
+
+def _zoned(wall: Any, universal: Any) -> Array:
+    return steady_clock(*(np.asarray(c).astype("datetime64[us]") for c in (wall, universal)))
+
+
+def time_axis(name: object, times: Array, step: Any = None, merge: bool = False) -> Axis:
+    """The grid of the result of :func:`as_times`."""
+    if times.dtype.kind in "mM" and np.isnat(times).any():
+        raise ValueError(f"The coordinate {name!r} has missing dates. Drop or complete those rows.")
+    if step is not None:
+        try:
+            step = np.timedelta64(step).astype("timedelta64[us]").astype(np.int64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"The spacing of the dates in {name!r} must be a timedelta."
+            ) from error
+    dated = times.dtype.kind == "M" and step is None
+    if dated and (axis := _by_months_or_weekdays(name, times)):
+        return axis
+    try:
+        if times.dtype == object:
+            return _cftime_axis(name, times, step)
+        return _by_clock(name, times, step, merge)
+    except ValueError as error:
+        if dated and (axis := _by_restarting_periods(name, times)):
+            return axis
+        raise ValueError(
+            f"The dates in {name!r} are irregular: they are not evenly spaced in time, weekdays or "
+            "months. Round them to their period."
+        ) from error
+
+
+def _by_clock(name: object, times: Array, step: float | None, merge: bool = False) -> Axis:
+    axis, kind = numeric_axis(name, times.view(np.int64), step, merge=merge), times.dtype
+    return replace(axis, label=lambda k: np.round(axis.label(k)).astype(np.int64).astype(kind))
+
+
+def _by_months_or_weekdays(name: object, dates: Array) -> Axis | None:
+    points = distinct(dates.view(np.int64)).view(dates.dtype)
+    gaps = np.diff(points) / _DAY
+    if not len(gaps) or gaps.min() < 1:
+        return None
+    days, months = points.astype("datetime64[D]"), points.astype("datetime64[M]")
+    if (
+        gaps.min() >= 27
+        and np.all(months[1:] > months[:-1])
+        and (np.any(gaps % gaps.min()) or gaps.min() > 28)
+    ):
+        axis = numeric_axis(name, dates.astype("datetime64[M]").astype(np.int64))
+        into = (points - months).min()
+        ends = ((days + _DAY).astype("datetime64[M]") > months).all()
+
+        def label(k: Array) -> Array:
+            month = axis.label(k).astype("datetime64[M]")
+            return (month + _MONTH).astype("datetime64[D]") - _DAY if ends else month + into
+
+        return replace(axis, label=label)
+    if gaps.min() == 1 and gaps.sum() > 20 and not np.any(gaps % 1) and np.is_busday(days).all():
+        index = np.busday_count(days[0], dates.astype("datetime64[D]"))
+        hour = points[0] - days[0]
+        return Axis(index, int(index.max()) + 1, lambda k: np.busday_offset(days[0], k) + hour)
+    return None
+
+
+def _by_restarting_periods(name: object, dates: Array) -> Axis | None:
+    """Periods that start afresh each month or year, such as dekads and 16-day composites."""
+    for unit, word, days_in_it in (("M", "month", 30), ("Y", "year", 365)):
+        cycles = dates.astype(f"datetime64[{unit}]")
+        into = (dates - cycles) / _DAY
+        starts = distinct(into)
+        if len(starts) < 2 or len(distinct(cycles)) < 2 or np.any(np.diff(starts) % 1):
+            continue
+        period = np.diff(starts).min()
+        count = int(np.ceil((days_in_it - starts[0] % period) / period - 0.25))
+        slots = into // period
+        if period < 5 or np.any(np.diff(starts) % period) or slots.max() >= count:
+            continue
+        nodes = cycles.astype(np.int64) * count + slots.astype(np.int64)
+        first = int(nodes.min())
+        offsets = (starts[0] % period + period * np.arange(count)) * _DAY.astype("timedelta64[us]")
+
+        def label(
+            k: Array, first: int = first, offsets: Array = offsets, unit: str = unit
+        ) -> Array:
+            cycle, slot = np.divmod(first + k, len(offsets))
+            return cycle.astype(f"datetime64[{unit}]") + offsets[slot]
+
+        axis = Axis(nodes - first, int(nodes.max()) - first + 1, label)
+        axis.note = (
+            f"The dates in {name!r} step by {period:g} days and start afresh each {word}. They "
+            f"were taken as evenly spaced, {count} to the {word}."
+        )
+        if axis.fill >= 0.5:
+            return axis
+    return None
+
+
+def _cftime_axis(name: object, dates: Array, step: float | None) -> Axis:
+    first = dates.min()
+    elapsed = (dates - first).astype("timedelta64[us]")
+    gaps = np.diff(distinct(elapsed)) / _DAY
+    months = np.array([12 * date.year + date.month - 1 for date in dates])
+    if step is None and np.ptp(gaps if len(gaps) else 0) and gaps.min() >= 27:
+        axis, day = numeric_axis(name, months), min(date.day for date in dates)
+
+        def label(k: Array) -> Array:
+            wanted = (divmod(int(month), 12) for month in axis.label(k))
+            return np.array([first.replace(year=y, month=m + 1, day=day) for y, m in wanted])
+
+        if len(distinct(months)) == len(gaps) + 1:
+            return replace(axis, label=label)
+    plain = _by_clock(name, elapsed, step)
+    return replace(plain, label=lambda k: first + plain.label(k).astype(object))
+
+
+def coded_dates(values: Array) -> Array | None:
+    """Read numbers such as 200012 or 20001231 as dates, if they run over the end of a period."""
+    if values.min() < 1e5 or values.max() >= 3e7:
+        return None
+    codes = values.astype(np.int64)
+    if np.any(codes != values):
+        return None
+    daily = codes.min() >= 10**7
+    months, day = np.divmod(codes, 100) if daily else (codes, np.ones_like(codes))
+    year, month = np.divmod(months, 100)
+    first = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    dates = first + (day - 1).astype("timedelta64[D]")
+    valid = (year < 3000) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
+    # Evenly spaced numbers lay out rightly as they are, and may be map coordinates.
+    steps = np.diff(distinct(codes))
+    if not valid.all() or len(steps) < 3 or steps.max() < 5 * steps.min():
+        return None
+    rolls_over = np.ptp(months if daily else year) > 0 and np.ptp(month) > 0
+    return dates.astype("datetime64[us]") if rolls_over else None
+
+
+def date_codes(dates: Array, like: float) -> Array:
+    """Write dates as numbers of the kind of ``like``, 200012 or 20001231."""
+    texts = np.datetime_as_string(dates, "D" if like >= 10**7 else "M")
+    return np.char.replace(texts, "-", "").astype(np.int64)
