@@ -1,6 +1,6 @@
 """Fit spectral models to data on regular lattices, and test whether they are right."""
 
-from . import datasets, model_selection, models, plotting
+from . import datasets, io, model_selection, models, plotting
 from ._checks import ReliabilityWarning
 from ._diagnosis.report import Diagnosis
 from ._diagnosis.run import diagnose
@@ -39,6 +39,7 @@ __all__ = [
     "__version__",
     "datasets",
     "diagnose",
+    "io",
     "model_selection",
     "models",
     "plotting",

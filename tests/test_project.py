@@ -30,7 +30,7 @@ LAYERS = [
     {"_estimators"},
     {"_spec_tests"},
     {"preprocessing", "model_selection"},
-    {"plotting", "_reading", "io", "_studies"},
+    {"plotting", "io", "_studies"},
     {"_diagnosis"},
     {"_cli"},
     {"__init__", "__main__"},

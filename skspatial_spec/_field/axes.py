@@ -99,7 +99,8 @@ def _from_origin(values: Array, origin: np.generic) -> Array:
 
 def _last_digit(points: Array) -> float:
     """The unit of the last decimal to which all were rounded, or 0 for whole or exact numbers."""
-    for decimals in range(7):
+    # A few points lie near some grid by chance.
+    for decimals in range(7 if len(points) > 5 else 0):
         if np.allclose(points, np.round(points, decimals), rtol=1e-14, atol=0):
             return 10.0**-decimals if decimals else 0.0
     return 0.0

@@ -18,7 +18,19 @@ from .._spec_tests.marginal.procedure import standardise
 from .._spec_tests.model_test import ModelTest
 from .._typing import Array, Seed
 from ..preprocessing import OLSDetrender
-from ._display import BLUE, GREY, RED, Display, draw_map, find_step, literal, new_figure
+from ._display import (
+    BLUE,
+    GREY,
+    RED,
+    Display,
+    axis_title,
+    draw_map,
+    find_step,
+    label_ticks,
+    literal,
+    new_figure,
+    positions,
+)
 
 
 @dataclass
@@ -45,12 +57,8 @@ class FieldDisplay:
             n // 2 for n in self.data.shape[2:]
         )
         where = "".join(f", {name} = {at[len(at) // 2]}" for name, at in self.labels[2:])
-        # Labels that are neither numbers nor dates are shown as categories.
-        ticks = [
-            at if at.dtype.kind in "iufM" else np.array([literal(str(a)) for a in at])
-            for _, at in self.labels
-        ]
-        names = [literal(name) for name, _ in self.labels]
+        ticks = [positions(at) for _, at in self.labels[:2]]
+        names = [axis_title(name, at) for name, at in self.labels]
         panels = {
             "Data": self.data,
             "Trend": self.data - self.residuals,
@@ -60,6 +68,7 @@ class FieldDisplay:
             if self.data.ndim == 1:
                 panel.plot(ticks[0], values, color=BLUE, linewidth=0.8)
                 panel.set(xlabel=names[0])
+                label_ticks(panel.xaxis, ticks[0])
                 if title == "Trend":
                     panel.set_ylim(self.ax_[0].get_ylim())
             else:

@@ -1,12 +1,13 @@
 """What the displays share."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._pipelines import flat_steps, passed_through
+from .._field.calendars import as_times
+from .._pipelines import flat_steps, passed_through, thawed
 from .._typing import Array
 
 BLUE, RED, GREY = "#2166ac", "#b2182b", "#8c8c8c"
@@ -24,7 +25,7 @@ def new_figure(**options: Any) -> Any:
 
 def find_step(estimator: BaseEstimator, kind: Any, X: Any = None) -> tuple[Any, Any]:
     """The last fitted step of this kind, and ``X`` as it reaches that step."""
-    steps = flat_steps(estimator)
+    steps = [thawed(step) for step in flat_steps(estimator)]
     positions = [k for k, step in enumerate(steps) if isinstance(step, kind)]
     if not positions:
         wanted = " or ".join(cls.__name__ for cls in (kind if isinstance(kind, tuple) else (kind,)))
@@ -39,6 +40,51 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def positions(labels: Array) -> Array:
+    """Where to draw an axis's cells. Dates of every kind are continuous, and other text is not."""
+    if labels.dtype.kind in "iuf":
+        return labels
+    times = as_times(labels)
+    if times is None:
+        return np.array([literal(str(label)) for label in labels])
+    if times.dtype.kind == "m":
+        return np.asarray(times / np.timedelta64(1, duration_unit(times)))
+    if times.dtype.kind == "M":
+        return times
+    # Matplotlib knows one calendar, so the others are drawn in years.
+    start = times[0].replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    year = (start.replace(year=start.year + 400) - start) / 400
+    return np.array([start.year + (time - start) / year for time in times])
+
+
+def duration_unit(durations: Array) -> Literal["D", "h", "m", "s"]:
+    longest = np.abs(durations).max() / np.timedelta64(1, "m")
+    return "D" if longest > 4320 else "h" if longest > 180 else "m" if longest > 3 else "s"
+
+
+def axis_title(name: str, labels: Array) -> str:
+    if labels.dtype.kind == "m":
+        words = {"D": "days", "h": "hours", "m": "minutes", "s": "seconds"}
+        name += f" ({words[duration_unit(labels)]})"
+    return literal(name)
+
+
+def label_ticks(axis: Any, at: Array) -> None:
+    """Keep the ticks of dates and names few and short."""
+    from matplotlib import dates, ticker
+
+    if at.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif at.dtype.kind == "U" and len(at) > 12:
+        axis.set_major_locator(ticker.FixedLocator(list(range(len(at))), nbins=6))
+    elif at.dtype.kind in "iu":
+        axis.get_major_locator().set_params(integer=True)
+    elif at.dtype.kind == "f":
+        axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+
+
 def draw_map(
     ax: Any, values: Array, rows: Array, columns: Array, centred: bool, least: float = 0.0
 ) -> Any:
@@ -51,10 +97,10 @@ def draw_map(
     image = ax.pcolormesh(
         columns, rows, values, shading="nearest", cmap=colours, rasterized=True, **options
     )
-    ax.yaxis.set_inverted(True)
-    for axis, at in ((ax.xaxis, columns), (ax.yaxis, rows)):
-        if at.dtype.kind in "iu":
-            axis.get_major_locator().set_params(integer=True)
+    # The first row is at the top, whether the labels rise or, as a raster's do, fall.
+    ax.yaxis.set_inverted(rows.dtype.kind == "U" or bool(rows[0] <= rows[-1]))
+    label_ticks(ax.xaxis, columns)
+    label_ticks(ax.yaxis, rows)
     return ax.figure.colorbar(image, ax=ax)
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skspatial_spec._reading.layout import Options, read_field
+from skspatial_spec.io import read_lattice
 
 FIELD = np.array(
     [
@@ -24,7 +24,7 @@ def read(tmp_path):
     def call(content, **options):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_field(path, Options(**options))
+        return read_lattice(path, **options)
 
     return call
 
@@ -50,7 +50,7 @@ SAVED = {
 @pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 def test_files_as_people_save_them(read, text, save):
-    assert_array_equal(read(save(text)).values, FIELD)
+    assert_array_equal(read(save(text)).data, FIELD)
 
 
 @pytest.mark.parametrize(
@@ -66,25 +66,25 @@ def test_files_as_people_save_them(read, text, save):
     ],
 )
 def test_layouts_and_labels(read, text):
-    assert_array_equal(read(text).values, FIELD)
+    assert_array_equal(read(text).data, FIELD)
 
 
 def test_column_order_and_a_running_number_change_nothing(read):
     table = pd.DataFrame(FIELD).stack().rename_axis(["row", "col"]).rename("v").reset_index()
     assert_array_equal(
-        read(table[["v", "col", "row"]].sample(frac=1, random_state=0).to_csv()).values, FIELD
+        read(table[["v", "col", "row"]].sample(frac=1, random_state=0).to_csv()).data, FIELD
     )
 
 
 def test_series(read):
-    assert_array_equal(read("flow\n1,5\n2\nNA\n3,25\n").values, [1.5, 2, np.nan, 3.25])
+    assert_array_equal(read("flow\n1,5\n2\nNA\n3,25\n").data, [1.5, 2, np.nan, 3.25])
     assert_array_equal(
-        read("year,month,v\n1999,12,5\n2000,1,7\n2000,3,4\n").values, [5, 7, np.nan, 4]
+        read("year,month,v\n1999,12,5\n2000,1,7\n2000,3,4\n").data, [5, 7, np.nan, 4]
     )
     assert_array_equal(
-        read("day;v\n30.01.2020;5\n31.01.2020;7\n02.02.2020;4\n").values, [5, 7, np.nan, 4]
+        read("day;v\n30.01.2020;5\n31.01.2020;7\n02.02.2020;4\n").data, [5, 7, np.nan, 4]
     )
-    assert_array_equal(read("a,b\n5.5,1\n3.1,7\n4.2,2\n", value="b").values, [1, 7, 2])
+    assert_array_equal(read("a,b\n5.5,1\n3.1,7\n4.2,2\n", value="b").data, [1, 7, 2])
     assert "Blank rows" in read("flow\n1.5\n\n2\n3\n").notes[0]
 
 
@@ -114,9 +114,9 @@ def test_ambiguous_or_broken_files_name_the_cause(read, text, message):
         read(text)
 
 
-def test_a_month_name_is_named_as_the_cause(read):
-    with pytest.raises(ValueError, match="Line 2: '1 Jan 2020' names a month"):
-        read("date,flow\n" + "".join(f"{day} Jan 2020,{day**2}.5\n" for day in range(1, 9)))
+def test_a_month_name_is_read(read):
+    found = read("date,flow\n" + "".join(f"{day} Jan 2020,{day**2}.5\n" for day in range(1, 9)))
+    assert_array_equal(found.data.coords["date"], pd.date_range("2020-01-01", periods=8))
 
 
 def test_doubtful_time_codes_are_noted(read):

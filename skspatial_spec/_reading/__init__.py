@@ -1,1 +1,0 @@
-"""Reading a field from a file, as people and spreadsheets really save them."""

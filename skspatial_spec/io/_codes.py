@@ -1,0 +1,92 @@
+"""Numbers that stand for missing cells."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Array
+from ._cells import Parser, kind_of
+from ._request import Found, Request
+
+#: Runs of nines, the ends of the integer types, and the huge floats of GDAL, CMIP and NetCDF.
+_LIKELY = re.compile(
+    r"-?9{2,}(\.9+)?|-9\.9+|-?3276[678]|6553[45]|-?214748364[78]|-?[\d.]+e\+[23]\d"
+)
+
+
+def apply_codes(found: Found, request: Request) -> None:
+    """Blank the user's codes in the values and covariates, and ask about any likely others."""
+    codes = _numbers([code for code in request.missing if kind_of(code) == "number"], "--missing")
+    genuine = _numbers(request.not_missing, "--not-missing")
+    unmatched = set(codes)
+
+    def cleaned(values: Array, of: str) -> Array:
+        for code in codes:
+            if (same := _equal(values, code)).any():
+                values = np.where(same, np.nan, values)
+                unmatched.discard(code)
+                request.note(
+                    f"The code {code:.10g} marks {same.sum():,} of the values{of} as missing."
+                )
+        if (likely := _likely_code(values, genuine)) is not None:
+            raise ValueError(
+                f"The value {likely}{of} looks like a code for missing cells. If it is one, give "
+                f"--missing {likely}; if it was measured, give --not-missing {likely}."
+            )
+        return values
+
+    found.values = cleaned(found.values, "")
+    for name, values in found.exog.items():
+        if values.dtype != object:
+            found.exog[name] = cleaned(values, f" of {name!r}")
+    for code in sorted(unmatched):
+        request.note(f"The missing code {code:.10g} matches no value that was not missing already.")
+
+
+def _numbers(codes: Sequence[str], flag: str) -> list[float]:
+    numbers = []
+    for code in codes:
+        number = Parser(".").number(code)
+        number = Parser(",").number(code) if number is None else number
+        if number is None:
+            raise ValueError(f"{flag} {code} is not a number.")
+        numbers.append(number)
+    return numbers
+
+
+def _equal(values: Array, code: float) -> Array:
+    """A code may have been stored in single precision, and a huge one printed short."""
+    if 1e15 < abs(code) < np.inf:
+        return np.asarray(np.abs(values - code) <= 1e-5 * abs(code))
+    return np.asarray((values == code) | (values == float(np.float32(code))))
+
+
+def _spelling(value: float) -> str | None:
+    """The value as a code would be written, if it is like one."""
+    text = f"{value:.0f}" if value == round(value) and abs(value) < 1e15 else f"{value:.7g}"
+    return text if _LIKELY.fullmatch(text) and _equal(np.array(value), float(text)) else None
+
+
+def _likely_code(values: Array, genuine: Sequence[float]) -> str | None:
+    """An extreme value that is written like a code, and stands apart from all the others."""
+    finite = np.isfinite(values)
+    if not finite.any():
+        return None
+    ends = [values.min(initial=np.inf, where=finite), values.max(initial=-np.inf, where=finite)]
+    suspects = {float(end): text for end in ends if (text := _spelling(end))}
+    if not suspects:
+        return None
+    rest = values[finite & ~np.isin(values, list(suspects))]
+    for code, text in suspects.items() if len(rest) else ():
+        if any(_equal(np.array(code), number) for number in genuine):
+            continue
+        gap, spread, nearest = np.abs(rest - code).min(), np.ptp(rest), np.abs(rest).max()
+        if abs(code) > 1e15:
+            apart = nearest < 1e-6 * abs(code)
+        else:
+            piled_up = abs(code) >= 999 and np.sum(values == code) > 2 and gap > spread / 4
+            apart = gap > spread > 0 or piled_up or (code <= -99 and gap >= -code / 2)
+        if apart:
+            return text
+    return None

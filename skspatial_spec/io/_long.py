@@ -1,0 +1,154 @@
+"""Laying out a table that has a row for each cell."""
+
+import shlex
+from typing import Any
+
+import numpy as np
+
+from .._checks import noting
+from .._field.coordinates import Grid, RepeatedCoordinates, find_grid
+from .._summary import describe_shape
+from .._typing import Array
+from ._names import DESIGN, is_coordinate
+from ._request import Found, Request, listed, pandas, position
+from ._roles import count_groups, find_roles
+from ._sheet import Column, Coordinate, Sheet
+from ._table_writers import LongWriter
+
+
+def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -> Found | None:
+    """The field, or None if the table is better taken as a matrix."""
+    roles = find_roles(sheet, constant, request, told)
+    if roles is None:
+        return None
+    coordinates, value = [axis.coordinate for axis in roles[0]], roles[1]
+    del roles
+    values = value.numbers().astype(float, copy=False)
+    terms = _terms(sheet, request)
+    used = {value.number, *constant, *(k for c in coordinates for k in c.spellers)}
+    ignored = [c for c in sheet.columns if c.number not in used and c.name not in terms]
+    if coordinates:
+        grid = _grid(
+            coordinates, sheet, [c for c in sheet.columns if c.number not in used], request
+        )
+        labels = {name: axis.labels for name, axis in grid.axes.items()}
+        shape = tuple(n for n in grid.shape if n > 1) or (1,)
+        values = grid.spread(values).reshape(shape)
+        terms = {name: grid.spread(term).reshape(shape) for name, term in terms.items()}
+        cells = grid.cells
+        if not request.coords and any(
+            c.values.dtype.kind in "iuf" and not is_coordinate(c.name) for c in coordinates
+        ):
+            request.note(
+                f"The cells were placed by {listed([c.name for c in coordinates])}. If that is "
+                "wrong, give --coords."
+            )
+    else:
+        request.refuse("a table without coordinates", "spacing")
+        labels, cells = {"axis 0": np.arange(len(values))}, np.arange(len(values))
+        if ignored:
+            request.note(
+                "No column was taken as a coordinate, so the rows are a series in their order, "
+                "without gaps. If that is wrong, give --coords."
+            )
+    if ignored:
+        request.note(f"These columns were not used: {listed([c.name for c in ignored], 40)}.")
+    writer = LongWriter(sheet, value.number, constant, coordinates, list(labels.values()), cells)
+    axes = [(name, at) for name, at in labels.items() if len(at) > 1]
+    return Found(values, axes, writer, value.name, terms, located=bool(coordinates))
+
+
+def _terms(sheet: Sheet, request: Request) -> dict[str, Array]:
+    terms = {}
+    for name in request.covariates:
+        column = sheet.columns[position(sheet.names, name)]
+        if column.kind == "empty":
+            raise ValueError(f"The covariate {column.name!r} is empty.")
+        if column.kind == "number":
+            terms[column.name] = column.numbers().astype(float)
+        else:
+            terms[column.name] = column.factor()
+            request.note(f"The covariate {column.name!r} is not numeric, so it is a factor.")
+    for name in request.factors:
+        column = sheet.columns[position(sheet.names, name)]
+        terms[column.name] = column.factor()
+    return terms
+
+
+def _grid(
+    coordinates: list[Coordinate], sheet: Sheet, others: list[Column], request: Request
+) -> Grid:
+    columns = {c.name: _past_midnight(c.values) for c in coordinates}
+    steps = read_spacing(columns, request)
+    try:
+        with noting(request.notes):
+            grid = find_grid(columns, steps, request.max_cells)
+    except RepeatedCoordinates as error:
+        raise ValueError(_why_repeated(error, list(columns), sheet, others)) from error
+    except ValueError as error:
+        advice = str(error).replace("max_cells", "--max-cells")
+        raise ValueError(advice.replace("give the spacing", "give its --spacing")) from error
+    for note in (*(c.note for c in coordinates), *grid.notes):
+        request.note(note)
+    if (absent := int(np.prod(grid.shape)) - len(sheet)) > len(sheet):
+        request.note(
+            f"{absent:,} of the {describe_shape(grid.shape)} cells have no row. If that is "
+            "too many, look for a stray coordinate."
+        )
+    return grid
+
+
+def _past_midnight(times: Array) -> Array:
+    """Times of day that rise, but for one fall to below the first, go on into the next day."""
+    if times.dtype.kind != "m" or len(times) < 3 or times[-1] >= times[0]:
+        return times
+    falls = np.flatnonzero(times[1:] <= times[:-1])
+    later = np.arange(len(times)) > falls[0]
+    return times + later * np.timedelta64(1, "D") if len(falls) == 1 else times
+
+
+def read_spacing(columns: dict[str, Array], request: Request) -> dict[str, Any]:
+    """The user's steps, by the names of these coordinates."""
+    steps = {}
+    for wanted, step in request.spacing.items():
+        name = list(columns)[position(list(columns), wanted, "coordinate")]
+        timed = columns[name].dtype.kind in "mMO"
+        try:
+            if timed and (isinstance(step, int | float) or str(step).isdecimal()):
+                raise ValueError(step)
+            steps[name] = pandas().Timedelta(step).to_timedelta64() if timed else float(step)
+        except (TypeError, ValueError) as error:
+            kind = "a duration, such as 6h or 7D" if timed else "a number"
+            raise ValueError(f"The --spacing of {name!r} must be {kind}; got {step!r}.") from error
+    return steps
+
+
+def _why_repeated(
+    error: RepeatedCoordinates, axes: list[str], sheet: Sheet, others: list[Column]
+) -> str:
+    """Name the lines that clash, or the column that parts several fields."""
+    cells, column = error.cells, sheet.columns[0]
+    n_fields = int(np.bincount(cells).max())
+    parts = [
+        other
+        for other in others
+        if len(other.levels[1]) <= 2 * n_fields
+        and count_groups([cells, other.levels[0]]) == len(sheet)
+    ]
+    if not parts:
+        parts = [o for o in others if DESIGN.fullmatch(o.name) and len(o.levels[1]) <= n_fields]
+    parts = [other for other in parts if len(other.levels[1]) > 1]
+    if not parts:
+        first, second = np.flatnonzero(cells == np.argmax(np.bincount(cells) > 1))[:2]
+        return (
+            f"{column.unit}s {column.lines[first]} and {column.lines[second]} clash. {error} "
+            "That is done with --coords, and --select chooses some of the rows."
+        )
+    part = min(parts, key=lambda other: len(other.levels[1]))
+    levels = part.levels[1]
+    as_axis = f" If it is an axis, give --coords {shlex.quote(','.join([*axes, part.name]))}."
+    return (
+        f"The table has repeated coordinates, because it holds a field for each {part.name!r}: "
+        f"{listed(levels)}. Choose one, as with --select {shlex.quote(f'{part.name}={levels[0]}')}"
+        f", or analyse each with --each {shlex.quote(part.name)}."
+    ) + (as_axis if part.kind == "number" else "")

@@ -1,0 +1,149 @@
+"""GeoTIFF files and ESRI's text grids."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ._arrays import as_term
+from ._request import Found, Request, beside, check_suffix, listed, position, require
+from ._source import Source, check_size
+
+_GRID_HEADER = re.compile(rb"(\s*(?!nan\b)[a-z_]+[ \t]+\S+[ \t]*(?=[\r\n]))+", re.IGNORECASE)
+_NOT_A_NUMBER = re.compile(
+    rb"(?<!\S)(?!([-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|-?nan)(?!\S))\S+", re.IGNORECASE
+)
+
+
+@contextmanager
+def _gdal() -> Iterator[Any]:
+    rasterio = require("rasterio", "raster", "A GeoTIFF file or an ESRI grid")
+    # By default a text grid is rounded to single precision.
+    with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        yield rasterio
+
+
+def read_raster(source: Source, request: Request) -> Found:
+    text = source.form == "AAIGrid"
+    if text:
+        request.allow("an ESRI grid")
+        if (raw := source.read()).startswith(b"\xef\xbb\xbf"):
+            source.content = raw = raw[3:]
+    request.allow("a GeoTIFF file", "value", "covariates", "factors")
+    with _gdal() as rasterio, source.on_disk() as path:
+        try:
+            with rasterio.open(path, driver=source.form) as raster:
+                check_size(raster.shape, request.max_cells)
+                if text:
+                    _check_cells(raw, raster.shape)
+                return _read(raster, request)
+        except (rasterio.errors.RasterioError, rasterio.errors.RasterioIOError) as error:
+            cause = str(error.__cause__ or error).replace(str(path), source.name)
+            raise ValueError(f"The raster is damaged ({cause}).") from error
+
+
+def _check_cells(raw: bytes, shape: tuple[int, int]) -> None:
+    """GDAL reads a word as zero, and ignores cells beyond those declared."""
+    header = _GRID_HEADER.match(raw)
+    start = header.end() if header else 0
+    body = raw[start:].rstrip(b"\x1a\0")
+    if body.translate(None, b"0123456789.+- \t\r\n") and (bad := _NOT_A_NUMBER.search(body)):
+        line = raw.count(b"\n", 0, start + bad.start()) + 1
+        raise ValueError(
+            f"Line {line}: {bad[0].decode(errors='replace')!r} is not a number. Correct it, or "
+            "write the grid's NODATA_value."
+        )
+    count = sum(len(line.split()) for line in body.splitlines())
+    if count != shape[0] * shape[1]:
+        raise ValueError(
+            f"The grid declares {shape[0]} rows of {shape[1]} cells, but holds {count:,} cells."
+        )
+
+
+def _read(raster: Any, request: Request) -> Found:
+    names = [name or f"band {k}" for k, name in enumerate(raster.descriptions, 1)]
+    terms = {
+        position(names, name, "band"): name in request.factors
+        for name in (*request.covariates, *request.factors)
+    }
+    options = [
+        k for k, use in enumerate(raster.colorinterp) if use.name != "alpha" and k not in terms
+    ]
+    if request.value is None and len(options) != 1:
+        raise ValueError(f"The file holds {listed(names)}. Choose one with --value.")
+    band = options[0] if request.value is None else position(names, request.value, "band")
+    if unused := [names[k] for k in options if k != band]:
+        request.note(f"These bands were not used: {listed(unused)}.")
+
+    def read(k: int) -> Array:
+        if "complex" in raster.dtypes[k]:
+            raise ValueError(f"{names[k]!r} is complex. Save its real part or modulus.")
+        stored = raster.read(k + 1, masked=True).astype(float).filled(np.nan)
+        return np.asarray(stored * raster.scales[k] + raster.offsets[k])
+
+    a, b, c, d, e, f = tuple(raster.transform)[:6]
+    rows, columns = np.arange(raster.height), np.arange(raster.width)
+    located = not raster.transform.is_identity
+    labels = [("row", rows), ("col", columns)]
+    if b or d:
+        request.note("The raster is rotated, so its cells are labelled by row and column.")
+    elif located:
+        y, x = ("lat", "lon") if raster.crs and raster.crs.is_geographic else ("y", "x")
+        labels = [(y, f + e * (rows + 0.5)), (x, c + a * (columns + 0.5))]
+    return Found(
+        read(band),
+        [(name, at) for name, at in labels if len(at) > 1],
+        RasterWriter(raster.driver, raster.crs, raster.transform, names[band], raster.units[band]),
+        names[band] if raster.count > 1 or raster.descriptions[0] else None,
+        {names[k]: as_term(read(k), is_factor) for k, is_factor in terms.items()},
+        located,
+        (float(np.hypot(b, e)), float(np.hypot(a, d)))
+        if located and min(raster.shape) > 1
+        else None,
+    )
+
+
+@dataclass
+class RasterWriter:
+    driver: str
+    crs: Any
+    transform: Any
+    name: str
+    units: str | None
+
+    def write(self, path: Path, filled: Array, std: Array) -> None:
+        height, width = filled.shape
+        profile = {"height": height, "width": width, "crs": self.crs, "transform": self.transform}
+        profile |= {"driver": self.driver, "dtype": "float64"}
+        if self.driver == "GTiff":
+            check_suffix(path, "GeoTIFF", ".tif", ".tiff")
+            with (
+                _gdal() as rasterio,
+                rasterio.open(
+                    path, "w", count=2, nodata=np.nan, compress="deflate", **profile
+                ) as out,
+            ):
+                out.write(np.stack([filled, std]))
+                out.descriptions = (self.name, f"{self.name}_std")
+                out.units = (self.units or "",) * 2
+            return
+        check_suffix(path, "an ESRI grid", ".asc")
+        for target, values in ((path, filled), (beside(path), std)):
+            nodata = -9999.0
+            while np.any(values == nodata):
+                nodata = 10 * nodata - 9
+            with (
+                _gdal() as rasterio,
+                rasterio.Env(GDAL_PAM_ENABLED="NO"),
+                rasterio.open(
+                    target, "w", count=1, nodata=nodata, significant_digits=17, **profile
+                ) as out,
+            ):
+                out.write(np.where(np.isnan(values), nodata, values), 1)

@@ -1,0 +1,282 @@
+"""Which columns of a long table are its axes, and which is its value."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import noting
+from .._field.axes import Axis, distinct
+from .._field.coordinates import find_axis
+from .._field.numbering import numbered
+from .._typing import Array
+from ._names import DESIGN, PAIRS, POSSIBLE_AXES, is_coordinate, rank, role
+from ._request import Request, listed, position
+from ._sheet import Column, Coordinate, Sheet
+from ._times import joined_time
+
+#: The least share of its grid that a table must fill, for columns with and without the name of a
+#: coordinate, before they are preferred to other candidates.
+_FILL_NAMED, _FILL_GUESSED = 0.05, 0.5
+#: Subsets of the candidates are searched, so their number is bounded.
+_MOST_CANDIDATES = 8
+
+
+@dataclass
+class Candidate:
+    """A possible axis."""
+
+    columns: list[Column]
+    joined: Coordinate | None = None
+
+    @property
+    def name(self) -> str:
+        return self.joined.name if self.joined else self.columns[0].name
+
+    @property
+    def coordinate(self) -> Coordinate:
+        return self.joined or self.columns[0].coordinate
+
+    @cached_property
+    def axis(self) -> Axis | None:
+        """The regular grid on which the values lie, if there is one."""
+        try:
+            with noting([]):
+                return find_axis(self.name, self.coordinate.values, merge=True)
+        except ValueError:
+            return None
+
+    @cached_property
+    def codes(self) -> Array:
+        if self.axis is not None and self.axis.length < 2**31:
+            return self.axis.index
+        return _combined([column.levels[0] for column in self.columns])
+
+
+def _combined(codes: Sequence[Array]) -> Array:
+    """One code for each combination of several."""
+    total = codes[0]
+    for more in codes[1:]:
+        if total.max() >= 2**31:
+            total = np.unique(total, return_inverse=True)[1]
+        total = total * (more.max() + 1) + more
+    return total
+
+
+def count_groups(codes: Sequence[Array]) -> int:
+    return len(distinct(_combined(codes))) if codes else 1
+
+
+def find_roles(
+    sheet: Sheet, constant: list[int], request: Request, told: bool
+) -> tuple[list[Candidate], Column] | None:
+    """The axes and the value, or None if the table is better taken as a matrix."""
+
+    def find(name: str) -> Column:
+        return sheet.columns[position(sheet.names, name)]
+
+    value = None if request.value is None else find(request.value)
+    terms = {find(name).number for name in (*request.covariates, *request.factors)}
+    if value is not None and value.number in terms:
+        raise ValueError(f"{value.name!r} cannot be both the value and a covariate or factor.")
+    free = [c for c in sheet.columns if c is not value and c.number not in constant]
+    if request.coords:
+        axes = _candidates([find(name) for name in request.coords], told=True)
+    else:
+        named = [c for c in free if is_coordinate(c.name) or c.kind in ("date", "clock")]
+        named = [c for c in named if c.kind != "empty"]
+        others = [c for c in free if c.number not in terms and not _among(c, named)]
+        if value is None and not _measurements(others, sheet):
+            value = _value_among([c for c in named if c.number not in terms])
+            named = [column for column in named if column is not value]
+        axes = _needed(_candidates(named, told=False), terms)
+        axes = _completed(axes, others, value, sheet)
+        if not axes and sum(c.kind == "number" for c in others) > 1 and value is None:
+            if not told and sheet.header is None:
+                return None
+            if len(_measurements(others, sheet)) > 1:
+                raise ValueError(
+                    f"The layout is ambiguous: none of {listed(sheet.names)} looks like a "
+                    "coordinate. Give --coords and --value for a long table, --value alone for a "
+                    "series in row order, or --layout wide."
+                )
+        axes = _in_order(axes)
+        free = others
+    taken = [column for axis in axes for column in axis.columns]
+    if value is None:
+        rest = [c for c in free if c.number not in terms and not _among(c, taken)]
+        value = _only_value(_measurements(rest, sheet), sheet)
+    if len({column.name for column in (*taken, value)}) <= len(taken):
+        raise ValueError(
+            "The coordinates and the value must be different columns, with different names."
+        )
+    return axes, value
+
+
+def _among(column: Column, columns: Sequence[Column]) -> bool:
+    return any(column is other for other in columns)
+
+
+def _candidates(columns: list[Column], told: bool) -> list[Candidate]:
+    """A candidate for each column, or for those that together give a time."""
+    time, used = joined_time(columns, told) or (None, [])
+    candidates = [
+        Candidate(used, time) if _among(column, used) else Candidate([column])
+        for column in columns
+        if not _among(column, used[1:])
+    ]
+    dated = [c for c in candidates if c.joined or c.columns[0].kind == "date"]
+    if told or not dated:
+        return candidates
+    # A date's own month and day would pass for two axes.
+    n_dates = count_groups([dated[0].codes]) if len(candidates) > 1 else 0
+    return [
+        c
+        for c in candidates
+        if c is dated[0] or count_groups([dated[0].codes, c.codes]) > n_dates or _is_spatial(c)
+    ]
+
+
+def _is_spatial(candidate: Candidate) -> bool:
+    return any(role(candidate.name) in pair for pair in PAIRS)
+
+
+def _measurements(columns: Sequence[Column], sheet: Sheet) -> list[Column]:
+    """The columns of numbers, less any running number beside other numbers."""
+    numeric = [column for column in columns if column.kind == "number"]
+    if sum(column.kind != "text" for column in sheet.columns) == 1:
+        return numeric
+    return [column for column in numeric if not _is_running(column)]
+
+
+def _is_running(column: Column) -> bool:
+    if column.parsed is None or len(column.parsed) < 3 or np.any(column.parsed[:99] % 1):
+        return False
+    steps = np.diff(np.sort(column.parsed))
+    # The row numbers that pandas writes have gaps if the table was filtered.
+    unnamed = column.number == 0 and column.name in ("column 1", "Unnamed: 0")
+    return bool(steps[0] > 0 and np.all(steps > 0 if unnamed else steps == steps[0]))
+
+
+def _value_among(named: list[Column]) -> Column | None:
+    """A series is often called x or y."""
+    options = [c for c in named if role(c.name) in ("x", "y") and c.kind == "number"]
+    if len(options) > 1:
+        rest = [Candidate([c]).codes for c in named if not _among(c, options)]
+        if rest and count_groups(rest) == len(named[0].lines):
+            raise _ambiguous_value(options)
+        running = [column for column in options if _is_running(column)]
+        if len(running) == 1:
+            return next(column for column in options if column is not running[0])
+    return max(options, key=lambda column: role(column.name) == "y", default=None)
+
+
+def _only_value(options: list[Column], sheet: Sheet) -> Column:
+    options = [column for column in options if column.name.lower() == "value"] or options
+    if not options:
+        raise ValueError(
+            f"No column holds values, beside the coordinates. The table has {listed(sheet.names)}. "
+            "Name one with --value, and remove any units from its cells."
+        )
+    if len(options) > 1:
+        raise _ambiguous_value(options)
+    return options[0]
+
+
+def _ambiguous_value(options: Sequence[Column]) -> ValueError:
+    return ValueError(
+        f"The value is ambiguous: it could be any of {listed([c.name for c in options])}. Give "
+        "--value, or --layout wide if each column is a place along an axis."
+    )
+
+
+def _lattices(
+    candidates: Sequence[Candidate],
+    n_groups: int,
+    least_fill: float,
+    base: Sequence[Candidate] = (),
+) -> list[tuple[list[Candidate], float]]:
+    """The sets that with ``base`` tell the groups apart and have none to spare, with their fill."""
+    regular = [c for c in candidates if c.axis is not None and c.axis.length > 1]
+    found: list[tuple[list[Candidate], float]] = []
+    enough: list[set[int]] = []
+    for size in range(1, 5):
+        for subset in itertools.combinations(regular[:_MOST_CANDIDATES], size):
+            axes, members = [*base, *subset], set(map(id, subset))
+            fill = n_groups / math.prod(c.axis.length for c in axes if c.axis)
+            if not least_fill <= fill <= 1 or any(smaller <= members for smaller in enough):
+                continue
+            if count_groups([c.codes for c in axes]) == n_groups:
+                enough.append(members)
+                found.append((axes, fill))
+    return found
+
+
+def _needed(named: list[Candidate], terms: set[int]) -> list[Candidate]:
+    """The named coordinates, less those that repeat what the others say."""
+    if len(named) < 2:
+        return named
+    named = sorted(named, key=lambda c: (c.columns[0].number in terms, rank(c.name)))
+    lattices = _lattices(named, count_groups([c.codes for c in named]), _FILL_NAMED)
+    if lattices:
+        # A running number tells the rows apart too, so more axes are better.
+        return max(lattices, key=lambda found: (len(found[0]), found[1]))[0]
+    kept: list[Candidate] = []
+    for candidate in named:
+        roles = {role(c.name) for c in (*kept, candidate)}
+        paired = any(role(candidate.name) in pair and set(pair) <= roles for pair in PAIRS)
+        codes = [c.codes for c in kept]
+        if paired or count_groups([*codes, candidate.codes]) > count_groups(codes):
+            kept.append(candidate)
+    return kept or named[:1]
+
+
+def _completed(
+    axes: list[Candidate], others: list[Column], value: Column | None, sheet: Sheet
+) -> list[Candidate]:
+    """Add columns without the name of a coordinate, if they are needed and form a lattice."""
+    numeric = [column for column in others if column.kind == "number"]
+    if axes:
+        others = [column for column in others if POSSIBLE_AXES.fullmatch(column.name)]
+        if not others or count_groups([c.codes for c in axes]) == len(sheet):
+            return axes
+    elif sheet.header is None and value is None:
+        others = [column for column in others if not _among(column, numeric[-1:])]
+    possible = [
+        Candidate([column])
+        for column in others
+        if not DESIGN.fullmatch(column.name)
+        and (column.kind == "number" or (column.kind == "text" and numbered(column.levels[1])))
+    ]
+    best: list[Candidate] = []
+    for found, _ in _lattices(possible, len(sheet), _FILL_GUESSED, axes):
+        columns = [c.columns[0] for c in found]
+        left = [column for column in numeric if not _among(column, columns)]
+        if value is None and not left:
+            continue
+        # A small matrix of whole numbers can hold a lattice by chance, but not in all but one.
+        if sheet.header is None and value is None and any(c.number for c in left[:-1]):
+            continue
+        if len(found) == 1 and not _orders_a_series(found[0]):
+            continue
+        best = max(best, found, key=len)
+    return best or axes
+
+
+def _orders_a_series(candidate: Candidate) -> bool:
+    """Whether a column that tells the rows apart is a position, and not a name or a count."""
+    column, rising = candidate.columns[0], bool(np.all(np.diff(candidate.codes) > 0))
+    if column.kind == "text":
+        return rising and candidate.axis is not None and candidate.axis.fill > 0.8
+    return rising or column.number == 0
+
+
+def _in_order(axes: list[Candidate]) -> list[Candidate]:
+    """The order of the file, except that it must not transpose rows and columns."""
+    axes = sorted(axes, key=lambda axis: axis.columns[0].number)
+    if [role(axis.name) for axis in axes[:2]] == ["col", "row"]:
+        axes[:2] = axes[1::-1]
+    return axes

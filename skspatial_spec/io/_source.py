@@ -1,0 +1,143 @@
+"""Opening a file or stream, unpacking it, and telling its format from its content."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ._request import listed
+
+#: The most that a compressed file may unpack to.
+MAX_BYTES = 2**30
+#: The largest array that a file's header may declare, unless ``max_cells`` says otherwise.
+MAX_CELLS = 10**8
+
+_FORMATS = {
+    rb"\x93NUMPY": "npy",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "netcdf",
+    rb"II[*+]\x00|MM\x00[*+]": "GTiff",
+    rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)\s": "AAIGrid",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"PK\x03\x04": "zip",
+    rb"\x1f\x8b": "gzip",
+    rb"BZh\d1AY": "bz2",
+    rb"\xfd7zXZ": "xz",
+}
+_UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+
+
+@dataclass
+class Source:
+    """A file on disk, or the content of one."""
+
+    name: str
+    content: Path | bytes
+    form: str = "text"
+
+    def open(self) -> IO[bytes]:
+        content = self.content
+        return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+    def read(self) -> bytes:
+        return self.content.read_bytes() if isinstance(self.content, Path) else self.content
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        if isinstance(self.content, Path):
+            yield self.content.resolve()
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "source")
+            path.write_bytes(self.content)
+            yield path
+
+
+def open_source(given: Path | IO[Any]) -> Source:
+    if isinstance(given, Path):
+        # A pipe can be read only once.
+        source = Source(given.name, given if given.is_file() else given.read_bytes())
+    else:
+        content = given.read()
+        name = Path(str(getattr(given, "name", "data"))).name.replace("<stdin>", "standard input")
+        source = Source(name, content.encode() if isinstance(content, str) else content)
+    for _ in range(3):
+        with source.open() as stream:
+            start = stream.read(200)
+            source.form = next((f for mark, f in _FORMATS.items() if re.match(mark, start)), "text")
+            stream.seek(0)
+            try:
+                if source.form in _UNPACKERS:
+                    source.content = _bounded(_UNPACKERS[source.form](stream))
+                elif source.form != "zip" or not _unzip(source, zipfile.ZipFile(stream)):
+                    return source
+            except (
+                OSError,
+                EOFError,
+                RuntimeError,
+                zipfile.BadZipFile,
+                zlib.error,
+                lzma.LZMAError,
+            ) as error:
+                raise ValueError(
+                    f"The file is a damaged or locked workbook or archive ({error}). Fetch or save "
+                    "it again."
+                ) from error
+    raise ValueError("The file is an archive of archives. Unpack it first.")
+
+
+def _unzip(source: Source, archive: zipfile.ZipFile) -> bool:
+    """Unpack an archive of one file and return True, or else name the format that it is."""
+    names = [
+        name
+        for name in archive.namelist()
+        if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX")
+    ]
+    if names and all(name.endswith(".npy") for name in names):
+        source.form = "npz"
+        return False
+    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+        raise _too_large()
+    if "xl/workbook.xml" in names or "content.xml" in names:
+        source.form = "ods" if "content.xml" in names else "xlsx"
+        return False
+    if len(names) != 1:
+        raise ValueError(f"The archive holds {listed(names)}. Unpack it, and give one file.")
+    source.content = _bounded(archive.open(names[0]))
+    return True
+
+
+def _bounded(stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(2**24):
+        if content.tell() + len(block) > MAX_BYTES:
+            raise _too_large()
+        content.write(block)
+    return content.getvalue()
+
+
+def _too_large() -> ValueError:
+    return ValueError(
+        f"The file unpacks to more than the limit of {MAX_BYTES // 2**20:,} MiB. Unpack it first, "
+        "or save a part of it."
+    )
+
+
+def check_size(shape: tuple[int, ...], max_cells: int | None) -> None:
+    """Refuse a declared shape before anything of that size is read."""
+    cells, limit = 1, max_cells or MAX_CELLS
+    for length in shape:
+        cells *= length
+    if cells > limit:
+        raise ValueError(
+            f"The file declares an array of shape {shape}, which is over the limit of {limit:,} "
+            "cells. Take a part of it, or raise --max-cells."
+        )

@@ -1,0 +1,99 @@
+"""Joining the columns that together give a time, such as year and month, into one axis."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ._dates import DateStyle, calendar_dates, week_dates
+from ._names import PARTS_OF_DATE, role
+from ._request import pandas
+from ._sheet import Column, Coordinate, Speller
+
+_HOUR, _MINUTE = np.timedelta64(3600 * 10**6, "us"), np.timedelta64(60 * 10**6, "us")
+_FORMATS = {"year": "%Y", "quarter": "%q", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M"}
+
+
+def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list[Column]] | None:
+    """The time that several of these columns give, and those columns.
+
+    Of columns that the user named as axes, only a year's months, quarters and days are joined.
+    """
+    parts = {
+        part: column
+        for column in reversed(columns)
+        if (part := role(column.name)) in PARTS_OF_DATE and column.kind not in ("date", "clock")
+    }
+    date = next((column for column in columns if column.kind == "date"), None)
+    clock = next((column for column in columns if column.kind == "clock"), None)
+    period = next((part for part in ("month", "quarter", "day", "week") if part in parts), None)
+    if "year" in parts and period and (period in ("month", "quarter") if told else date is None):
+        name, (times, spellers) = parts["year"].name, _from_parts(parts, period)
+    elif date is not None and np.all(_is_midnight(date.coordinate.values)):
+        name, times, spellers = date.name, date.coordinate.values, dict(date.coordinate.spellers)
+    else:
+        return None
+    if times.dtype.kind == "M" and clock is not None:
+        times = times + clock.coordinate.values
+        spellers[clock.number] = DateStyle("%H:%M:%S")
+    elif times.dtype.kind == "M" and "hour" in parts and not told:
+        for part, unit in (("hour", _HOUR), ("minute", _MINUTE)):
+            if part in parts:
+                times = times + _whole(parts[part]) * unit
+                spellers[parts[part].number] = partial(_part, _FORMATS[part], parts[part])
+    if len(spellers) < 2:
+        return None
+    used = [column for column in columns if column.number in spellers]
+    note = date.coordinate.note if date is not None and date.number in spellers else None
+    return Coordinate(name, times, spellers, note), used
+
+
+def _is_midnight(dates: Array) -> Array:
+    return np.asarray(dates.dtype.kind == "M" and dates == dates.astype("datetime64[D]"))
+
+
+def _whole(column: Column) -> Array:
+    values = column.coordinate.values
+    if values.dtype.kind not in "iu":
+        row = int(np.argmax(values % 1 != 0))
+        raise ValueError(f"{column.where(row)}: {column.name!r} must be a whole number.")
+    return values.astype(np.int64)
+
+
+def _from_parts(parts: dict[str, Column], period: str) -> tuple[Array, dict[int, Speller]]:
+    year, within = _whole(parts["year"]), _whole(parts[period])
+    forms = {"year": "%Y", period: _FORMATS.get(period, "")}
+    if period == "week" and 1 <= within.min() <= within.max() <= 52:
+        spellers = {parts[part].number: partial(_of_52, part) for part in forms}
+        return year + (within - 1) / 52, dict(spellers)
+    if period == "week":
+        times, forms = week_dates(year, np.maximum(within, 1)), {"year": "%G", "week": "%V"}
+        times[within < 1] = np.datetime64("NaT", "us")
+    elif period == "day":
+        start = calendar_dates(year, 1, 1)
+        times, forms["day"] = start + (within - 1) * 24 * _HOUR, "%j"
+        times[times.astype("datetime64[Y]") != start] = np.datetime64("NaT", "us")
+    else:
+        daily = period == "month" and "day" in parts
+        month = within if period == "month" else 3 * within - 2
+        times = calendar_dates(year, month, _whole(parts["day"]) if daily else 1)
+        forms |= {"day": "%d"} if daily else {}
+    if (invalid := pandas().isna(times)).any():
+        row = int(invalid.argmax())
+        date = ", ".join(f"{parts[part].name} {_whole(parts[part])[row]}" for part in forms)
+        raise ValueError(f"{parts['year'].where(row)}: there is no date with {date}. Correct it.")
+    return times, {
+        parts[part].number: partial(_part, form, parts[part]) for part, form in forms.items()
+    }
+
+
+def _part(form: str, column: Column, dates: Array) -> Sequence[Any]:
+    """One part of each date, as its column writes it."""
+    return column.coordinate.spellers[column.number](np.array(DateStyle(form)(dates), int))
+
+
+def _of_52(part: str, years: Array) -> Sequence[int]:
+    year, week = np.divmod(np.round(52 * years).astype(int), 52)
+    return list((year if part == "year" else week + 1).tolist())
