@@ -44,6 +44,10 @@ def is_clock(cell: str) -> bool:
     return bool(_DURATION.fullmatch(cell))
 
 
+class EitherCalendar(ValueError):
+    """Dates can be read in two ways, but in both they run in order without a gap."""
+
+
 @dataclass
 class DateStyle:
     """Writes dates in a ``strftime`` format, to which %q adds the quarter."""
@@ -236,7 +240,8 @@ def _choose(readings: dict[str, Array], example: str) -> tuple[str, Array, str |
         fills = {form: _fill(dates) for form, dates in readings.items()}
         form, second, *_ = sorted(fills, key=fills.__getitem__, reverse=True)
         if not (fills[form] > 2 * fills[second] or fills[form] == 1 > fills[second]):
-            raise ValueError(
+            rising = all(np.all(readings[f][1:] > readings[f][:-1]) for f in (form, second))
+            raise (EitherCalendar if rising and fills[second] == 1 else ValueError)(
                 f"Dates such as {example!r} are ambiguous, as the year, day and month may come in "
                 f"more than one order. Give --date-format '{form}' or '{second}', with the format "
                 "of any time of day."

@@ -28,10 +28,14 @@ def decode(raw: bytes, request: Request) -> tuple[bytes, str]:
                 "The file is not text, nor a workbook, NumPy, NetCDF or GeoTIFF file. Save it as "
                 "one of those."
             )
-        raw = _UNUSUAL.sub(lambda match: _PLAIN[match[0]], text).encode()
+        raw = plain(text).encode()
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw if raw.endswith(b"\n") else raw + b"\n", encoding or "utf-8"
+
+
+def plain(text: str) -> str:
+    return _UNUSUAL.sub(lambda match: _PLAIN[match[0]], text)
 
 
 def _text(raw: bytes, request: Request) -> tuple[str, str]:

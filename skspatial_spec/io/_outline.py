@@ -123,8 +123,10 @@ def _is_footer(row: Row, before: Row, numeric: list[bool], parser: Parser) -> bo
         return before.cells[k : k + 1] != filled[:1]
     if any(map(is_value, filled)):
         return False
-    alone = len(filled) == 1 and not numbered([*before.cells[k : k + 1], filled[0]])
-    return len(row.cells) < len(numeric) or in_numbers or alone
+    if numbered([*before.cells[k : k + 1], filled[0]]):
+        return False
+    stray = any(cell in filled for cell in itertools.compress(row.cells, numeric))
+    return len(row.cells) != len(numeric) or len(filled) == 1 or stray
 
 
 def _is_numbered_header(
@@ -135,8 +137,9 @@ def _is_numbered_header(
     if not below:
         return False
     left, *rest = used
-    corner, side = top[left], [cells[left] for cells in below]
-    side = [cell for cell in side if not SUMMARY.fullmatch(cell)]
+    # Footnotes and totals label no row.
+    rows = [cells for cells in below if any(map(is_value, cells))]
+    corner, side = top[left], [c[left] for c in rows if not SUMMARY.fullmatch(c[left])]
     while rest and not is_value(top[rest[-1]]) and top[rest[-1]]:
         used.remove(rest.pop())
     labels, whole = [top[k] for k in rest if top[k]], [top[k] for k in used]
@@ -158,7 +161,10 @@ def _is_numbered_header(
     if not is_value(corner) and not parser.is_missing(corner) and kinds[left] != "text":
         return are_labels(labels, parser) or (len(labels) > 1 and are_labels(side, parser))
     if not corner or kinds[left] == "text":
-        return counts_up(labels) and not (corner and numbered([corner, side[0]]))
+        if corner and numbered([corner, *side]):
+            return False
+        odd_one = bool(corner) and len(labels) > 2 and len(side) > 2 and bool(numbered(side))
+        return counts_up(labels) or odd_one or (len(labels) > 5 and are_labels(labels, parser))
     return len(labels) > 4 and len(side) > 4 and counts_up(labels) and counts_up(side)
 
 

@@ -15,7 +15,7 @@ from .._field.numbering import numbered
 from .._typing import Array
 from ._names import DESIGN, PAIRS, POSSIBLE_AXES, is_coordinate, rank, role
 from ._request import Request, listed, position
-from ._sheet import Column, Coordinate, Sheet
+from ._sheet import Column, Coordinate, Sheet, is_whole
 from ._times import joined_time
 
 #: The least share of its grid that a table must fill, for columns with and without the name of a
@@ -153,12 +153,17 @@ def _measurements(columns: Sequence[Column], sheet: Sheet) -> list[Column]:
 
 
 def _is_running(column: Column) -> bool:
-    if column.parsed is None or len(column.parsed) < 3 or np.any(column.parsed[:99] % 1):
+    if column.parsed is None or len(column.parsed) < 3 or column.name.lower() == "value":
         return False
-    steps = np.diff(np.sort(column.parsed))
+    if not np.isfinite(column.parsed).all():
+        return False
+    whole = is_whole(column.parsed[:99])
+    steps = np.diff(np.sort(column.parsed) if whole else column.parsed)
     # The row numbers that pandas writes have gaps if the table was filtered.
     unnamed = column.number == 0 and column.name in ("column 1", "Unnamed: 0")
-    return bool(steps[0] > 0 and np.all(steps > 0 if unnamed else steps == steps[0]))
+    if unnamed and whole:
+        return bool(steps.min() > 0)
+    return bool(np.ptp(steps) < 1e-6 * steps[0])
 
 
 def _value_among(named: list[Column]) -> Column | None:

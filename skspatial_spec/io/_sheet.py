@@ -98,7 +98,7 @@ class Column:
             values = self.numbers()
             if not np.isfinite(values).all():
                 raise self._lacking(self.where(int(np.argmin(np.isfinite(values)))))
-            if values.dtype == float and np.abs(values).max() < 2**53 and not np.any(values % 1):
+            if values.dtype == float and is_whole(values):
                 values = values.astype(np.int64)
             elif np.array_equal(values[:99].astype(np.float32), values[:99]):
                 # Single precision that was printed in full is no more exact for that.
@@ -168,9 +168,11 @@ def sheet_of(table: Any, parser: Parser) -> Sheet:
     if isinstance(table, pd.Series):
         table = table.to_frame("value" if table.name is None else table.name)
     if isinstance(table, pd.DataFrame):
-        # Row numbers that are left over from filtering or sorting are no coordinate.
+        # Beside a long table's own coordinates, row numbers are left over from some sorting.
         index = table.index
-        if any(index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
+        matrix = len(table.columns) == 1 or numbered(table.columns) is not None
+        counts = index.equals(pd.RangeIndex(len(index))) or not matrix
+        if any(index.names) or index.nlevels > 1 or index.dtype.kind not in "iu" or not counts:
             table = table.reset_index(drop=set(index.names) <= set(table.columns))
     names = column_names(table) or []
     given = [get_column(table, name) for name in names]
@@ -196,6 +198,12 @@ def sheet_of(table: Any, parser: Parser) -> Sheet:
         load = partial(np.array, values, object)
         columns.append(Column(as_text(name), kind, load, parsed, parser, lines, "Row", k))
     return Sheet([column.name for column in columns], columns)
+
+
+def is_whole(values: Array) -> bool:
+    return values.dtype.kind in "iu" or bool(
+        np.array_equal(values, np.round(values)) and np.abs(values).max() < 2**53
+    )
 
 
 def as_text(cell: Any) -> str:

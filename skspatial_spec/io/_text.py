@@ -192,8 +192,10 @@ class Body:
             if len(frame) != len(self.lines):
                 raise ValueError("its rows cannot be told apart")
         except (ValueError, OverflowError) as error:
+            lines = zip(self.lines, io.BytesIO(data), strict=False)
+            where = next((f"Line {n}" for n, line in lines if line.count(b'"') % 2), "The table")
             raise ValueError(
-                f"The table cannot be read ({str(error).strip()}). Look for an unclosed quote."
+                f"{where} cannot be read. Look for an unclosed quote, or a row of another length."
             ) from error
         return frame
 

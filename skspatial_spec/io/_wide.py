@@ -1,17 +1,18 @@
 """Laying out a table that is the matrix itself, with or without labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._field.numbering import numbered
 from .._typing import Array
 from ._cells import SUMMARY, Parser, is_value
-from ._dates import MONTHS
+from ._dates import MONTHS, EitherCalendar
 from ._names import is_coordinate, role
 from ._placing import Placed, are_labels, counts_up, place, spread
 from ._request import Found, Request, listed
-from ._sheet import Column, Sheet, column_of
+from ._sheet import Column, Sheet, column_of, is_whole
 from ._table_writers import Margin, WideWriter
 
 
@@ -60,6 +61,9 @@ def _without_remarks(sheet: Sheet) -> list[Column]:
 
 
 def read_wide(sheet: Sheet, request: Request) -> Found:
+    *others, last = sheet.columns
+    if is_coordinate(last.name) and are_labels([column.name for column in others], last.parser):
+        sheet = replace(sheet, columns=[last, *others])
     columns = _without_remarks(sheet)
     if unused := sheet.names[len(columns) :]:
         request.note(f"These columns were not used: {listed(unused)}.")
@@ -80,7 +84,7 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
         values, columns = values[:, :-1], columns[:-1]
     header = sheet.header and [sheet.header[column.number] for column in columns]
     top = column_of("axis 1", header, columns[0].parser) if header else None
-    corner = sheet.header[0] if sheet.header and side is not None else ""
+    corner = sheet.header[side.number] if sheet.header and side is not None else ""
     margins = [
         _margin(side, corner or "axis 0", len(values), "rows", request),
         _margin(top, "axis 1", len(columns), "columns", request),
@@ -109,7 +113,7 @@ def _labels_rows(sheet: Sheet, columns: list[Column]) -> bool:
         return first.kind != "empty"
     cells = list(first.text())
     if sheet.header is None:
-        whole = first.parsed is not None and not np.any(first.parsed % 1)
+        whole = first.parsed is not None and is_whole(first.parsed)
         return counts_up(cells) or (whole and len(cells) > 7 and _count_with_gaps(cells, parser))
     header = [sheet.header[column.number] for column in columns]
     if are_labels(header, parser) or (len(header) < 4 and all(map(is_value, header))):
@@ -150,7 +154,11 @@ def _margin(column: Column | None, name: str, length: int, what: str, request: R
         if length > 2:
             request.note(f"The names of the {what} give no positions, so their order was kept.")
         return Margin(Placed.in_order(name, length), column.original(), None)
-    coordinate = column.coordinate
+    try:
+        coordinate = column.coordinate
+    except EitherCalendar as doubt:
+        request.note(f"The {what} were kept in their order. {doubt}")
+        return Margin(Placed.in_order(name, length), column.original(), None)
     try:
         axis = place(name, coordinate.values, request)
         if axis.fill < 0.5:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ._cells import is_value
+from ._decoding import plain
 from ._request import Request, listed, pandas, position, require
 from ._sheet import Sheet, as_text
 from ._source import Source
@@ -28,7 +29,9 @@ def read_workbook(source: Source, request: Request) -> Sheet:
         with source.open() as stream, pd.ExcelFile(stream, engine=engine) as book:
             names = [str(name) for name in book.sheet_names]
             sheets = {
-                name: book.parse(name, header=None, dtype=object, na_filter=False).to_numpy()
+                name: pd.read_excel(
+                    book, name, header=None, dtype=object, na_filter=False
+                ).to_numpy()
                 for name in names
                 if request.sheet is None or _is_wanted(names, name, request.sheet)
             }
@@ -47,7 +50,7 @@ def read_workbook(source: Source, request: Request) -> Sheet:
     first = next((k for k, row in enumerate(rows) if any(row)), 0)
     text.write("\n" * first)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows[first:])
-    sheet = parse_text(text.getvalue().encode(), "\t", request.decimal, request)
+    sheet = parse_text(plain(text.getvalue()).encode(), "\t", request.decimal, request)
     left = int(sheet.style["left"])
     columns = [
         replace(c, unit="Row", fetch=partial(_cells, cells, left + c.number, c.lines))

@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skspatial_spec.io import read_lattice
-
 FIELD = np.array(
     [
         [1237.5, -2.25, 3.0, 7.5],
@@ -17,16 +15,6 @@ LONG = "row,col,yield\n" + "".join(
     f"{i + 1},{j + 1},{'' if np.isnan(v) else v}\n" for (i, j), v in np.ndenumerate(FIELD)
 )
 WIDE = pd.DataFrame(FIELD).to_csv(header=False, index=False)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_lattice(path, **options)
-
-    return call
 
 
 SAVED = {
@@ -123,3 +111,49 @@ def test_doubtful_time_codes_are_noted(read):
     rows = (f"{year}{week:02},{week % 7}.5\n" for year in (2001, 2002) for week in range(1, 53))
     (note,) = read("time,sales\n" + "".join(rows)).notes
     assert "a year followed by a week" in note
+
+
+@pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
+def test_a_file_too_long_to_sample_whole(read, rng, save):
+    field = rng.standard_normal((60, 60))
+    field[:25] = np.nan
+    table = pd.DataFrame(field).reset_index(names="row").melt("row", var_name="col")
+    text = table.sort_values(["row", "col"]).to_csv(index=False).replace("1237", "1238")
+    assert_array_equal(read(save(text)).data, np.where(np.isnan(field), np.nan, parsed(text)))
+
+
+def parsed(text):
+    cells = [line.split(",")[2] or "nan" for line in text.splitlines()[1:]]
+    return np.reshape([float(cell) for cell in cells], (60, 60))
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("2000;1,5;7", "Line 2002 has 3 cells"),
+        ("2000", "Line 2002 has 1 cells"),
+        ("2000;1.5", "Line 2002: '1.5' is not a number"),
+        ("2000;broken", "Line 2002: 'broken'"),
+        (";1,5", "Line 2002: the coordinate 't' is missing"),
+        ('2000;"1,5', "Line 2002"),
+        ("1999;1,5", "Lines 2001 and 2002 clash"),
+    ],
+)
+def test_a_fault_between_the_samples_is_found(read, line, message):
+    lines = [line if t == 2000 else f"{t};{t % 17},25" for t in range(4000)]
+    with pytest.raises(ValueError, match=message):
+        read("t;v\n" + "\n".join(lines))
+
+
+def test_a_decimal_mark_between_the_samples_is_found(read):
+    lines = (f"{t};{'1,5' if t == 4000 else t % 17}\n" for t in range(8000))
+    assert read("t;v\n" + "".join(lines)).data[4000] == 1.5
+
+
+def test_whatever_is_skipped_is_noted(read):
+    header, body = LONG.split("\n", 1)
+    text = f"Wheat\n# 1910\n{header}\n{body}".replace("3,1,", f"\n{header}\n3,1,")
+    found = read(text + "Total,,1290\nSource: ours\n")
+    assert_array_equal(found.data, FIELD)
+    for words in ("'Wheat'", "with #", "repeat the header", "Blank rows", "2 lines below"):
+        assert sum(words in note for note in found.notes) == 1

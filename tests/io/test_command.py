@@ -1,0 +1,66 @@
+import json
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from skspatial_spec import _cli, diagnose, io
+from skspatial_spec.models import SAR
+
+
+@pytest.fixture
+def run(monkeypatch):
+    monkeypatch.setattr(_cli, "diagnose", partial(diagnose, models=[SAR()]))
+
+    def call(*arguments, **options):
+        arguments = ["check", "-q", "--n-bootstrap", "39", *map(str, arguments)]
+        return CliRunner().invoke(_cli.cli, arguments, **options)
+
+    return call
+
+
+def test_every_format_gives_one_report(run, saved, wheat):
+    paths = saved(np.where(np.eye(20, 25), np.nan, wheat))
+    results = [run(path, "--format", "json") for path in paths.values()]
+    results.append(run("-", "--format", "json", input=paths["tif"].read_bytes()))
+    first, *others = (json.loads(result.stdout) for result in results)
+    assert first["shape"] == [20, 25] and first["n_missing"] == 20
+    for other in others:
+        assert (other["models"], other["normality"]) == (first["models"], first["normality"])
+
+
+def test_each_site_gets_its_own_report(run, tmp_path, wheat):
+    long = pd.DataFrame(wheat).stack().rename_axis(["row", "col"]).reset_index(name="kg")
+    sites = [long[:250].assign(site="A"), long.assign(site="../B"), long[:2].assign(site="C")]
+    pd.concat(sites).to_csv(path := tmp_path / "sites.csv", index=False)
+    assert "--each site" in run(path).stderr
+    each = run(path, "--each", "site", "--format", "json")
+    assert each.exit_code == 1 and "For site=C" in each.stderr
+    reports = json.loads(each.stdout)
+    assert [report["shape"] for report in reports.values()] == [[10, 25], [20, 25]]
+    one = json.loads(run(path, "--select", "site=A", "--format", "json").stdout)
+    assert one["models"] == reports["A"]["models"]
+    run(path, "--each", "site", "-o", tmp_path / "out.txt")
+    assert sorted(p.name for p in tmp_path.glob("*.txt")) == ["out-.._B.txt", "out-A.txt"]
+
+
+def test_factors_reach_the_diagnosis(run, tmp_path, monkeypatch):
+    def report_the_terms(X, exog, **options):
+        raise ValueError({name: term.tolist() for name, term in exog.items()})
+
+    monkeypatch.setattr(_cli, "diagnose", report_the_terms)
+    (path := tmp_path / "a.csv").write_text("t,gen,clay,v\n1,7,0.5,2.5\n2,8,1,1.5\n3,7,2,3.5\n")
+    result = run(path, "--factor", "gen", "--covariate", "clay")
+    assert "{'clay': [0.5, 1.0, 2.0], 'gen': ['7', '8', '7']}" in result.stderr
+    assert "--value needs a FILE" in run("--value", "v").stderr
+
+
+def test_every_option_that_a_message_advises_exists():
+    sources = "".join(path.read_text("utf-8") for path in Path(io.__file__).parent.glob("*.py"))
+    advised = set(re.findall(r"--[a-z][a-z-]+", sources))
+    assert "--date-format" in advised
+    assert advised <= {flag for option in _cli.check.params for flag in option.opts}
