@@ -57,12 +57,18 @@ def find_grid(
     columns: Mapping[Any, Any],
     spacing: Mapping[Any, Any] | None = None,
     max_cells: int | None = None,
+    known: Mapping[Any, Axis] | None = None,
 ) -> Grid:
-    """The lattice on which these columns give each row a cell of its own."""
+    """The lattice on which these columns give each row a cell of its own.
+
+    ``known`` has any axes that ``find_axis`` has found already, with ``merge``.
+    """
 
     def axes(merge: bool) -> dict[Any, Axis]:
         return {
-            name: find_axis(name, column, (spacing or {}).get(name), merge)
+            name: known[name]
+            if merge and known and name in known
+            else find_axis(name, column, (spacing or {}).get(name), merge)
             for name, column in columns.items()
         }
 

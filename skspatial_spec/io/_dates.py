@@ -29,7 +29,9 @@ _DAY = (
 _DATE = re.compile(rf"({_DAY}){_TIME}", re.IGNORECASE)
 _DURATION = re.compile(rf"{_CLOCK}|-?\d+ days?( \+?{_CLOCK})?", re.IGNORECASE)
 _TOKEN = re.compile(rf"\d+|{_MONTH}", re.IGNORECASE)
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?)?")
+_PLAIN_ISO = re.compile(
+    r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?P<zone>Z|\+00:00)?)?)?"
+)
 #: The orders in which the parts of a date are written. Y has four digits, y two, b is a name.
 _ORDERS = "Ymd dmY mdY dmy mdy ymd Ym mY dbY bdY Ybd dby bdy ybd bY Yb by yb bd db"
 _SHAPES = {"Y": r"\d{4}", "y": r"\d\d", "m": r"\d\d?", "d": r"\d\d?", "b": r"\D+"}
@@ -59,20 +61,22 @@ class DateStyle:
         return [t.strftime(self.form.replace("%q", str((t.month + 2) // 3))) for t in times]
 
 
+def iso_style(cells: Sequence[str]) -> DateStyle | None:
+    """The style of ISO dates on one clock, which pandas can parse while it reads the file."""
+    matches = [_PLAIN_ISO.fullmatch(cell) for cell in cells if cell]
+    zones = {match and (match["zone"] or "") for match in matches}
+    if len(zones) != 1 or (zone := zones.pop()) is None:
+        return None
+    longest = max(cells, key=len)
+    return DateStyle("%Y-%m" + "-%d" * (len(longest) > 7) + _clock_format(longest[10:]) + zone)
+
+
 def parse_dates(
     cells: Sequence[str], where: Callable[[int], str], given: str | None
 ) -> tuple[Array, DateStyle, str | None]:
     """The dates of these distinct cells, the way to write more, and what was assumed."""
     if given is not None:
         return _as_told(cells, where, given), DateStyle(given), None
-    if _PLAIN_ISO.fullmatch(cells[0]) and set(map(len, cells)) == {len(cells[0])}:
-        try:
-            dates = np.array(cells, "datetime64[us]")
-        except ValueError:
-            pass
-        else:
-            day = "%Y-%m-%d" if len(cells[0]) > 7 else "%Y-%m"
-            return dates, DateStyle(day + _clock_format(cells[0][10:])), None
     parts = []
     for k, cell in enumerate(cells):
         if (match := _DATE.fullmatch(cell)) is None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import noting
+from .._field.axes import Axis
 from .._field.coordinates import Grid, RepeatedCoordinates, find_grid
 from .._summary import describe_shape
 from .._typing import Array
@@ -22,14 +23,14 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     if roles is None:
         return None
     coordinates, value = [axis.coordinate for axis in roles[0]], roles[1]
-    del roles
+    known = {axis.name: axis.found for axis in roles[0] if axis.found}
     values = value.numbers().astype(float, copy=False)
     terms = _terms(sheet, request)
     used = {value.number, *constant, *(k for c in coordinates for k in c.spellers)}
     ignored = [c for c in sheet.columns if c.number not in used and c.name not in terms]
     if coordinates:
         grid = _grid(
-            coordinates, sheet, [c for c in sheet.columns if c.number not in used], request
+            coordinates, sheet, [c for c in sheet.columns if c.number not in used], known, request
         )
         labels = {name: axis.labels for name, axis in grid.axes.items()}
         shape = tuple(n for n in grid.shape if n > 1) or (1,)
@@ -76,13 +77,17 @@ def _terms(sheet: Sheet, request: Request) -> dict[str, Array]:
 
 
 def _grid(
-    coordinates: list[Coordinate], sheet: Sheet, others: list[Column], request: Request
+    coordinates: list[Coordinate],
+    sheet: Sheet,
+    others: list[Column],
+    known: dict[str, Axis],
+    request: Request,
 ) -> Grid:
     columns = {c.name: _past_midnight(c.values) for c in coordinates}
     steps = read_spacing(columns, request)
     try:
         with noting(request.notes):
-            grid = find_grid(columns, steps, request.max_cells)
+            grid = find_grid(columns, steps, request.max_cells, None if steps else known)
     except RepeatedCoordinates as error:
         raise ValueError(_why_repeated(error, list(columns), sheet, others)) from error
     except ValueError as error:

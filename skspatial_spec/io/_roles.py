@@ -31,6 +31,8 @@ class Candidate:
 
     columns: list[Column]
     joined: Coordinate | None = None
+    #: The axis, if it has been looked for, and was found without a warning.
+    found: Axis | None = None
 
     @property
     def name(self) -> str:
@@ -43,11 +45,14 @@ class Candidate:
     @cached_property
     def axis(self) -> Axis | None:
         """The regular grid on which the values lie, if there is one."""
+        doubts: list[str] = []
         try:
-            with noting([]):
-                return find_axis(self.name, self.coordinate.values, merge=True)
+            with noting(doubts):
+                axis = find_axis(self.name, self.coordinate.values, merge=True)
         except ValueError:
             return None
+        self.found = None if doubts else axis
+        return axis
 
     @cached_property
     def codes(self) -> Array:

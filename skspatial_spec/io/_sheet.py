@@ -47,6 +47,8 @@ class Column:
     number: int = 0
     #: Fetches a workbook's own numbers and dates, of which ``load`` gives the text.
     fetch: Callable[[], Array] | None = None
+    #: How the dates in ``parsed`` were written, if they were text.
+    style: Speller | None = None
 
     def original(self) -> Array:
         return (self.fetch or self.load)()
@@ -93,7 +95,7 @@ class Column:
 
     def _read_coordinate(self) -> tuple[Array, Speller, str | None]:
         if self.parsed is not None and self.kind in ("date", "clock"):
-            return self.parsed, _plain, None
+            return self.parsed, self.style or _plain, None
         if self.kind == "number":
             values = self.numbers()
             if not np.isfinite(values).all():

@@ -75,8 +75,7 @@ def _selected(sheet: Sheet, request: Request) -> tuple[Sheet, list[int]]:
     for column in sheet.columns:
         if is_coordinate(column.name) and column.parsed is None:
             codes, cells = column.levels
-            words = [k for k, cell in enumerate(cells) if cell[:1].isalpha()]
-            totals = keep & np.isin(codes, [k for k in words if SUMMARY.fullmatch(cells[k])])
+            totals = keep & np.isin(codes, [k for k, c in enumerate(cells) if SUMMARY.fullmatch(c)])
             if totals.any():
                 row = int(totals.argmax())
                 request.note(

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._typing import Array
 from ._cells import Parser, find_decimal, is_date, is_value
+from ._dates import iso_style
 from ._decoding import decode, find_delimiter
 from ._names import is_coordinate
 from ._outline import Outline, Row, find_outline
@@ -21,7 +22,7 @@ from ._request import Request, pandas
 from ._sheet import Column, Sheet
 
 #: The sample takes this many bytes from each end, and at least this many lines.
-_SAMPLE_BYTES, _SAMPLE_LINES = 12_000, 60
+_SAMPLE_BYTES, _SAMPLE_LINES = 4000, 60
 _COMMENT = re.compile(rb"(?m)^[ \t]*#(?!N/A|NV\b|[A-Z/0]+[!?])(.*)")
 
 
@@ -39,9 +40,9 @@ def read_text(raw: bytes, request: Request) -> Sheet:
 
 def parse_text(data: bytes, given: str | None, decimal: str | None, request: Request) -> Sheet:
     data, comments = _without_comments(data)
-    if b'""\n' in data:
+    if b'"' in data:
         # A lone pair of quotes is how a missing value is written in a file of one column.
-        data = re.sub(rb'(?m)^""$', b"NA", data)
+        data = re.sub(rb'""(?<![^\n]"")(?=\n)', b"NA", data)
     parts = _ends(data)
     delimiter = given or _delimiter(parts[0][1].decode().split("\n"))
     if delimiter == " " and (b" \n" in data or b"\t" in data):
@@ -62,7 +63,7 @@ def parse_text(data: bytes, given: str | None, decimal: str | None, request: Req
         request.note(note)
     if comments:
         request.note(f"Lines that begin with # were skipped ({len(comments):,} in all).")
-    body = _body(data, delimiter, outline, request)
+    body = _body(data, parts[-1][0] - 1 + parts[-1][1].count(b"\n"), delimiter, outline, request)
     inside = [row.cells for row in sample if outline.first <= row.line <= outline.last]
     numeric = [kind in ("number", "empty") for kind in outline.kinds]
     parser.decimal = decimal or _decimal(body, inside, numeric)
@@ -166,6 +167,12 @@ class Body:
     #: The lines of the blank rows, which ``data`` no longer has.
     blank: list[int]
 
+    @cached_property
+    def padded(self) -> bool:
+        """Whether any cell begins with a space. Allowing for that slows pandas."""
+        data, starts = self.data, (b"\n ", self.delimiter.encode() + b" ")
+        return b" " in data and (data[:1] == b" " or any(start in data for start in starts))
+
     def parse(self, decimal: str = ".", **options: Any) -> Any:
         data, delimiter = self.data, self.delimiter.encode()
         if decimal == ",":
@@ -184,7 +191,7 @@ class Body:
                     sep=delimiter.decode(),
                     header=None,
                     usecols=range(self.width),
-                    skipinitialspace=True,
+                    skipinitialspace=self.padded,
                     skip_blank_lines=False,
                     keep_default_na=False,
                     **options,
@@ -207,11 +214,11 @@ class Body:
         return self.cells[:, k]
 
 
-def _body(data: bytes, delimiter: str, outline: Outline, request: Request) -> Body:
+def _body(data: bytes, n_lines: int, delimiter: str, outline: Outline, request: Request) -> Body:
     start, end = 0, len(data)
     for _ in range(outline.first - 1):
         start = data.index(b"\n", start) + 1
-    for _ in range(data.count(b"\n") - outline.last):
+    for _ in range(n_lines - outline.last):
         end = data.rindex(b"\n", 0, end - 1) + 1
     header = outline.header and data[:start].split(b"\n")[outline.header.line - 1]
     data, width, mark = data[start:end], len(outline.kinds), delimiter.encode()
@@ -221,9 +228,11 @@ def _body(data: bytes, delimiter: str, outline: Outline, request: Request) -> Bo
     # A header of numbers may well equal a row of data.
     repeats = bool(header and re.search(rb"[A-Za-z]", header) and header + b"\n" in data)
     blank = rb'[ \t"\xc2\xa0' + re.escape(mark) + rb"]*\n"
+    # Spaces that pad a line could make up for an absent cell.
+    padded = delimiter == " " and (b"  " in data or b"\n " in data or data[:1] == b" ")
     if (
-        skeleton == (mark * (width - 1) + b"\n") * n_lines
-        and delimiter != " "
+        not padded
+        and skeleton == (mark * (width - 1) + b"\n") * n_lines
         and not repeats
         and not re.match(blank, data)
         and not re.search(b"\n" + blank, data)
@@ -281,20 +290,31 @@ def _columns(
         if parser.decimal == "." or not {".", ","} & set(form)
     }
     numeric = {k for k, kind in enumerate(kinds) if kind in ("number", "empty")}
+    styles = {
+        k: style
+        for k, kind in enumerate(kinds)
+        if kind == "date" and (style := iso_style([row[k] for row in sample if len(row) > k]))
+    }
     frame = body.parse(
         parser.decimal,
-        dtype={k: object for k in range(body.width) if k not in numeric},
+        dtype={k: object for k in range(body.width) if k not in numeric and k not in styles},
         na_values=dict.fromkeys(numeric, spellings),
+        parse_dates=list(styles),
+        date_format="ISO8601",
     )
     columns, used = [], []
     for k, kind in enumerate(kinds):
-        values, name = frame[k].to_numpy(), header[k] if header else ""
+        series, name = frame[k], header[k] if header else ""
         column = Column(name, kind, partial(body.column, k), None, parser, body.lines, number=k)
-        if k not in numeric and parser.decimal == ".":
-            column.load = values.view
-        elif k in numeric and values.dtype.kind in "iuf":
-            column.parsed = values
-            column.kind = "empty" if kind == "empty" and np.isnan(values).all() else "number"
+        if k in styles:
+            if series.dtype.kind == "M" and not series.hasnans:
+                column.parsed = series.dt.tz_localize(None).to_numpy("datetime64[us]")
+                column.style = styles[k]
+        elif k not in numeric and parser.decimal == ".":
+            column.load = series.to_numpy
+        elif k in numeric and series.dtype.kind in "iuf":
+            column.parsed = series.to_numpy()
+            column.kind = "empty" if kind == "empty" and series.isna().all() else "number"
         elif kind == "empty":
             column.kind = parser.kind(column.levels[1])
         columns.append(column)
