@@ -1,10 +1,14 @@
+import warnings
+
 import numpy as np
 import pytest
-from scipy import stats
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
-from skspatial_spec import LocalWhittleEstimator
-from skspatial_spec.datasets import load_nile_minima
+from skspatial_spec import LocalWhittleEstimator, ReliabilityWarning
+from skspatial_spec.datasets import load_nile_minima, load_sunspots
 from skspatial_spec.models import FractionalField
 
 
@@ -40,3 +44,53 @@ def test_bad_bandwidths_and_the_edge(rng):
             LocalWhittleEstimator(bandwidth).fit(rng.standard_normal(100))
     with pytest.warns(ConvergenceWarning, match="edge"):
         LocalWhittleEstimator().fit(np.diff(np.pad(rng.standard_normal(500), 3), 3))
+
+
+@pytest.mark.parametrize(
+    "series, degree, d",
+    [
+        (load_nile_minima().data, 0, 0.4074585),
+        (load_nile_minima().data, 1, 0.3970666),
+        (load_sunspots().data, 0, -0.0115512),
+        (load_sunspots().data, 2, -0.1334083),
+        (load_nile_minima().data.cumsum(), 1, 1.4067856),
+    ],
+)
+def test_exact_matches_two_step_elw_of_pyelw_1_0_2(series, degree, d):
+    fit = LocalWhittleEstimator(method="exact", degree=degree).fit(series)
+    assert fit.d_ == pytest.approx(d, abs=1e-6) and f"degree {degree}" in fit.summary()
+
+
+@pytest.mark.parametrize("d", [-0.4, 0.6, 1.4])
+def test_exact_is_nearly_unbiased_under_a_trend(d, rng):
+    weights = special.binom(np.arange(512) + d - 1, np.arange(512))
+    series = signal.lfilter(weights, 1, rng.standard_normal((60, 512))) + 5 * np.arange(512)
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        fits = [LocalWhittleEstimator(method="exact").fit(x) for x in series]
+    assert np.mean([fit.d_ for fit in fits]) == pytest.approx(d, abs=0.05)
+    assert np.std([fit.d_ for fit in fits]) == pytest.approx(fits[0].stderr_, rel=0.3)
+
+
+@given(st.integers(-12, 12), st.floats(-1e3, 1e3), st.floats(-100, 100))
+def test_exact_ignores_units_level_and_slope(power, level, slope):
+    x = np.random.default_rng(0).standard_normal(200).cumsum()
+    moved = 10.0**power * (x + level + slope * np.arange(200))
+    first, second = (LocalWhittleEstimator(method="exact").fit(y).d_ for y in (x, moved))
+    assert first == pytest.approx(second, abs=1e-6)
+
+
+def test_each_method_warns_beyond_its_range(rng):
+    walk = rng.standard_normal(500).cumsum()
+    with pytest.warns(ReliabilityWarning, match="method='exact'"):
+        LocalWhittleEstimator().fit(walk)
+    with pytest.warns(ReliabilityWarning, match="differences, and add 1"):
+        LocalWhittleEstimator(method="exact").fit(walk.cumsum())
+
+
+@pytest.mark.parametrize(
+    "X, degree, message",
+    [(np.eye(9), 1, "for series"), (np.arange(50), 1, "polynomial"), (np.eye(50)[9], -1, "degree")],
+)
+def test_exact_names_what_it_cannot_take(X, degree, message):
+    with pytest.raises(ValueError, match=message):
+        LocalWhittleEstimator(method="exact", degree=degree).fit(X)
