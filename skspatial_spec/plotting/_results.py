@@ -142,24 +142,42 @@ class NullDistributionDisplay(Display):
 
 @dataclass
 class CycleScanDisplay(Display):
-    """The evidence for a pole at each frequency, and the level that the peak must pass."""
+    """The evidence for a pole at each frequency and for the best sinusoid, and the level to pass.
+
+    A dotted line marks the data's own cycle, which need not be where the null model fits worst.
+    """
 
     frequencies: Array
     scan: Array
     critical_value: float
     pole: float
+    sinusoid: tuple[float, float] | None = None
+    period: float = np.inf
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.CycleTest`."""
         test = find_step(estimator, CycleTest)[0]
-        return cls(test.frequencies_, test.scan_, test.critical_values_[0.05], test.pole_).plot(ax)
+        period = test.period_ if getattr(test, "cycle_", None) else np.inf
+        critical = test.critical_values_[0.05]
+        return cls(
+            test.frequencies_, test.scan_, critical, test.pole_, test.sinusoid_, period
+        ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         ax.plot(self.frequencies, self.scan, color=BLUE, linewidth=1)
         if np.isfinite(self.critical_value):
             ax.axhline(self.critical_value, color=GREY, linestyle="--", label="5% critical value")
-        label = f"period {2 * np.pi / self.pole:.3g}" if self.pole else "frequency zero"
-        ax.plot(self.pole, self.scan.max(), "o", color=RED, label=label)
-        ax.set(xlabel="pole (radians)", ylabel="statistic", title="Scan for a cycle")
+        pole = self.pole
+        if self.sinusoid is not None and self.sinusoid[1] > self.scan.max():
+            pole = self.frequencies[self.scan.argmax()]
+        where = f"period {2 * np.pi / pole:.3g}" if pole else "frequency zero"
+        ax.plot(pole, self.scan.max(), "o", color=RED, label=f"best pole, {where}")
+        if self.sinusoid is not None:
+            label = f"best sinusoid, period {2 * np.pi / self.sinusoid[0]:.3g}"
+            ax.plot(*self.sinusoid, "^", color=RED, label=label)
+        if np.isfinite(self.period):
+            label = f"the data's cycle, period {self.period:.3g}"
+            ax.axvline(2 * np.pi / self.period, color="k", linestyle=":", linewidth=1, label=label)
+        ax.set(xlabel="frequency (radians)", ylabel="statistic", title="Scan for a cycle")
         ax.legend(frameon=False)
