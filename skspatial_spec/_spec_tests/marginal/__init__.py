@@ -1,5 +1,6 @@
 """Tests of the marginal distribution of dependent data."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from numbers import Real
 from typing import Any, cast
@@ -9,13 +10,16 @@ from sklearn.utils import Tags
 
 from ..._checks import check_choice, warn_unreliable
 from ..._estimators.local import LocalWhittleEstimator
-from ..._field.field import present
+from ..._field.field import Field, present
 from ..._lattice.lags import adjacent_pairs
 from ..._spectral.low_frequencies import LowFrequencies
+from ..._summary import Block, one_line
 from ..._typing import Array, parameters
 from ..base import BaseSpecTest
+from ..model_test import Model, ModelTest
 from ..procedure import Case
 from ..runner import Result
+from .innovations import InnovationsProcedure
 from .procedure import EmpiricalProcedure, MarginalProcedure, StandardLaw
 from .weights import read_weights
 
@@ -53,6 +57,10 @@ class MarginalTest(BaseSpecTest):
         - ``"known"``: their (1.5), with the mean and scale of ``dist``, as in ``stats.norm(3, 2)``.
 
         The last three need long memory, and warn if the data show none.
+    model : SpectralModel or estimator, optional
+        Test this model's innovations in place of the values, by the Anderson-Darling statistic.
+        The replicates are drawn from the fitted model with innovations from ``dist``, so any
+        ``dist`` will do, with gaps or without. ``method`` must be ``"auto"``.
     weights : str, tuple or callable, optional
         For the delta test, ``"step"`` (the default), ``"quadratic"``, ``"sine"``, or a pair of
         weight functions; for the kappa test, one. Each is the paper's number from 0 to 6, applied
@@ -66,13 +74,17 @@ class MarginalTest(BaseSpecTest):
         How d is estimated.
     calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
         See :class:`BaseSpecTest`, which also lists the common attributes. The bootstrap draws
-        phase-randomised copies, so it needs a normal null.
+        phase-randomised copies, so it needs a normal null, unless there is a ``model``.
 
     Attributes
     ----------
     method_ : str
-    estimator_ : LocalWhittleEstimator
-        Fitted to the field, with any gaps set to the mean.
+        With a model, ``"innovations"``.
+    estimator_ : estimator
+        The model's or, without one, a :class:`LocalWhittleEstimator` that was fitted to the field
+        with any gaps set to the mean.
+    innovations_ : ndarray in the shape of ``X``
+        With a model, the residuals that were tested. The gaps and the outermost cells hold NaN.
     correlation_, variance_ratio_ : float
         After the delta test, the estimates of the paper's rho and theta.
 
@@ -88,18 +100,35 @@ class MarginalTest(BaseSpecTest):
     dist: Any = "norm"
     method: str = "auto"
     _: KW_ONLY
+    model: Model = None
     weights: Any = None
     block: float = 0.6
     bandwidth: float = 0.6
     memory: str = "whittle"
 
-    def _procedure(self, case: Case) -> MarginalProcedure:
+    def _model_test(self) -> ModelTest:
+        """What chooses the model's estimator, as for every test of a model."""
+        return ModelTest(self.model, detrender=self.detrender)
+
+    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+        if self.model is None:
+            return super()._cases(fields, exog)
+        return self._model_test()._cases(fields, exog)
+
+    def _procedure(self, case: Case) -> MarginalProcedure | InnovationsProcedure:
         field, law = case.field, StandardLaw(self.dist)
         method = check_choice(
             "method", self.method, ("auto", "surrogate", "delta", "kappa", "known")
         )
         memory = check_choice("memory", self.memory, ("whittle", "log-periodogram"))
         field.require_cells(10, "MarginalTest")
+        if self.model is not None:
+            if method != "auto":
+                raise ValueError(
+                    f"method={method!r} tests the values, not a model's innovations. Leave out "
+                    "either method or model."
+                )
+            return InnovationsProcedure(self._model_test(), case, law)
         if method == "auto":
             method = (
                 "surrogate" if law.name == "norm" and self.calibration != "asymptotic" else "delta"
@@ -118,6 +147,9 @@ class MarginalTest(BaseSpecTest):
     def _report(self, result: Result) -> None:
         field, details = result.field, result.details
         self.method_ = cast(MarginalProcedure, result.procedure).method
+        if self.method_ == "innovations":
+            self._report_innovations(field, details["innovations"][0])
+            return
         if self.method_ == "delta":
             self.correlation_ = float(details["correlation"][0])
             self.variance_ratio_ = float(details["ratio"][0])
@@ -132,13 +164,24 @@ class MarginalTest(BaseSpecTest):
                     "p-value near the level."
                 )
         if self.method_ == "surrogate":
-            inflation = tie_inflation(present(field.values, field.observed))
-            if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):
-                warn_unreliable(
-                    f"Ties, as from rounding, add about {inflation:.2g} to the statistic of "
-                    f"{self.statistic_:.2g}, so the p-value is too small. To test the values "
-                    "behind the rounding, first add uniform noise as wide as its step."
-                )
+            self._warn_about_ties(field)
+
+    def _report_innovations(self, field: Field, innovations: Array) -> None:
+        values, _, scale = field.standardised()
+        self.innovations_ = scale * innovations.reshape(field.full_shape)
+        # Whitening blurs the steps that rounding makes, unless it moves the values too little.
+        step = np.median(np.diff(np.unique(present(values, field.observed))))
+        if np.nanstd(innovations - values) < step / 2:
+            self._warn_about_ties(field)
+
+    def _warn_about_ties(self, field: Field) -> None:
+        inflation = tie_inflation(present(field.values, field.observed))
+        if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):
+            warn_unreliable(
+                f"Ties, as from rounding, add about {inflation:.2g} to the statistic of "
+                f"{self.statistic_:.2g}, so the p-value is too small. To test the values "
+                "behind the rounding, first add uniform noise as wide as its step."
+            )
 
     def _warn_about_memory(self, ndim: int) -> None:
         d, stderr = self.estimator_.d_, self.estimator_.stderr_
@@ -158,6 +201,12 @@ class MarginalTest(BaseSpecTest):
         if self.method_ == "surrogate":
             return "the data are a stationary Gaussian process.", "their values are not normal."
         law = StandardLaw(self.dist)
+        if self.method_ == "innovations":
+            return (
+                f"the data follow {one_line(self.estimator_._model())}, with independent "
+                f"{law.name} innovations of one scale.",
+                "the innovations have another distribution.",
+            )
         scope = (
             f"mean {law.mean:g} and deviation {law.std:g}"
             if self.method_ == "known"
@@ -169,12 +218,19 @@ class MarginalTest(BaseSpecTest):
         )
 
     def _summary_rows(self) -> list[tuple[str, object]]:
+        if self.method_ == "innovations":
+            return [("Method", "Anderson-Darling, of the innovations")]
         memory = f"{self.estimator_.d_:.3f} (standard error {self.estimator_.stderr_:.3f})"
         return [("Method", self.method_), ("Memory parameter d", memory)]
+
+    def _summary_blocks(self) -> list[Block]:
+        return list(self.estimator_._summary_blocks()) if self.method_ == "innovations" else []
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = (
             self.method in ("auto", "surrogate") or self.calibration == "bootstrap"
         )
+        if self.model is not None:
+            tags.input_tags.allow_nan = self._model_test().__sklearn_tags__().input_tags.allow_nan
         return tags
