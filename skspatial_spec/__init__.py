@@ -13,6 +13,7 @@ from ._spec_tests.cycle import CycleTest
 from ._spec_tests.lattice import LatticeSpecTest
 from ._spec_tests.marginal import MarginalTest
 from ._spec_tests.portmanteau import PortmanteauTest
+from ._spec_tests.stationarity import StationarityTest
 from ._stored import register_moved_modules
 from ._studies import RejectionRate, rejection_rate
 from ._version import __version__
@@ -34,6 +35,7 @@ __all__ = [
     "PortmanteauTest",
     "RejectionRate",
     "ReliabilityWarning",
+    "StationarityTest",
     "TableToLattice",
     "WhittleEstimator",
     "__version__",

@@ -33,6 +33,8 @@ ESTIMATORS = [
     (sk.LatticeSpecTest(SAR(), n_bootstrap=9), {}),
     (sk.PortmanteauTest(SAR(), n_bootstrap=9), {}),
     (sk.MarginalTest(n_bootstrap=9), {}),
+    (sk.MarginalTest(model=SAR(), n_bootstrap=9), {}),
+    (sk.StationarityTest(SAR(), n_bootstrap=9), {}),
 ]
 
 

@@ -11,6 +11,7 @@ from ._results import (
     ProcessDisplay,
     ResidualCorrelationDisplay,
 )
+from ._stationarity import StationarityDisplay
 
 __all__ = [
     "CycleScanDisplay",
@@ -20,4 +21,5 @@ __all__ = [
     "QQDisplay",
     "ResidualCorrelationDisplay",
     "SpectrumDisplay",
+    "StationarityDisplay",
 ]

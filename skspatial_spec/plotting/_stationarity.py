@@ -1,0 +1,97 @@
+"""The map of where a field's variance and dependence change."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._field.field import as_field, squeeze_shape
+from .._field.labels import axis_labels
+from .._spec_tests.stationarity import StationarityTest
+from .._typing import Array
+from ._display import BLUE, GREY, RED, draw_map, find_step, literal, new_figure
+
+
+@dataclass
+class StationarityDisplay:
+    """The innovations' local variance and local correlation, side by side.
+
+    Where the test finds a change, its clearest region is marked. The correlation is along the axis
+    on which it changes most. With more than two axes, each map is the slice through its region.
+    """
+
+    #: These three are by kind: ``"variance"`` and ``"dependence"``.
+    maps: dict[str, Array]
+    regions: dict[str, tuple[slice, ...]]
+    pvalues: dict[str, float]
+    axis: int
+    labels: list[tuple[str, Array]]
+
+    @classmethod
+    def from_estimator(cls, estimator: BaseEstimator, X: Any = None, *, ax: Any = None) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.StationarityTest`, on two axes.
+
+        ``X`` labels the axes, and shows the gaps.
+        """
+        test, X = find_step(estimator, StationarityTest, X)
+        full, axis = test.variance_map_.shape, test.dependence_axis_
+        shape = squeeze_shape(full)
+        X = test.variance_map_ if X is None else X
+        values = as_field(X).values
+        if values.shape != shape:
+            raise ValueError(f"X has shape {values.shape}, but the test was fitted to {shape}.")
+        maps = {"variance": test.variance_map_, "dependence": test.dependence_map_[axis]}
+        maps = {k: np.where(np.isnan(values), np.nan, m.reshape(shape)) for k, m in maps.items()}
+        regions = {
+            kind: tuple(side for side, n in zip(region, full, strict=True) if n > 1)
+            for kind, region in test.regions_.items()
+        }
+        return cls(maps, regions, test.pvalues_, axis, axis_labels(X)).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on a sequence of two axes, or on a new figure."""
+        self.ax_ = new_figure(figsize=(10, 3.8)).subplots(1, 2) if ax is None else ax
+        self.figure_ = self.ax_[0].figure
+        names = [literal(name) for name, _ in self.labels]
+        # Labels that are neither numbers nor dates give way to positions.
+        ticks = [at if at.dtype.kind in "iufM" else np.arange(len(at)) for _, at in self.labels]
+        for panel, kind in zip(self.ax_, self.maps, strict=True):
+            middle = tuple((side.start + side.stop) // 2 for side in self.regions[kind][2:])
+            where = "".join(
+                f", {name} = {at[k]}"
+                for name, at, k in zip(names[2:], ticks[2:], middle, strict=True)
+            )
+            panel.set_title(f"{kind.capitalize()}, p = {self.pvalues[kind]:.3g}{where}")
+            if len(names) == 1:
+                self._curve(panel, kind, ticks[0])
+                panel.set(xlabel=names[0])
+            else:
+                self._map(panel, kind, self.maps[kind][(..., *middle)], ticks)
+                panel.set(xlabel=names[1], ylabel=names[0])
+        return self
+
+    def _curve(self, ax: Any, kind: str, at: Array) -> None:
+        ax.plot(at, self.maps[kind], color=BLUE)
+        ax.axhline(kind == "variance", color=GREY, linewidth=0.8)
+        if self.pvalues[kind] <= 0.05:
+            ax.axvspan(*at[self.regions[kind]][[0, -1]], color=RED, alpha=0.15, linewidth=0)
+        low, high = ax.get_ylim()
+        if kind == "variance":
+            ax.set(ylabel="local variance over its average", ylim=(0, max(high, 2)))
+        else:
+            ax.set(ylabel="correlation left at lag one", ylim=(min(low, -0.3), max(high, 0.3)))
+
+    def _map(self, ax: Any, kind: str, values: Array, ticks: list[Array]) -> None:
+        if kind == "variance":
+            logs = np.log2(np.maximum(values, 1e-6))
+            bar = draw_map(ax, logs, ticks[0], ticks[1], centred=True, least=1)
+            bar.set_label("local variance over its average (log2)")
+        else:
+            bar = draw_map(ax, values, ticks[0], ticks[1], centred=True, least=0.3)
+            bar.set_label(f"correlation left along {literal(self.labels[self.axis][0])}")
+        if self.pvalues[kind] <= 0.05:
+            rows, columns = (
+                at[side] for at, side in zip(ticks[:2], self.regions[kind], strict=False)
+            )
+            ax.plot(columns[[0, -1, -1, 0, 0]], rows[[0, 0, -1, -1, 0]], color="k", linewidth=1.2)
