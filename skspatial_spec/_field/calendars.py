@@ -1,6 +1,7 @@
 """Finding the regular grid behind dates, in whatever calendar they keep."""
 
 import datetime as dt
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -172,27 +173,38 @@ def _cftime_axis(name: object, dates: Array, step: float | None) -> Axis:
 
 
 def coded_dates(values: Array) -> Array | None:
-    """Read numbers such as 200012 or 20001231 as dates, if they run over the end of a period."""
-    if values.min() < 1e5 or values.max() >= 3e7:
+    """Read numbers such as 200012, 2000.12, 20001231 or 2000123118 as dates.
+
+    They must run over the end of some period. Evenly spaced numbers lay out rightly as they are,
+    and may be map coordinates.
+    """
+    low = float(values.min())
+    if 1600 <= low <= values.max() < 2200 and values.dtype.kind == "f":
+        values, low = np.round(100 * values.astype(float), 6), 100 * low
+    digits = len(f"{low:.0f}")
+    if low < 0 or digits not in (6, 8, 10, 12, 14) or values.max() >= 3 * 10 ** (digits - 1):
         return None
     codes = values.astype(np.int64)
-    if np.any(codes != values):
+    steps = np.diff(distinct(codes))
+    if np.any(codes != values) or len(steps) < 3 or steps.max() < 5 * steps.min():
         return None
-    daily = codes.min() >= 10**7
-    months, day = np.divmod(codes, 100) if daily else (codes, np.ones_like(codes))
-    year, month = np.divmod(months, 100)
+    days, clock = np.divmod(codes * 10 ** (14 - digits) + 10**6 * (digits == 6), 10**6)
+    year, month, day = days // 10**4, days // 100 % 100, days % 100
+    hour, minute, second = clock // 10**4, clock // 100 % 100, clock % 100
     first = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     dates = first + (day - 1).astype("timedelta64[D]")
-    valid = (year < 3000) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
-    # Evenly spaced numbers lay out rightly as they are, and may be map coordinates.
-    steps = np.diff(distinct(codes))
-    if not valid.all() or len(steps) < 3 or steps.max() < 5 * steps.min():
+    valid = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
+    valid &= (hour <= 24) & (minute < 60) & (second < 60)
+    rolls_over = np.ptp(days) > 0 if digits > 8 else np.ptp(month) > 0
+    if not valid.all() or not rolls_over or (digits == 6 and np.ptp(year) == 0):
         return None
-    rolls_over = np.ptp(months if daily else year) > 0 and np.ptp(month) > 0
-    return dates.astype("datetime64[us]") if rolls_over else None
+    seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    return np.asarray((dates + seconds).astype("datetime64[us]"))
 
 
 def date_codes(dates: Array, like: float) -> Array:
-    """Write dates as numbers of the kind of ``like``, 200012 or 20001231."""
-    texts = np.datetime_as_string(dates, "D" if like >= 10**7 else "M")
-    return np.char.replace(texts, "-", "").astype(np.int64)
+    """Write dates as numbers of the same kind as ``like``."""
+    digits = max(len(f"{like:.0f}"), 6)
+    texts = np.datetime_as_string(dates.astype("datetime64[s]"))
+    codes = np.array([int(re.sub(r"\D", "", text)[:digits]) for text in texts])
+    return codes / 100 if like < 10**4 else codes

@@ -26,7 +26,8 @@ _DAY = (
     r"\d{1,4}\. ?\d\d?\. ?\d{1,4}|\d{4}[-: ]?Q[1-4]|Q[1-4][-/ ]?\d{4}|\d{4}-?W\d\d|"
     rf"(?:\d{{1,4}}\.?[-/ ]?)?{_MONTH}[-/ ]?\d{{1,4}}(?:,?[-/ ]\d{{2,4}})?|\d{{1,4}}[-/ ]?{_MONTH}"
 )
-_DATE = re.compile(rf"({_DAY}){_TIME}", re.IGNORECASE)
+_WEEKDAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? )?"
+_DATE = re.compile(rf"{_WEEKDAY}({_DAY}){_TIME}", re.IGNORECASE)
 _DURATION = re.compile(rf"{_CLOCK}|-?\d+ days?( \+?{_CLOCK})?", re.IGNORECASE)
 _TOKEN = re.compile(rf"\d+|{_MONTH}", re.IGNORECASE)
 _PLAIN_ISO = re.compile(
@@ -100,7 +101,9 @@ def parse_dates(
     zone = parts[-1][5] or ""
     if np.ptp(zones) and np.ptp(clock):
         zone = "+00:00"
-    time = max((cell[len(part[0]) :] for cell, part in zip(cells, parts, strict=True)), key=len)
+    time = max(
+        (cell.partition(part[0])[2] for cell, part in zip(cells, parts, strict=True)), key=len
+    )
     return dates, DateStyle(form + _clock_format(time) + zone), note
 
 

@@ -1,5 +1,6 @@
 """Laying out a table that has a row for each cell."""
 
+import re
 import shlex
 from typing import Any
 
@@ -10,7 +11,7 @@ from .._field.axes import Axis
 from .._field.coordinates import Grid, RepeatedCoordinates, find_grid
 from .._summary import describe_shape
 from .._typing import Array
-from ._names import DESIGN, is_coordinate
+from ._names import DESIGN, PARTS_OF_DATE, is_coordinate, role
 from ._request import Found, Request, listed, pandas, position
 from ._roles import count_groups, find_roles
 from ._sheet import Column, Coordinate, Sheet
@@ -37,9 +38,13 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
         values = grid.spread(values).reshape(shape)
         terms = {name: grid.spread(term).reshape(shape) for name, term in terms.items()}
         cells = grid.cells
-        if not request.coords and any(
+        parts = [
+            c for c in coordinates if role(c.name) in PARTS_OF_DATE and c.values.dtype.kind != "M"
+        ]
+        unnamed = any(
             c.values.dtype.kind in "iuf" and not is_coordinate(c.name) for c in coordinates
-        ):
+        )
+        if not request.coords and (unnamed or len(parts) > 1):
             request.note(
                 f"The cells were placed by {listed([c.name for c in coordinates])}. If that is "
                 "wrong, give --coords."
@@ -92,7 +97,11 @@ def _grid(
         raise ValueError(_why_repeated(error, list(columns), sheet, others)) from error
     except ValueError as error:
         advice = str(error).replace("max_cells", "--max-cells")
-        raise ValueError(advice.replace("give the spacing", "give its --spacing")) from error
+        advice = advice.replace("give the spacing", "give its --spacing")
+        for other in others:
+            if re.fullmatch("site|station|trial|loc(ation)?", other.name, re.IGNORECASE):
+                advice += f" If each {other.name} is a field, give --each {other.name}."
+        raise ValueError(advice) from error
     for note in (*(c.note for c in coordinates), *grid.notes):
         request.note(note)
     if (absent := int(np.prod(grid.shape)) - len(sheet)) > len(sheet):

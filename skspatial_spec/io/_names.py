@@ -32,7 +32,7 @@ POSSIBLE_AXES = re.compile(r"range|bed|pass|tier|k|z|depth|layer|level", re.IGNO
 #: Columns that may be numbered and crossed, as coordinates are, but say nothing of position.
 DESIGN = re.compile(
     r"gen(otype)?|variety|cultivar|entry|treat(ment)?|trt|rep(licate|lication)?|block|site|"
-    r"loc(ation)?|env(ironment)?|trial|station",
+    r"loc(ation)?|env(ironment)?|trial|station|plot|id",
     re.IGNORECASE,
 )
 

@@ -119,7 +119,9 @@ def _is_footer(row: Row, before: Row, numeric: list[bool], parser: Parser) -> bo
         return False
     k = row.cells.index(filled[0])
     in_numbers = k >= len(numeric) or numeric[k]
-    if SUMMARY.fullmatch(filled[0]) and (in_numbers or k == 0):
+    # A row that has its coordinates is a plot, even of a variety called Max.
+    placed = sum(numeric) > 1 and any(list(itertools.compress(row.cells, numeric))[:1])
+    if SUMMARY.fullmatch(filled[0]) and (in_numbers or (k == 0 and not placed)):
         return before.cells[k : k + 1] != filled[:1]
     if any(map(is_value, filled)):
         return False
@@ -165,7 +167,9 @@ def _is_numbered_header(
             return False
         odd_one = bool(corner) and len(labels) > 2 and len(side) > 2 and bool(numbered(side))
         return counts_up(labels) or odd_one or (len(labels) > 5 and are_labels(labels, parser))
-    return len(labels) > 4 and len(side) > 4 and counts_up(labels) and counts_up(side)
+    # A row of measurements is not evenly spaced, unless the next is too.
+    second = [below[0][k] for k in rest]
+    return len(labels) > 4 and are_labels(labels, parser, 1) and not are_labels(second, parser, 1)
 
 
 def _names_columns(row: Row, width: int, n_numeric: int, parser: Parser) -> bool:

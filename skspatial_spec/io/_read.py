@@ -199,9 +199,13 @@ def _in_memory(given: Any, request: Request) -> Found | Sheet:
 
 
 def _finish(content: Found | Sheet, name: str, path: Path | None, request: Request) -> Bunch:
-    found = read_table(content, request) if isinstance(content, Sheet) else content
-    check_axes(found.values.shape)
-    apply_codes(found, request)
+    # Infinite and huge values are refused by whatever is fitted to them.
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = read_table(content, request) if isinstance(content, Sheet) else content
+        check_axes(found.values.shape)
+        apply_codes(found, request)
+    if found.values.size < 2:
+        raise ValueError("The data have fewer than two cells. Check how they were saved or chosen.")
     axes = [at for _, at in found.labels]
     if found.spacing is None and found.located and all(at.dtype.kind in "iuf" for at in axes):
         found.spacing = tuple(abs(float(at[-1]) - float(at[0])) / (len(at) - 1) for at in axes)

@@ -13,10 +13,11 @@ from .._field.axes import Axis, distinct
 from .._field.coordinates import find_axis
 from .._field.numbering import numbered
 from .._typing import Array
+from ._cells import is_value
 from ._names import DESIGN, PAIRS, POSSIBLE_AXES, is_coordinate, rank, role
 from ._request import Request, listed, position
-from ._sheet import Column, Coordinate, Sheet, is_whole
-from ._times import joined_time
+from ._sheet import Column, Coordinate, Sheet, as_text, is_whole
+from ._times import joined_time, year_and_month
 
 #: The least share of its grid that a table must fill, for columns with and without the name of a
 #: coordinate, before they are preferred to other candidates.
@@ -113,7 +114,7 @@ def find_roles(
     taken = [column for axis in axes for column in axis.columns]
     if value is None:
         rest = [c for c in free if c.number not in terms and not _among(c, taken)]
-        value = _only_value(_measurements(rest, sheet), sheet)
+        value = _only_value(_measurements(rest, sheet) + _partly_numbers(rest), sheet)
     if len({column.name for column in (*taken, value)}) <= len(taken):
         raise ValueError(
             "The coordinates and the value must be different columns, with different names."
@@ -157,6 +158,12 @@ def _measurements(columns: Sequence[Column], sheet: Sheet) -> list[Column]:
     return [column for column in numeric if not _is_running(column)]
 
 
+def _partly_numbers(columns: Sequence[Column]) -> list[Column]:
+    """Columns of text that may be measurements, with many cells such as <0.1."""
+    samples = ((c, c.load()[:: 1 + len(c.lines) // 500]) for c in columns if c.kind == "text")
+    return [c for c, cells in samples if np.mean([is_value(as_text(x)) for x in cells]) > 0.2]
+
+
 def _is_running(column: Column) -> bool:
     if column.parsed is None or len(column.parsed) < 3 or column.name.lower() == "value":
         return False
@@ -168,7 +175,7 @@ def _is_running(column: Column) -> bool:
     unnamed = column.number == 0 and column.name in ("column 1", "Unnamed: 0")
     if unnamed and whole:
         return bool(steps.min() > 0)
-    return bool(np.ptp(steps) < 1e-6 * steps[0])
+    return bool(np.ptp(steps) < (1e-6 if whole else 0.02) * steps[0])
 
 
 def _value_among(named: list[Column]) -> Column | None:
@@ -186,6 +193,7 @@ def _value_among(named: list[Column]) -> Column | None:
 
 def _only_value(options: list[Column], sheet: Sheet) -> Column:
     options = [column for column in options if column.name.lower() == "value"] or options
+    options = [column for column in options if not DESIGN.fullmatch(column.name)]
     if not options:
         raise ValueError(
             f"No column holds values, beside the coordinates. The table has {listed(sheet.names)}. "
@@ -273,6 +281,9 @@ def _completed(
         if len(found) == 1 and not _orders_a_series(found[0]):
             continue
         best = max(best, found, key=len)
+    columns = [candidate.columns[0] for candidate in best]
+    if not axes and (time := year_and_month(columns)):
+        return [Candidate(columns, time)]
     return best or axes
 
 

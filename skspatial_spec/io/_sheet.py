@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._field.calendars import as_times
+from .._field.calendars import as_times, date_codes
 from .._field.numbering import numbered
 from .._field.tables import column_names, get_column
 from .._typing import Array
@@ -226,7 +226,7 @@ def _plain(labels: Array) -> Sequence[Any]:
 
 def _numbers_like(low: float, labels: Array) -> Sequence[Any]:
     if labels.dtype.kind == "M":
-        return [int(code) for code in DateStyle("%Y%m%d" if low >= 1e7 else "%Y%m")(labels)]
+        return list(date_codes(labels, low).tolist())
     return [int(x) if x == int(x) else float(f"{x:.12g}") for x in labels]
 
 

@@ -76,7 +76,7 @@ def _selected(sheet: Sheet, request: Request) -> tuple[Sheet, list[int]]:
         if is_coordinate(column.name) and column.parsed is None:
             codes, cells = column.levels
             totals = keep & np.isin(codes, [k for k, c in enumerate(cells) if SUMMARY.fullmatch(c)])
-            if totals.any():
+            if totals.any() and np.any(keep & ~totals):
                 row = int(totals.argmax())
                 request.note(
                     f"Rows that sum up others were skipped ({totals.sum():,} in all), such as "

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._cells import Parser, find_decimal, is_date, is_value
+from ._cells import MISSING, Parser, find_decimal, is_date, is_value
 from ._dates import iso_style
 from ._decoding import decode, find_delimiter
 from ._names import is_coordinate
@@ -57,6 +57,9 @@ def parse_text(data: bytes, given: str | None, decimal: str | None, request: Req
         delimiter, decimal = ";", ","
         sample = [row for line, part in parts for row in _rows(part, delimiter, line)]
     parser = Parser(decimal or ".", request.missing, request.date_format)
+    for spelling in sorted(parser.missing - MISSING):
+        if spelling not in data.decode().lower():
+            request.note(f"The missing code {spelling!r} matches no cell.")
     outline = find_outline(_rows(data, delimiter), sample, parser)
     header = _header(outline, comments, delimiter)
     for note in outline.notes:

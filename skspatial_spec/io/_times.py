@@ -10,7 +10,7 @@ from .._typing import Array
 from ._dates import DateStyle, calendar_dates, week_dates
 from ._names import PARTS_OF_DATE, role
 from ._request import pandas
-from ._sheet import Column, Coordinate, Speller
+from ._sheet import Column, Coordinate, Speller, is_whole
 
 _HOUR, _MINUTE = np.timedelta64(3600 * 10**6, "us"), np.timedelta64(60 * 10**6, "us")
 _FORMATS = {"year": "%Y", "quarter": "%q", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M"}
@@ -48,6 +48,21 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
     used = [column for column in columns if column.number in spellers]
     note = date.coordinate.note if date is not None and date.number in spellers else None
     return Coordinate(name, times, spellers, note), used
+
+
+def year_and_month(columns: Sequence[Column]) -> Coordinate | None:
+    """The time of two columns that hold years and months, whatever their names."""
+    if len(columns) != 2 or any(column.kind != "number" for column in columns):
+        return None
+    year, month = (column.coordinate.values for column in columns)
+    if not (is_whole(year) and 1600 < year.min() < 2200 and set(month) == set(range(1, 13))):
+        return None
+    times, spellers = _from_parts({"year": columns[0], "month": columns[1]}, "month")
+    note = (
+        f"{columns[0].name!r} and {columns[1].name!r} were taken as the year and month of one "
+        "series. To make them two axes, give both to --coords."
+    )
+    return Coordinate(columns[0].name, times, spellers, note)
 
 
 def _is_midnight(dates: Array) -> Array:

@@ -1,5 +1,6 @@
 """Laying out a table that is the matrix itself, with or without labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -42,7 +43,13 @@ def _are_months(cells: Sequence[str]) -> bool:
 
 def _without_remarks(sheet: Sheet) -> list[Column]:
     """The columns, less those at the right that hold text or sum up the others."""
-    columns = list(sheet.columns)
+    columns, names = list(sheet.columns), sheet.header or []
+    # Beside row labels, a few columns may follow a long run of numbered ones.
+    for end in range(len(names), max(len(names) - 4, 5), -1):
+        if numbered(names[1:end]) and not numbered(names[:end]):
+            if not any(map(is_value, names[end:])) and not any(map(is_coordinate, names[end:])):
+                columns = columns[:end]
+            break
     while len(columns) > 1:
         last = columns[-1]
         unlike = sheet.header is not None and not (
@@ -71,9 +78,11 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     if len(columns) > 1 and _labels_rows(sheet, columns):
         side, *columns = columns
         request.note("The first column was taken to label the rows.")
-        totals = np.array([bool(SUMMARY.fullmatch(cell)) for cell in side.text()])
+        totals = _summaries(list(side.text()))
         if totals.any():
-            request.note(f"Rows that sum up others were skipped: {listed(side.text()[totals])}.")
+            request.note(
+                f"Rows that sum up others were skipped: {listed(list(side.text()[totals]))}."
+            )
             side, *columns = (column.take(np.flatnonzero(~totals)) for column in (side, *columns))
     values = np.column_stack([column.numbers() for column in columns]).astype(float, copy=False)
     if _ends_with_sums(values):
@@ -85,8 +94,9 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     header = sheet.header and [sheet.header[column.number] for column in columns]
     top = column_of("axis 1", header, columns[0].parser) if header else None
     corner = sheet.header[side.number] if sheet.header and side is not None else ""
+    title = "axis 0" if is_value(corner) or columns[0].parser.is_missing(corner) else corner
     margins = [
-        _margin(side, corner or "axis 0", len(values), "rows", request),
+        _margin(side, title, len(values), "rows", request),
         _margin(top, "axis 1", len(columns), "columns", request),
     ]
     axes = [margin.axis for margin in margins]
@@ -107,6 +117,14 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     return Found(values, labels, writer, located=all(axis.located for axis in axes))
 
 
+def _summaries(labels: list[str]) -> Array:
+    """Which rows sum up the others. Among numbered rows, one telling word is enough."""
+    likely = [any(map(SUMMARY.fullmatch, label.split())) for label in labels]
+    if numbered(label for label, is_likely in zip(labels, likely, strict=True) if not is_likely):
+        return np.array(likely)
+    return np.array([bool(SUMMARY.fullmatch(label)) for label in labels])
+
+
 def _labels_rows(sheet: Sheet, columns: list[Column]) -> bool:
     first, parser = columns[0], columns[0].parser
     if first.kind != "number":
@@ -114,7 +132,8 @@ def _labels_rows(sheet: Sheet, columns: list[Column]) -> bool:
     cells = list(first.text())
     if sheet.header is None:
         whole = first.parsed is not None and is_whole(first.parsed)
-        return counts_up(cells) or (whole and len(cells) > 7 and _count_with_gaps(cells, parser))
+        even = counts_up(cells) or (len(cells) > 5 and are_labels(cells, parser, 1))
+        return even or (whole and len(cells) > 7 and _count_with_gaps(cells, parser))
     header = [sheet.header[column.number] for column in columns]
     if are_labels(header, parser) or (len(header) < 4 and all(map(is_value, header))):
         # Saved without its index, a frame may still have had one in its first column.
@@ -164,7 +183,7 @@ def _margin(column: Column | None, name: str, length: int, what: str, request: R
         if axis.fill < 0.5:
             raise ValueError(f"They would fill {length:,} of {len(axis.labels):,} places.")
     except ValueError as error:
-        cause = str(error).partition(" Round ")[0].replace("max_cells", "--max-cells")
+        cause = re.split(" Round | Drop ", str(error))[0].replace("max_cells", "--max-cells")
         raise ValueError(
             f"The labels of the {what} are not evenly spaced. {cause} Correct them and add any "
             "absent one with NA, or number them 1, 2, 3 to take them as evenly spaced."

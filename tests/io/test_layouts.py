@@ -59,6 +59,12 @@ FIELDS = {
     "years across": labelled(T[:14], 2001 + T[:16], "depth"),
     "dates across": labelled(T[:14], MONTHS[:16].date),
     "dates down": labelled(DAYS[:14], WIDE.columns, "date"),
+    "only years across": pd.DataFrame(FIELD, columns=2001 + T[:16]).to_csv(index=False),
+    "only rounded rows": pd.DataFrame(FIELD, (50 + T[:14] / 12).round(4)).to_csv(header=False),
+    "a further measurement": WIDE.assign(Elevation=FIELD[:, 0]).to_csv(),
+    "a wordy summary": labelled([f"R{k}" for k in T[:14]], WIDE.columns) + "Plot mean" + ",20" * 16,
+    "a variety called Max": table(gen=["Ida", "Max"] * 112, row=ROW, col=COL, v=SERIES),
+    "plot numbers": table(plot=100 * ROW + COL, row=ROW, col=COL, v=SERIES),
     "letters across": labelled(T[:14], list("ABCDEFGHIJKLMNOP")),
     "rows sorted as text": WIDE.rename(index="R{}".format).sort_index().to_csv(),
     "a total row": pd.concat([WIDE, WIDE.sum().to_frame("Total").T]).to_csv(),
@@ -77,6 +83,12 @@ SERIES_FILES = {
     "date and year": table(date=MONTHS, year=MONTHS.year, v=SERIES),
     "date, month and day": table(date=DAYS, month=DAYS.month, day=DAYS.day, v=SERIES),
     "YR MON": table(YR=MONTHS.year, MON=MONTHS.month, ANOM=SERIES).replace(",", "  "),
+    "years and months by any name": table(Jahr=MONTHS.year, Monat=MONTHS.month, v=SERIES),
+    "year.month": table(time=MONTHS.strftime("%Y.%m"), v=SERIES),
+    "hours as numbers": table(time=HOURS.strftime("%Y%m%d%H"), v=SERIES),
+    "minutes as numbers": table(TIMESTAMP=HOURS.strftime("%Y%m%d%H%M"), v=SERIES),
+    "seconds since 1970": table(timestamp=HOURS.as_unit("s").asi8, v=SERIES),
+    "weekdays named": table(date=DAYS.strftime("%a, %d %b %Y"), v=SERIES),
     "month names": table(year=MONTHS.year, month=MONTHS.strftime("%B"), v=SERIES),
     "day of the year": table(year=DAYS.year, doy=DAYS.day_of_year, v=SERIES),
     "52 weeks": table(year=2001 + T // 52, week=T % 52 + 1, v=SERIES),
@@ -176,6 +188,12 @@ def test_years_by_months_are_one_series(read):
     assert_array_equal(read(text, layout="wide").data, years)
 
 
+def test_a_column_of_censored_values_is_not_passed_over(read):
+    censored = ["<20.5" if value < 20.5 else value for value in SERIES]
+    with pytest.raises(ValueError, match="any of 'clay', 'v'"):
+        read(table(row=ROW, col=COL, v=censored, clay=SERIES))
+
+
 def test_truth_values_and_text_in_other_columns(read):
     assert_array_equal(read(table(row=ROW, col=COL, ill=SERIES > 20)).data, FIELD > 20)
     entry = ["CheckA", "CheckB", *range(222)]
@@ -203,8 +221,8 @@ def test_likely_codes_are_queried_and_match_by_value(read, code):
 
 def test_codes_among_real_values_are_not_queried(read):
     assert read(table(t=T, v=np.minimum(T**1.3, 999).round())).data.max() == 999
-    found = read(table(t=T, v=SERIES), missing=[0, -999])
-    assert found.data.shape == (224,) and "-999 matches no value" in found.notes[0]
+    word, number = read(table(t=T, v=SERIES), missing=["ND", -999]).notes
+    assert "'nd' matches no cell" in word and "-999 matches no value" in number
 
 
 def test_covariates_and_factors(read):

@@ -46,11 +46,7 @@ def random_table(rng, field):
     if field.ndim == 2 and rng.random() < 0.5:
         frame = pd.DataFrame(field, *labels).rename_axis(pick(rng, None, "row", "plot"))
         header = rng.random() < 0.8
-        # Alone, a row of numbers cannot be known for labels unless it counts from 0 or 1.
-        plain = labels[1].dtype.kind == "U" or labels[1][0] in (0, 1)
-        if not header and labels[0].dtype.kind == "f":
-            return frame, False, False
-        return frame, header, rng.random() < 0.7 or (header and not plain)
+        return frame, header, rng.random() < 0.7
     names = pick(rng, ["row", "col"], ["y", "x"], ["lat", "lon"], ["Reihe", "Spalte"])
     if field.ndim == 1:
         names = [pick(rng, "t", "time", "date", "when")]

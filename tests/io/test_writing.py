@@ -70,6 +70,7 @@ TIMES = {
     "month names": {"when": MONTHS.strftime("%b-%y")},
     "day first": {"date": MONTHS.strftime("%d.%m.%Y")},
     "codes": {"time": MONTHS.strftime("%Y%m")},
+    "hour codes": {"time": HOURS.strftime("%Y%m%d%H")},
     "parts": {"year": MONTHS.year, "month": MONTHS.month},
     "named parts": {"year": MONTHS.year, "month": MONTHS.strftime("%b")},
     "quarters": {"when": pd.period_range("1998Q1", periods=30, freq="Q")},
