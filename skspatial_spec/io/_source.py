@@ -16,8 +16,9 @@ from typing import IO, Any
 
 from ._request import listed
 
-#: The most that a compressed file may unpack to.
-MAX_BYTES = 2**30
+#: A compressed file may unpack to this multiple of its size, within these bounds. Measurements
+#: seldom shrink to a twentieth.
+MAX_RATIO, LEAST_BYTES, MAX_BYTES = 200, 2**26, 2**30
 #: The largest array that a file's header may declare, unless ``max_cells`` says otherwise.
 MAX_CELLS = 10**8
 
@@ -73,11 +74,12 @@ def open_source(given: Path | IO[Any]) -> Source:
         with source.open() as stream:
             start = stream.read(200)
             source.form = next((f for mark, f in _FORMATS.items() if re.match(mark, start)), "text")
+            limit = min(max(MAX_RATIO * stream.seek(0, 2), LEAST_BYTES), MAX_BYTES)
             stream.seek(0)
             try:
                 if source.form in _UNPACKERS:
-                    source.content = _bounded(_UNPACKERS[source.form](stream))
-                elif source.form != "zip" or not _unzip(source, zipfile.ZipFile(stream)):
+                    source.content = _bounded(_UNPACKERS[source.form](stream), limit)
+                elif source.form != "zip" or not _unzip(source, zipfile.ZipFile(stream), limit):
                     return source
             except (
                 OSError,
@@ -94,7 +96,7 @@ def open_source(given: Path | IO[Any]) -> Source:
     raise ValueError("The file is an archive of archives. Unpack it first.")
 
 
-def _unzip(source: Source, archive: zipfile.ZipFile) -> bool:
+def _unzip(source: Source, archive: zipfile.ZipFile, limit: int) -> bool:
     """Unpack an archive of one file and return True, or else name the format that it is."""
     names = [
         name
@@ -104,29 +106,29 @@ def _unzip(source: Source, archive: zipfile.ZipFile) -> bool:
     if names and all(name.endswith(".npy") for name in names):
         source.form = "npz"
         return False
-    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise _too_large()
+    if sum(member.file_size for member in archive.infolist()) > limit:
+        raise _too_large(limit)
     if "xl/workbook.xml" in names or "content.xml" in names:
         source.form = "ods" if "content.xml" in names else "xlsx"
         return False
     if len(names) != 1:
         raise ValueError(f"The archive holds {listed(names)}. Unpack it, and give one file.")
-    source.content = _bounded(archive.open(names[0]))
+    source.content = _bounded(archive.open(names[0]), limit)
     return True
 
 
-def _bounded(stream: IO[bytes]) -> bytes:
+def _bounded(stream: IO[bytes], limit: int) -> bytes:
     content = io.BytesIO()
     while block := stream.read(2**24):
-        if content.tell() + len(block) > MAX_BYTES:
-            raise _too_large()
+        if content.tell() + len(block) > limit:
+            raise _too_large(limit)
         content.write(block)
     return content.getvalue()
 
 
-def _too_large() -> ValueError:
+def _too_large(limit: int) -> ValueError:
     return ValueError(
-        f"The file unpacks to more than the limit of {MAX_BYTES // 2**20:,} MiB. Unpack it first, "
+        f"The file unpacks to more than the limit of {limit // 2**20:,} MiB. Unpack it first, "
         "or save a part of it."
     )
 

@@ -78,10 +78,11 @@ def label_ticks(axis: Any, at: Array) -> None:
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif at.dtype.kind == "U" and len(at) > 12:
-        axis.set_major_locator(ticker.FixedLocator(list(range(len(at))), nbins=6))
+        axis.set_major_locator(ticker.FixedLocator(list(range(len(at))), nbins=4))
     elif at.dtype.kind in "iu":
         axis.get_major_locator().set_params(integer=True)
     elif at.dtype.kind == "f":
+        axis.get_major_locator().set_params(nbins=5)
         axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
