@@ -58,8 +58,19 @@ class DateStyle:
     form: str
 
     def __call__(self, dates: Array) -> list[str]:
-        times = dates if dates.dtype == object else dates.astype("datetime64[us]").astype(object)
-        return [t.strftime(self.form.replace("%q", str((t.month + 2) // 3))) for t in times]
+        cycles = np.zeros(len(dates), int)
+        if dates.dtype != object:
+            # Python has no year 0, where models begin, but the calendar repeats every 400 years.
+            cycles = dates.astype("datetime64[Y]").astype(int) // 400
+            dates = (dates - cycles * np.timedelta64(146097, "D")).astype("datetime64[us]")
+        return [self._write(t, 400 * k) for t, k in zip(dates.astype(object), cycles, strict=True)]
+
+    def _write(self, time: Any, years_later: int) -> str:
+        form = self.form.replace("%q", str((time.month + 2) // 3))
+        for year in ("%Y", "%G"):
+            if year in form:
+                form = form.replace(year, f"{int(time.strftime(year)) + years_later:04}")
+        return str(time.strftime(form))
 
 
 def iso_style(cells: Sequence[str]) -> DateStyle | None:

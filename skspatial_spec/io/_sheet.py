@@ -102,7 +102,7 @@ class Column:
                 raise self._lacking(self.where(int(np.argmin(np.isfinite(values)))))
             if values.dtype == float and is_whole(values):
                 values = values.astype(np.int64)
-            elif np.array_equal(values[:99].astype(np.float32), values[:99]):
+            elif np.abs(values).max() < 1e38 and np.all(np.float32(values[:99]) == values[:99]):
                 # Single precision that was printed in full is no more exact for that.
                 single = values.astype(np.float32)
                 if values.dtype == float and np.array_equal(single, values):

@@ -72,6 +72,7 @@ TIMES = {
     "codes": {"time": MONTHS.strftime("%Y%m")},
     "hour codes": {"time": HOURS.strftime("%Y%m%d%H")},
     "parts": {"year": MONTHS.year, "month": MONTHS.month},
+    "model years": {"year": MONTHS.year - 1998, "month": MONTHS.month},
     "named parts": {"year": MONTHS.year, "month": MONTHS.strftime("%b")},
     "quarters": {"when": pd.period_range("1998Q1", periods=30, freq="Q")},
     "weeks": {"year": 2001 + np.arange(23, 53) // 52, "week": np.arange(23, 53) % 52 + 1},
