@@ -24,4 +24,6 @@ class Stored(BaseEstimator):
             state["_recall"] = Recall(state.pop("_digest"), state.pop("_exog"))
         if "_leaky" in state:
             state["smooth_"] = state.pop("_leaky")
+        if "n_bootstrap" in state and hasattr(type(self), "bootstrap"):
+            state.setdefault("bootstrap", "iid")
         super().__setstate__(state)

@@ -4,6 +4,7 @@ A scheme is called with a generator and a count, and tells how many cells one dr
 """
 
 import math
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +12,14 @@ from scipy import fft
 
 from .._families.family import Family
 from .._families.simulation import Embedding, Pool
-from .._field.field import interpolated, present
+from .._field.field import interpolated
 from .._lattice.autoregression import Autoregression
 from .._lattice.frequencies import fourier_grid, lattice_axes, multiplicity
 from .._lattice.lags import adjacent_pairs, apply_filter, padded_shape, power
 from .._spectral.residuals import innovations
 from .._typing import Array, Shape
+from .engine import Task
+from .innovations import Resampler, iid, spread_over
 
 _PERSISTENT = 0.75
 
@@ -27,33 +30,61 @@ class Scheme(Protocol):
     def __call__(self, rng: np.random.Generator, count: int) -> Array: ...
 
 
-def residual_pool(family: Family, theta: Array, values: Array, observed: Array | None) -> Pool:
-    """The whitened field, less its outermost cells, whose neighbours were not seen."""
+def trusted_residuals(
+    family: Family, theta: Array, values: Array, observed: Array | None
+) -> tuple[Array, Array]:
+    """The whitened field, and its observed cells but for the outermost, which lack neighbours."""
     residuals = innovations(family, theta, values, observed)
+    seen = np.ones(values.shape, bool) if observed is None else observed
     margins = [
         min(max(lag, 1), n // 8) if family.names else 0
         for lag, n in zip(family.extent, values.shape, strict=True)
     ]
     inner = tuple(slice(m, n - m) for m, n in zip(margins, values.shape, strict=True))
-    kept = present(residuals[inner], None if observed is None else observed[inner])
-    if len(kept) < 5 or np.ptp(kept) < 1e-9:
-        kept = present(residuals, observed)
-    return Pool(kept)
+    known = np.zeros_like(seen)
+    known[inner] = seen[inner]
+    kept = residuals[known]
+    return residuals, seen if len(kept) < 5 or np.ptp(kept) < 1e-9 else known
+
+
+def residual_pool(family: Family, theta: Array, values: Array, observed: Array | None) -> Pool:
+    residuals, known = trusted_residuals(family, theta, values, observed)
+    return Pool(residuals[known])
+
+
+def torus_innovations(resampler: Resampler, residuals: Array, known: Array, size: Shape) -> Task:
+    """Draws of innovations for a whole torus, from the known residuals in its first corner."""
+    if resampler is iid:
+        # Places do not matter, so each known residual counts once.
+        return partial(_from_pool, Pool(residuals[known]), size)
+    return partial(resampler, spread_over(residuals, known, size))
+
+
+def _from_pool(pool: Pool, size: Shape, rng: np.random.Generator, count: int) -> Array:
+    return pool(rng, (count, *size))
 
 
 class ResidualScheme:
-    """Resample the residuals onto a larger grid, colour them, and cut out the field."""
+    """Resample the residuals on a larger grid, colour them, and cut out the field."""
 
-    def __init__(self, family: Family, theta: Array, values: Array, observed: Array | None):
-        self.pool = residual_pool(family, theta, values, observed)
+    def __init__(
+        self,
+        family: Family,
+        theta: Array,
+        values: Array,
+        observed: Array | None,
+        resampler: Resampler = iid,
+    ):
+        residuals, known = trusted_residuals(family, theta, values, observed)
         self.embedding = Embedding(family, theta, values.shape) if family.names else None
         self.size = values.shape if self.embedding is None else self.embedding.size
         self.cells = math.prod(self.size)
+        self.innovations = torus_innovations(resampler, residuals, known, self.size)
         if self.embedding is not None:
             self.embedding.warn_if_inexact()
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        noise = self.pool(rng, (count, *self.size))
+        noise = self.innovations(rng, count)
         return noise if self.embedding is None else self.embedding.colour(noise)
 
 

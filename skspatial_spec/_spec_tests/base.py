@@ -22,6 +22,7 @@ from .._resampling.engine import (
     check_n_jobs,
     run_batches,
 )
+from .._resampling.innovations import Resampler, choose_resampler
 from .._stored import Stored
 from .._summary import Block, Heading, Summary, Table, render
 from .._trend.trend import Trend
@@ -41,6 +42,12 @@ class BaseSpecTest(TransformerMixin, Stored):
     calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
         ``"auto"`` takes the bootstrap, except for methods that are asymptotic by nature and for
         complete lattices of over 100,000 cells for which it would give no warning.
+    bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
+        How a replicate's innovations are made from the residuals. ``"wild"`` keeps each one's size
+        in its place and gives it a random sign, which holds the test's size under uneven variance.
+        ``"iid"`` draws them with replacement, as the papers do. ``"auto"`` is ``"wild"`` for the
+        portmanteau, lattice and cycle tests. A function ``(residuals, rng, count)`` must return
+        an array of shape ``(count, *residuals.shape)``. Phase-randomised copies do not use it.
     n_bootstrap : int, default=999
         The p-value is ``(k + 1) / (n_bootstrap + 1)``, where k replicates are at least as extreme.
     detrender : transformer, optional
@@ -80,6 +87,7 @@ class BaseSpecTest(TransformerMixin, Stored):
 
     _: KW_ONLY
     calibration: str = "auto"
+    bootstrap: str | Resampler = "auto"
     n_bootstrap: int = 999
     detrender: object = None
     n_jobs: int | None = None
@@ -105,6 +113,7 @@ class BaseSpecTest(TransformerMixin, Stored):
 
     def _calibration(self, draw: Callable[[Task, int, int], Array]) -> Calibration:
         check_n_jobs(self.n_jobs)
+        choose_resampler(self.bootstrap)
         choice = check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
         return Calibration(choice, check_integer("n_bootstrap", self.n_bootstrap, 1), draw)
 

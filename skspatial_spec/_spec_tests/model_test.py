@@ -13,6 +13,7 @@ from .._estimators.base import BaseWhittleEstimator
 from .._estimators.whittle import default_estimator
 from .._field.field import Field, remember_width
 from .._lattice.autoregression import leaks
+from .._resampling.innovations import choose_resampler
 from .._resampling.schemes import ResidualScheme, Scheme
 from .._spectral.fitter import Anchor
 from .._spectral.objective import Ratios
@@ -72,8 +73,12 @@ class Fit:
 class ModelProcedure(Procedure[Fit]):
     """A statistic of the periodogram's ratios to a fitted spectrum."""
 
+    #: What ``bootstrap="auto"`` means. It is ``"iid"`` where even variance is part of the null.
+    default_bootstrap = "wild"
+
     def __init__(self, test: ModelTest, case: Case):
         self.full_refit = check_choice("refit", test.refit, ("one-step", "full")) == "full"
+        self.resampler = choose_resampler(test.bootstrap, self.default_bootstrap)
         self.estimator = test._estimator(case)
         self.fitter = fitter = self.estimator._fitter(case.field, case.residuals.kept_ordinates())
         size = fitter.periodogram.size
@@ -111,7 +116,8 @@ class ModelProcedure(Procedure[Fit]):
         return None
 
     def scheme(self, values: Array, theta: Array) -> Scheme:
-        return ResidualScheme(self.fitter.family, theta, values, self.fitter.periodogram.observed)
+        observed = self.fitter.periodogram.observed
+        return ResidualScheme(self.fitter.family, theta, values, observed, self.resampler)
 
     def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates[Fit]:
         theta = fit.theta[min(row, len(fit.theta) - 1)]

@@ -107,7 +107,7 @@ def test_progress_only_on_request(wheat, capsys):
 
 def test_failed_replicates_are_reported_and_count_as_extreme():
     with pytest.warns(ConvergenceWarning, match="gave no statistic"):
-        test = PortmanteauTest(n_bootstrap=200, random_state=0).fit(np.eye(12)[3])
+        test = PortmanteauTest(bootstrap="iid", n_bootstrap=200, random_state=0).fit(np.eye(12)[3])
     assert len(test.null_distribution_) == 200 and test.pvalue_ > test.n_failed_ / 201 > 0.2
 
 

@@ -50,3 +50,10 @@ def test_a_report_loads_before_the_package_is_imported():
     stored = STORED["release_5eead55-report"]["pickle"]
     done = subprocess.run([sys.executable, "-c", code], input=stored, capture_output=True)
     assert b"Diagnosis of" in done.stdout, done.stderr
+
+
+def test_stored_tests_keep_the_scheme_that_made_their_p_values():
+    loaded = [pickle.loads(e["pickle"]) for name, e in STORED.items() if "5eead55" in name]
+    tests = [test for test in loaded if hasattr(test, "n_bootstrap")]
+    assert len(tests) > 2 and {clone(test).bootstrap for test in tests} == {"iid"}
+    assert pickle.loads(pickle.dumps(type(tests[0])())).bootstrap == "auto"

@@ -35,7 +35,7 @@ class LatticeSpecTest(LatticeOptions):
         The sign of that departure. The two-sided statistic is a square.
     refit : {"one-step", "full"}, default="one-step"
         How replicates are re-estimated.
-    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
+    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
         See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes

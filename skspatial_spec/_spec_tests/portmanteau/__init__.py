@@ -57,7 +57,7 @@ class PortmanteauTest(PortmanteauOptions):
         The mean that was estimated with them, for the time-domain residuals.
     refit : {"one-step", "full"}, default="one-step"
         How replicates are re-estimated.
-    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
+    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
         See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes
