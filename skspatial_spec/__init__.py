@@ -5,6 +5,7 @@ from ._checks import ReliabilityWarning
 from ._diagnosis.report import Diagnosis
 from ._diagnosis.run import diagnose
 from ._estimators.base import BaseWhittleEstimator
+from ._estimators.likelihood import LikelihoodEstimator
 from ._estimators.local import LocalWhittleEstimator
 from ._estimators.modified import ModifiedWhittleEstimator
 from ._estimators.whittle import DebiasedWhittleEstimator, WhittleEstimator
@@ -28,6 +29,7 @@ __all__ = [
     "DebiasedWhittleEstimator",
     "Diagnosis",
     "LatticeSpecTest",
+    "LikelihoodEstimator",
     "LocalWhittleEstimator",
     "MarginalTest",
     "ModifiedWhittleEstimator",

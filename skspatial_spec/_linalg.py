@@ -101,7 +101,15 @@ def damped_inverse(matrix: Array, damping: float = 1e-10) -> Array:
     """Invert a non-negative definite matrix; singular directions come out huge, not NaN."""
     scale = 1 / np.sqrt(np.maximum(np.einsum("...ii->...i", matrix), 1e-100))
     outer = scale[..., :, None] * scale[..., None, :]
-    return np.linalg.inv(matrix * outer + damping * np.eye(matrix.shape[-1])) * outer
+    unit = matrix * outer
+    # A variable whose variance has cancelled to rounding error shows impossible correlations.
+    unit = np.where(np.abs(unit) <= 1 + 1e-6, unit, 0.0)
+    try:
+        return np.linalg.inv(unit + damping * np.eye(matrix.shape[-1])) * outer
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(unit)
+        inverse = vectors / (np.abs(values) + damping)[..., None, :] @ vectors.swapaxes(-1, -2)
+        return inverse * outer
 
 
 def keep_freed_memory() -> None:

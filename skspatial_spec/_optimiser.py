@@ -63,7 +63,9 @@ class Region:
     def at_edge(self, theta: Array) -> Array:
         return np.asarray((self.slack(theta) < 2).any(axis=1)) & (len(self.free) > 0)
 
-    def step(self, theta: Array, gradient: Array, hessian: Array, approach: float = 0.1) -> Array:
+    def step(
+        self, theta: Array, gradient: Array, hessian: Array, approach: float | Array = 0.1
+    ) -> Array:
         """The Newton step, bent along the edge of the region where it would cross it.
 
         A step leaves at least the share ``approach`` of each constraint's slack.

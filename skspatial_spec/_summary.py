@@ -85,3 +85,7 @@ def format_lag(lag: Iterable[int]) -> str:
 def one_line(value: object) -> str:
     """The repr of an estimator or model, without scikit-learn's line breaks."""
     return " ".join(repr(value).split())
+
+
+def some(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -16,16 +16,19 @@ Examples
 """
 
 import itertools
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._checks import check_integer
+from ._estimators.criteria import Basis, Criterion
 from ._field.field import as_field
-from ._pipelines import flat_steps, passed_through
+from ._pipelines import flat_steps, passed_through, running_search
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array
 
@@ -89,23 +92,45 @@ def _last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, object]
     return last, passed_through(earlier, X)
 
 
+#: For the latest search: its identity, and the basis of its first score of each field.
+_latest: dict[str, Any] = {}
+
+
+def _check_within_search(basis: Basis, X: object) -> None:
+    """Warn if a search has already scored this field by a criterion of another kind.
+
+    A worker process cannot see its search, so there all scores of one field count as one search.
+    """
+    search = running_search()
+    if search is None and not get_active_backend()[0].nesting_level:
+        return
+    identity = None if search is None else (weakref.ref(search), repr(search))
+    if _latest.setdefault("search", identity) != identity or len(_latest) > 1000:
+        _latest.clear()
+        _latest["search"] = identity
+    _latest.setdefault(as_field(X).digest(), basis).check(basis)
+
+
 def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
-    last, X = _last_step(estimator, X)
+    last, reached = _last_step(estimator, X)
     if isinstance(last, BaseSpecTest):
-        last, X = last.estimator_, last._residuals(X)
+        last, reached = last.estimator_, last._residuals(reached)
     if not hasattr(last, name):
         raise ValueError(
-            f"{type(last).__name__} has no {name.upper()}. End with a Whittle estimator or a test "
-            "of a model."
+            f"{type(last).__name__} has no {name.upper()}. End with an estimator or a test of a "
+            "model."
         )
-    return float(getattr(last, name)(X))
+    value = getattr(last, name)(reached)
+    if isinstance(value, Criterion):
+        _check_within_search(value.basis, reached)
+    return float(value)
 
 
 def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
 
-    The criterion counts the model's coefficients and not a trend's, so do not use it to choose
-    between detrenders.
+    Only ``LikelihoodEstimator(method="ml")`` counts the trend's terms, and so can choose between
+    detrenders. A search that mixes criteria which cannot be compared draws a warning.
     """
     return -_criterion("bic", estimator, X)
 

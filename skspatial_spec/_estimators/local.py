@@ -18,7 +18,7 @@ from .._stored import Stored
 from .._summary import Heading, Summary, describe_shape, render
 from .._trend.removed import kept_ordinates
 from .._typing import Array, parameters
-from .base import coefficient_table, normal_intervals
+from .common import coefficient_table, normal_intervals
 
 
 @parameters

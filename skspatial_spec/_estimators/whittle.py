@@ -20,7 +20,7 @@ class _TaperedEstimator(BaseWhittleEstimator):
     taper: Taper = None
     _: KW_ONLY
     covariance: str = "auto"
-    residuals: str = "circular"
+    residuals: str = "auto"
     max_iter: int = 200
 
     def _make_fitter(self, family: Family, field: Field, kept: Array | None) -> Fitter:
@@ -46,8 +46,9 @@ class WhittleEstimator(_TaperedEstimator):
         ``"sandwich"`` allows for the leakage, taper and gaps of the lattice in hand.
         ``"asymptotic"`` is the large-sample formula. ``"auto"`` takes that for Whittle's
         estimator on a series, and the sandwich otherwise.
-    residuals : {"circular", "padded"}, default="circular"
+    residuals : {"auto", "circular", "padded"}, default="auto"
         Whether whitening wraps the field round, or sets cells beyond its edge to the mean.
+        ``"auto"`` wraps a field, and gives the one-step errors of a series.
     max_iter : int, default=200
 
     Examples

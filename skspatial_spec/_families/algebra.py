@@ -20,7 +20,17 @@ def _join(scores: Sequence[Array]) -> Array:
 
 class _Pair(Family):
     def __init__(self, left: Family, right: Family, extra: Sequence[Coefficient] = ()):
+        if left.n_lost or right.n_lost:
+            raise ValueError(
+                "An integrated model cannot be part of a sum or product. Write the whole as one "
+                "ARIMA: a random walk plus noise is ARIMA(0, 1, 1)."
+            )
         shared = {c.name for c in extra} | (set(left.names) & set(right.names))
+        # In a nested pair the new name may be taken too, and its owner then gets a prefix in turn.
+        while taken := {f"{side}_{name}" for side in ("left", "right") for name in shared} & (
+            {*left.names, *right.names} - shared
+        ):
+            shared |= taken
         renamed = [
             replace(c, name=f"{side}_{c.name}") if c.name in shared else c
             for side, part in (("left", left), ("right", right))
@@ -52,6 +62,10 @@ class _Pair(Family):
     def slack(self, theta: Array) -> Array:
         return np.concatenate([part.slack(t) for part, t in self.split(theta)], axis=1)
 
+    def canonical(self, theta: Array) -> Array:
+        parts = [part.canonical(own) for part, own in self.split(theta)]
+        return np.column_stack([*parts, theta[:, self.end :]])
+
     def search_limits(self, shape: Shape) -> Array:
         limits = super().search_limits(shape)
         limits[: self.middle] = self.left.search_limits(shape)
@@ -75,6 +89,12 @@ class ProductFamily(_Pair):
     def phase(self, theta: Array, grid: Frequencies) -> Array | None:
         left, right = (part.phase(own, grid) for part, own in self.split(theta))
         return left if right is None else right if left is None else left + right
+
+    def polynomials(self, theta: Array) -> tuple[Array, Array] | None:
+        left, right = (part.polynomials(own[0]) for part, own in self.split(theta[None]))
+        if left is None or right is None:
+            return None
+        return np.convolve(left[0], right[0]), np.convolve(left[1], right[1])
 
     def transfer(self, theta: Array, grid: Frequencies) -> Array:
         left, right = (part.transfer(own[0], grid) for part, own in self.split(theta[None]))
@@ -132,6 +152,14 @@ class SumFamily(_Pair):
         shapes = super().starts(correlation)
         ratios = [self.default[-1]] if self.coefficients[-1].fixed else [0.2, 2.0]
         return np.vstack([np.column_stack([shapes, np.full(len(shapes), r)]) for r in ratios])
+
+    def at_lags(self, theta: Array, lags: Array, gradient: bool = False) -> Array:
+        a, b = (part.at_lags(own[0], lags, gradient) for part, own in self.split(theta[None]))
+        by_ratio = b[: int(gradient and not self.coefficients[-1].fixed)]
+        return np.vstack([a[:1] + theta[-1] * b[:1], a[1:], theta[-1] * b[1:], by_ratio])
+
+    def nugget(self, theta: Array) -> float:
+        return sum(weight * part.nugget(own) for part, own, weight in self.components(theta))
 
     def components(self, theta: Array) -> list[tuple[Family, Array, float]]:
         return [

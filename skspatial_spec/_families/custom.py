@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._lattice.frequencies import Frequencies
-from .._lattice.lags import box_spectrum, lag_ranges, reach_of, resize
+from .._lattice.lags import lag_ranges, resize, transform_boxes
 from .._typing import Array, Shape
 from .family import Coefficient, Family, LagRequest
 
@@ -101,21 +101,7 @@ class FromCovariance(_UserFamily):
 
     def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
         request = LagRequest((round(2 ** (20 / self.ndim)) // 2,) * self.ndim, gradient=True)
-        both = np.array([_transform(self.autocovariance(t[None], request)[0], grid) for t in theta])
-        return self._require_positive(both[:, 0], theta), both[:, 1:] / both[:, :1]
-
-
-def _transform(boxes: Array, grid: Frequencies) -> Array:
-    """The Fourier transform of each even box, at any frequencies."""
-    if grid.mesh:
-        return box_spectrum(boxes, tuple(round(1 / r) for r in grid.resolution)).reshape(
-            len(boxes), -1
+        both = np.array(
+            [transform_boxes(self.autocovariance(t[None], request)[0], grid) for t in theta]
         )
-    lags = lag_ranges(reach_of(boxes, grid.ndim))
-    columns = []
-    for point in grid.points():
-        values = boxes
-        for k, frequency in zip(lags[::-1], point[::-1], strict=True):
-            values = values @ np.exp(1j * k * frequency)
-        columns.append(values.real)
-    return np.stack(columns, axis=1)
+        return self._require_positive(both[:, 0], theta), both[:, 1:] / both[:, :1]

@@ -31,6 +31,8 @@ class Coefficient:
     #: Whether it is found by a scan over the Fourier frequencies rather than by Newton steps.
     scanned: bool = False
     fixed: bool = False
+    #: Whether it is a distance, which may lie far beyond the lattice.
+    length: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Family:
     costly = False
     #: Whether the likelihood may have several optima, so that every start must be followed.
     multimodal = False
+    #: A series' lag polynomial of unit roots. All else then describes the differences.
+    differences: Array = np.ones(1)
 
     def __init__(self, ndim: int, coefficients: Sequence[Coefficient] = ()):
         self.ndim = ndim
@@ -75,6 +79,11 @@ class Family:
     @property
     def n_estimated(self) -> int:
         return sum(not c.fixed for c in self.coefficients)
+
+    @property
+    def n_lost(self) -> int:
+        """How many values of a series its differences use up."""
+        return len(self.differences) - 1
 
     def with_fixed(self, theta: Array) -> Array:
         """Set the fixed coefficients of each row to their values."""
@@ -122,6 +131,18 @@ class Family:
         """The independent summands of one process, with their coefficients and variances."""
         return [(self, theta, 1.0)]
 
+    def nugget(self, theta: Array) -> float:
+        """The variance of the white noise that is added to the rest."""
+        return 0.0
+
+    def polynomials(self, theta: Array) -> tuple[Array, Array] | None:
+        """The autoregressive and moving-average lag polynomials, if this is an ARMA series."""
+        return None
+
+    def canonical(self, theta: Array) -> Array:
+        """Where several rows of coefficients give one spectrum, the one to report."""
+        return theta
+
     def admissible(self, theta: Array) -> Array:
         inside = np.asarray(np.isfinite(theta).all(axis=1))
         for column, c in zip(theta.T, self.coefficients, strict=True):
@@ -144,6 +165,18 @@ class Family:
     def box(self, theta: Array, limit: Shape, precise: bool = False) -> Array:
         """The autocovariance alone, at one row of coefficients."""
         return self.autocovariance(theta[None], LagRequest(limit, precise=precise))[0, 0]
+
+    def at_lags(self, theta: Array, lags: Array, gradient: bool = False) -> Array:
+        """The autocovariance at lags (n, ndim), then its gradient in the free coefficients."""
+        limit = np.abs(lags).max(axis=0)
+        boxes = self.autocovariance(theta[None], LagRequest(tuple(limit.tolist()), gradient))[0]
+        reach = np.array(reach_of(boxes, self.ndim))
+        values = boxes[(slice(None), *(np.clip(lags, -reach, reach) + reach).T)]
+        return (values * (np.abs(lags) <= reach).all(axis=1))[self.rows(gradient)]
+
+    def rows(self, gradient: bool) -> list[int]:
+        """Which rows of an autocovariance and its gradient a search needs."""
+        return [0, *(1 + self.free if gradient else ())]
 
     def quadrant(self, theta: Array, request: LagRequest) -> Array | None:
         """The autocovariance at non-negative lags, if it has a formula that is even in each."""

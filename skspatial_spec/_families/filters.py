@@ -7,6 +7,7 @@ import numpy as np
 from .._lattice.frequencies import Frequencies, Groups
 from .._typing import Array
 from .family import Coefficient, Family
+from .neighbours import check_size
 from .stability import autoregression, corner_signs, distance_from_zero, partial_autocorrelations
 
 AUTOREGRESSIVE, CONDITIONAL, MOVING_AVERAGE = -2, -1, 2
@@ -23,10 +24,17 @@ class Flat(Family):
     def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
         return np.ones((len(theta), grid.size)), np.empty((1, 0, grid.size))
 
+    def nugget(self, theta: Array) -> float:
+        return 1.0
+
+    def polynomials(self, theta: Array) -> tuple[Array, Array] | None:
+        return (np.ones(1), np.ones(1)) if self.ndim == 1 else None
+
 
 class _LagFamily(Family):
     def __init__(self, names: Sequence[str], groups: Groups):
         self.groups = groups
+        check_size("The model", len(groups))
         self.lags = np.array([lag for group in groups for lag in group])
         super().__init__(self.lags.shape[1], [Coefficient(name) for name in names])
         self.extent = tuple(int(m) for m in np.abs(self.lags).max(axis=0))
@@ -100,6 +108,13 @@ class Filter(_LagFamily):
         real, imaginary = self._parts(theta[None], grid)
         polynomial = real[0] - 1j * imaginary[0]
         return polynomial if self.power > 0 else 1 / polynomial
+
+    def polynomials(self, theta: Array) -> tuple[Array, Array] | None:
+        if not self.causal:
+            return None
+        own = np.zeros(self.extent[0] + 1)
+        own[0], own[self.lags[:, 0]] = 1, self.sign * theta[self.owner]
+        return (np.ones(1), own) if self.power > 0 else (own, np.ones(1))
 
     def dense(self, theta: Array) -> Array:
         """A causal filter's autoregressive weights at every multiple of its lags' divisor."""

@@ -8,6 +8,28 @@ import numpy as np
 from .._checks import check_choice, is_integer
 from .._lattice.frequencies import Groups, Lag
 
+#: The most coefficients of one kind in a model, and the most cells in the box of its neighbours.
+MAX_COEFFICIENTS, MAX_NEIGHBOURHOOD = 400, 10_000
+
+
+def check_size(name: str, count: int) -> int:
+    if count > MAX_COEFFICIENTS:
+        raise ValueError(
+            f"{name} gives {count:,} coefficients, over the limit of {MAX_COEFFICIENTS}. Use a "
+            "smaller model."
+        )
+    return count
+
+
+def rings(ndim: int, order: int, neighbours: str) -> Groups:
+    """The lags at each distance up to ``order``."""
+    if (2 * check_size("order", order) + 1) ** ndim > MAX_NEIGHBOURHOOD:
+        raise ValueError(
+            f"order={order} on {ndim} axes spans more than the limit of {MAX_NEIGHBOURHOOD:,} "
+            "cells. Use a lower order, or name the lags."
+        )
+    return tuple(tuple(_ring(ndim, k + 1, neighbours)) for k in range(order))
+
 
 def opposite(lag: Lag) -> Lag:
     return tuple(-k for k in lag)
@@ -17,7 +39,7 @@ def lag_name(lag: Lag) -> str:
     return "_".join(map(str, lag))
 
 
-def ring(ndim: int, distance: int, neighbours: str) -> list[Lag]:
+def _ring(ndim: int, distance: int, neighbours: str) -> list[Lag]:
     """The lags at this city-block ("rook") or chessboard ("queen") distance, axis 0 first."""
     norm = {"rook": sum, "queen": max}[check_choice("neighbours", neighbours, ("rook", "queen"))]
     box = itertools.product(range(distance, -distance - 1, -1), repeat=ndim)

@@ -12,6 +12,8 @@ from .family import Coefficient, Family, LagRequest
 from .filters import combine
 from .separable import sum_of_products
 
+_MAX_MEMORY = 1.5
+
 
 def fractional_autocovariance(d: Array, max_lag: int) -> Array:
     """Lags 0 to ``max_lag`` of the spectrum ``|2 sin(frequency / 2)|^(-2 d)``, for each d."""
@@ -33,28 +35,32 @@ class LongMemory(Family):
 class Fractional(LongMemory):
     """Fractional integration along each axis."""
 
-    def __init__(self, names: Sequence[str]):
-        super().__init__(len(names), [Coefficient(name, 0.0, -0.5, 0.5) for name in names])
+    def __init__(self, names: Sequence[str], taken: int = 0):
+        """With ``taken=1`` this describes the differences of a series whose memory is d."""
+        upper = _MAX_MEMORY if taken else 0.5
+        super().__init__(len(names), [Coefficient(n, float(taken), -0.5, upper) for n in names])
+        self.taken = taken
 
     def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
         scores = grid.cached(
             "fractional", lambda: -2 * np.stack([grid.log_sine(a) for a in range(self.ndim)])
         )
-        values = combine(theta, scores)
+        values = combine(theta - self.taken, scores)
         return np.exp(values, out=values), scores[None]
 
     def phase(self, theta: Array, grid: Frequencies) -> Array:
-        return -theta @ difference_phase(grid.points().T)
+        return (self.taken - theta) @ difference_phase(grid.points().T)
 
     def starts(self, correlation: Array) -> Array:
         """The likelihood is convex in d, but that of a product with another factor need not be."""
-        return np.outer([0.0, 0.35, -0.3], np.ones(self.ndim))
+        memory = [1.0, 1.3, 0.7, 0.35, 0.0] if self.taken else [0.0, 0.35, -0.3]
+        return np.outer(memory, np.ones(self.ndim))
 
     def autocovariance(self, theta: Array, request: LagRequest) -> Array:
         def box(t: Array) -> Array:
             factors = [
                 fractional_autocovariance(d, m)[:, None]
-                for d, m in zip(t.T, request.limit, strict=True)
+                for d, m in zip(t.T - self.taken, request.limit, strict=True)
             ]
             return mirror(sum_of_products(np.ones((len(t), 1)), factors), self.ndim)
 

@@ -11,7 +11,15 @@ from scipy import fft
 from .._checks import warn_unreliable
 from .._field.field import to_floats
 from .._lattice.frequencies import along, fourier_grid, multiplicity
-from .._lattice.lags import apply_filter, box_spectrum, lag_ranges, padded_shape, reach_of, resize
+from .._lattice.lags import (
+    apply_filter,
+    box_spectrum,
+    integrate,
+    lag_ranges,
+    padded_shape,
+    reach_of,
+    resize,
+)
 from .._typing import Array, Shape
 from .family import Family
 
@@ -87,7 +95,7 @@ def _embed(box: Array, shape: Shape, limit: Shape) -> tuple[float, Shape, Array]
         eigenvalues[(0,) * ndim] += level * math.prod(size)
     if eigenvalues.min() >= 0:
         return 0.0, size, eigenvalues
-    counts = multiplicity(size) / math.prod(size) / max(variogram, 1e-300)
+    counts = multiplicity(size) / math.prod(size) / max(variogram, 1e-6 * variance)
 
     def error(values: Array) -> float:
         return float(-np.minimum(values, 0).reshape(-1) @ counts)
@@ -146,7 +154,7 @@ class Simulator:
     """Draws batches of fields with mean zero from one model."""
 
     def __init__(self, family: Family, theta: Array, shape: Shape, sigma2: float, innovations: Any):
-        self.sampler = make_sampler(innovations)
+        self.sampler, self.differences = make_sampler(innovations), family.differences
         self.parts = [
             (Embedding(part, coef, shape, precise=True), np.sqrt(sigma2 * variance))
             for part, coef, variance in family.components(theta)
@@ -166,4 +174,4 @@ class Simulator:
                         "innovations(rng, size) must return finite values of the shape `size`."
                     )
                 fields[start : start + step] += scale * embedding.colour(noise)
-        return fields
+        return integrate(fields, self.differences)

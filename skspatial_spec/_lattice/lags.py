@@ -4,13 +4,13 @@ A box has odd length 2m + 1 on each lattice axis, with lag zero at its centre. L
 count as zero. Leading axes are batch axes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from .._typing import Array, Shape
-from .frequencies import half_shape, lattice_axes
+from .frequencies import Frequencies, half_shape, lattice_axes
 
 
 def reach_of(box: Array, ndim: int) -> Shape:
@@ -19,6 +19,12 @@ def reach_of(box: Array, ndim: int) -> Shape:
 
 def lag_ranges(reach: Sequence[int]) -> list[Array]:
     return [np.arange(-m, m + 1) for m in reach]
+
+
+def box_lags(reach: Iterable[int]) -> Array:
+    """Every lag of a box, as rows in the box's own order."""
+    mesh = np.meshgrid(*lag_ranges(list(reach)), indexing="ij")
+    return np.stack(mesh, axis=-1).reshape(-1, len(mesh))
 
 
 def resize(box: Array, reach: Sequence[int]) -> Array:
@@ -155,3 +161,31 @@ class Convolution:
 
     def __call__(self, fields: Array) -> Array:
         return apply_filter(fields, self.gain, self.size, self.shape)
+
+
+def transform_boxes(boxes: Array, grid: Frequencies) -> Array:
+    """The Fourier transform of each even box, at any frequencies."""
+    if grid.mesh:
+        return box_spectrum(boxes, tuple(round(1 / r) for r in grid.resolution)).reshape(
+            len(boxes), -1
+        )
+    lags = lag_ranges(reach_of(boxes, grid.ndim))
+    columns = []
+    for point in grid.points():
+        values = boxes
+        for k, frequency in zip(lags[::-1], point[::-1], strict=True):
+            values = values @ np.exp(1j * k * frequency)
+        columns.append(values.real)
+    return np.stack(columns, axis=1)
+
+
+def difference(series: Array, polynomial: Array) -> Array:
+    """Apply a lag polynomial along the last axis, leaving out the values that lack a past."""
+    lost, n = len(polynomial) - 1, series.shape[-1]
+    lags = np.flatnonzero(polynomial)[1:]
+    return sum((polynomial[k] * series[..., lost - k : n - k] for k in lags), series[..., lost:])
+
+
+def integrate(series: Array, polynomial: Array) -> Array:
+    """Undo a lag polynomial along the last axis, starting from zeros."""
+    return signal.lfilter([1.0], polynomial, series) if len(polynomial) > 1 else series

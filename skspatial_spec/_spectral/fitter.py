@@ -101,6 +101,7 @@ class Fitter:
         if observed is not None and observed.ndim == 1 and len(self.region.free) > 1:
             other = self._descend(ordinates, self._interpolated_start(fields, observed, start))
             solution.improve(other)
+        solution.theta = self.family.canonical(solution.theta)
         estimate = Estimate(solution, variances)
         if len(fields) == 1 and objective.latest:
             theta, ratios, information = objective.latest
@@ -140,8 +141,7 @@ class Fitter:
         if family.ndim == 1 and len(weights) > _LONG_SERIES:
             data, weights, grid = binned(ordinates, weights, self.plain.grid)
             spectrum = ModelSpectrum(family, grid)
-        starts = family.with_fixed(family.starts(self._correlation(data, weights)))
-        starts = self._admissible(self.region.clip(starts))
+        starts = self.starts(self._correlation(data, weights))
         if len(starts) > 1 and not family.multimodal:
             if family.costly:
                 values = WhittleObjective(data.mean(0)[None], spectrum, weights)(
@@ -154,6 +154,11 @@ class Fitter:
                 data, spectrum, weights, self.region, starts, self.max_iter
             ).theta
         return starts
+
+    def starts(self, correlation: Array) -> Array:
+        """The family's admissible starts, given the lag-one correlation on each axis."""
+        starts = self.family.with_fixed(self.family.starts(correlation))
+        return self._admissible(self.region.clip(starts))
 
     def _admissible(self, starts: Array) -> Array:
         inside = self.family.admissible(starts)

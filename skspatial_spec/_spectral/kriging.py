@@ -1,36 +1,62 @@
 """Best linear prediction of missing cells, by preconditioned conjugate gradients and FFT."""
 
-import math
 import warnings
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 from sklearn.exceptions import ConvergenceWarning
 
 from .._families.family import Family
-from .._families.simulation import Embedding
 from .._lattice.lags import Convolution, apply_filter
 from .._lattice.periodograms import Periodogram
 from .._linalg import dot
-from .._typing import Array
+from .._typing import Array, Shape
 
 #: Prediction errors are exact while missing cells times all cells is at most this.
 _EXACT_WORK = 2**24
 
 
+def few_gaps(count: int, cells: int, n_draws: int = 0) -> bool:
+    """Whether a solve for each of so many gaps is affordable."""
+    return count <= max(n_draws, _EXACT_WORK // cells)
+
+
 class Kriging:
-    def __init__(self, family: Family, theta: Array, observed: Array):
+    """``precondition`` maps fields to about their product with the observed cells' precision."""
+
+    def __init__(
+        self,
+        family: Family,
+        theta: Array,
+        observed: Array,
+        precondition: Callable[[Array], Array] | None = None,
+    ):
         self.family, self.theta, self.observed = family, theta, observed
         self.shape = observed.shape
         box = family.box(theta, tuple(n - 1 for n in self.shape), precise=True)
         self.variance = float(box.max())
         self.covariance = Convolution(box, self.shape)
+        self.precondition = precondition or self._circulant
+
+    @cached_property
+    def _nearest_circulant(self) -> tuple[Array, Shape]:
         # The expected periodogram is the spectrum of the nearest circulant matrix (T. Chan's
         # preconditioner). A margin keeps opposite edges from being treated as neighbours.
-        self.size = tuple(fft.next_fast_len(n + 4, real=True) for n in self.shape)
-        wide = Periodogram(self.size)
-        spectrum = wide.expectation(family.box(theta, wide.max_lags))
-        self.inverse_spectrum = 1 / np.maximum(spectrum, 1e-14 * spectrum.max())
+        size = tuple(fft.next_fast_len(n + 4, real=True) for n in self.shape)
+        wide = Periodogram(size)
+        spectrum = wide.expectation(self.family.box(self.theta, wide.max_lags))
+        return 1 / np.maximum(spectrum, 1e-14 * spectrum.max()), size
+
+    @property
+    def condition(self) -> float:
+        """Roughly the covariance's condition number."""
+        inverse = self._nearest_circulant[0]
+        return float(inverse.max() / inverse.min())
+
+    def _circulant(self, fields: Array) -> Array:
+        return apply_filter(fields, *self._nearest_circulant, self.shape) * self.observed
 
     def _dot(self, left: Array, right: Array) -> Array:
         return dot(left, right).reshape(-1, *(1,) * len(self.shape))
@@ -44,9 +70,7 @@ class Kriging:
         for _ in range(max_iter):
             if (self._dot(residual, residual) <= goal).all():
                 return prediction
-            smoothed = (
-                apply_filter(residual, self.inverse_spectrum, self.size, self.shape) * self.observed
-            )
+            smoothed = self.precondition(residual)
             size = self._dot(residual, smoothed)
             direction *= size / np.maximum(previous, 1e-300)
             direction += smoothed
@@ -64,27 +88,12 @@ class Kriging:
             )
         return prediction
 
-    def error_variance(self, n_draws: int, rng: np.random.Generator) -> Array:
-        """The mean squared error at each cell: exact if affordable, else from simulated fields."""
-        missing = np.flatnonzero(~self.observed)
-        cells = math.prod(self.shape)
-        step = max(1, 2**16 // cells)
-        out = np.zeros(cells)
-        if len(missing) <= max(n_draws, _EXACT_WORK // cells):
-            for start in range(0, len(missing), step):
-                chosen = missing[start : start + step]
-                rows = np.arange(len(chosen))
-                impulses = np.zeros((len(chosen), cells))
-                impulses[rows, chosen] = 1
-                explained = self.predict(self.covariance(impulses.reshape(-1, *self.shape)))
-                out[chosen] = self.variance - explained.reshape(-1, cells)[rows, chosen]
-        else:
-            embedding = Embedding(self.family, self.theta, self.shape, precise=True)
-            embedding.warn_if_inexact()
-            for start in range(0, n_draws, step):
-                fields = embedding.colour(
-                    rng.standard_normal((min(step, n_draws - start), *embedding.size))
-                )
-                errors = (fields - self.predict(fields, 1e-5)).reshape(-1, cells)[:, missing]
-                out[missing] += (errors**2).sum(axis=0) / n_draws
-        return np.maximum(out, 0).reshape(self.shape)
+    def error_variance(self, missing: Array) -> Array:
+        """The mean squared error at these cells of the flattened lattice."""
+        cells, out = np.arange(self.observed.size), []
+        for chosen in np.array_split(
+            missing, min(len(missing), 1 + len(missing) * len(cells) // 2**16)
+        ):
+            impulses = (1.0 * (cells == chosen[:, None])).reshape(-1, *self.shape)
+            out.append(self.variance - dot(self.predict(self.covariance(impulses), 1e-7), impulses))
+        return np.concatenate(out)

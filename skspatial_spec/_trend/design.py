@@ -11,8 +11,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
-from .._field.field import Field, to_floats
+from .._checks import warn_unreliable
+from .._field.covariates import MAX_DESIGN, Covariates
+from .._field.field import Field
+from .._lattice.periodograms import outer
 from .._linalg import cross_products, dot
+from .._summary import some
 from .._typing import Array
 
 #: From a batch of fields to their residuals, which are zero in the gaps.
@@ -23,7 +27,7 @@ class Design:
     """Terms are added, ``factorise`` drops the redundant ones, and then fields can be fitted."""
 
     def __init__(self, field: Field):
-        self.shape, self.full_shape, self.observed = field.shape, field.full_shape, field.observed
+        self.shape, self.observed = field.shape, field.observed
         self.vectors: list[list[Array]] = [[np.ones(n)] for n in self.shape]
         self.names = ["intercept"]
         self.degree = 0
@@ -37,12 +41,15 @@ class Design:
             self.vectors[axis].append(vector)
             self.names.append(name)
 
-    def add_polynomial(self, degree: int) -> None:
-        """Monomials in coordinates that run from -1 to 1, by rising total degree."""
+    def add_polynomial(self, degree: int, orthogonal: bool = False) -> None:
+        """Monomials in coordinates from -1 to 1, or orthogonal polynomials, by rising degree."""
         self.degree = degree
         offsets = [len(vectors) - 1 for vectors in self.vectors]
         for vectors, n in zip(self.vectors, self.shape, strict=True):
-            vectors += [np.linspace(-1, 1, n) ** power for power in range(1, degree + 1)]
+            x = np.linspace(-1, 1, n)
+            vectors += (
+                _orthogonal(x, degree) if orthogonal else [x**k for k in range(1, degree + 1)]
+            )
         for total in range(1, degree + 1):
             for axes in itertools.combinations_with_replacement(range(len(self.shape)), total):
                 powers = np.bincount(axes, minlength=len(self.shape))
@@ -51,18 +58,18 @@ class Design:
                 )
                 self.names.append(
                     " ".join(
-                        f"x{a}" + (f"^{p}" if p > 1 else "") for a, p in enumerate(powers) if p
+                        f"P{p}(x{a})" if orthogonal else f"x{a}" + (f"^{p}" if p > 1 else "")
+                        for a, p in enumerate(powers)
+                        if p
                     )
                 )
 
-    def factorise(self, exog: object) -> None:
+    def factorise(self, covariates: Covariates) -> None:
         """Add the centred covariates, and keep each term that earlier ones do not explain."""
-        rows, names = self._read(exog)
+        rows, names, self.factors = covariates.rows, covariates.names, covariates.factors
+        #: Which covariate is missing at which cell.
+        self.lacking = ~np.isfinite(rows)
         seen = rows if self.observed is None else rows[:, self.observed.reshape(-1)]
-        if not np.isfinite(seen).all():
-            raise ValueError(
-                "exog is missing or infinite where X is observed. Set those cells of X to NaN."
-            )
         self.means = seen.mean(axis=1)
         usable = (np.ptp(seen, axis=1, keepdims=True) > 0) & np.isfinite(rows)
         self.covariates = np.where(usable, rows - self.means[:, None], 0)
@@ -81,29 +88,26 @@ class Design:
                 self.synthesise(np.eye(size)[start : start + step])
             )
             gram[:, start : start + step] = gram[start : start + step].T
-        factor = np.zeros((size, size))
-        for k in range(size):
-            column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
-            if column[0] > 1e-11 * gram[k, k]:
-                factor[k:, k] = column / np.sqrt(column[0])
-        self.kept = np.flatnonzero(np.diag(factor))
-        self.factor = factor[np.ix_(self.kept, self.kept)]
+        self.kept, self.factor = independent(gram)
 
-    def _read(self, exog: object) -> tuple[Array, list[str]]:
-        """The covariates as flat rows, and their names."""
-        cells, shapes = math.prod(self.shape), (self.shape, self.full_shape)
-        if exog is None:
-            return np.empty((0, cells)), []
-        values = to_floats(exog, "exog")
-        if values.shape not in shapes and values.shape[:-1] not in shapes:
+    @property
+    def aliased(self) -> list[str]:
+        """The terms that earlier ones explain."""
+        return [self.names[k] for k in np.setdiff1d(np.arange(len(self.names)), self.kept)]
+
+    def columns(self) -> Array:
+        """Every term, kept or not, as a flat row."""
+        size, cells = len(self.terms), math.prod(self.shape)
+        if len(self.names) * cells > MAX_DESIGN:
             raise ValueError(
-                f"exog must have the shape of X, {self.full_shape}, with one more axis last for "
-                f"several covariates; got {values.shape}. Lay out a long table's covariates with "
-                "TableToLattice, as for X."
+                f"The trend has {len(self.names):,} terms on {cells:,} cells, and their product is "
+                f"over the limit of {MAX_DESIGN:,}. Remove it with OLSDetrender first."
             )
-        rows = values.reshape(cells, -1).T
-        columns = list(getattr(exog, "columns", ())) if len(self.shape) == 1 else []
-        return rows, [str(name) for name in columns] or [f"exog{k}" for k in range(len(rows))]
+        rows = np.empty((len(self.names), cells))
+        for row, term in zip(rows, self.terms, strict=False):
+            row[:] = outer([basis[k] for basis, k in zip(self.bases, term, strict=True)]).ravel()
+        rows[size:] = self.covariates
+        return rows
 
     def uncentre(self) -> Array:
         """The matrix that moves the covariates' means back into the intercept."""
@@ -154,3 +158,35 @@ class Design:
 
     def __call__(self, fields: Array) -> Array:
         return self.fit(fields)[1]
+
+
+def independent(gram: Array) -> tuple[Array, Array]:
+    """The variables that earlier ones do not explain, and the Cholesky factor of their products."""
+    factor = np.zeros_like(gram)
+    for k in range(len(gram)):
+        column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if column[0] > 1e-11 * gram[k, k]:
+            factor[k:, k] = column / np.sqrt(column[0])
+    kept = np.flatnonzero(np.diag(factor))
+    return kept, factor[np.ix_(kept, kept)]
+
+
+def _orthogonal(x: Array, degree: int) -> list[Array]:
+    """Polynomials of degree 1 and up that are orthogonal on these points, with mean square one."""
+    basis = np.zeros((degree + 1, len(x)))
+    basis[0] = 1
+    for k in range(1, min(degree + 1, len(x))):
+        basis[k] = x * basis[k - 1]
+        for _ in range(2):
+            basis[k] -= basis[:k] @ basis[k] @ basis[:k] / len(x)
+        basis[k] /= basis[k].std()
+    return list(basis[1:])
+
+
+def warn_if_aliased(design: Design) -> None:
+    """A slope that row effects explain is expected, but a redundant covariate is news."""
+    if dropped := [name for name in design.aliased if name in design.names[len(design.terms) :]]:
+        warn_unreliable(
+            f"The covariates {some([repr(name) for name in dropped])} are explained by the other "
+            "terms (aliased), and were left out."
+        )

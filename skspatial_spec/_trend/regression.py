@@ -1,18 +1,20 @@
 """Regression with serially correlated errors, for Section 3 of Delgado and Velasco."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._field.field import to_floats
+from .._field.covariates import Covariates
+from .._field.field import Field, to_floats
 from .._typing import Array
 
 
-def read_regressors(exog: object, n: int) -> Array:
+def read_regressors(exog: object, field: Field) -> Array:
     """The columns of ``exog`` that vary, as standardised rows."""
-    values = to_floats(exog, "exog")
+    named, n = isinstance(exog, Mapping), field.shape[0]
+    values = Covariates.of(exog, field).rows.T if named else to_floats(exog, "exog")
     if values.ndim > 2 or values.shape[:1] != (n,) or not np.isfinite(values).all():
         raise ValueError(
             f"exog must be finite, with one row for each of the {n} values; got shape "

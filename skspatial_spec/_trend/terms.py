@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_integer, is_integer
+from .._field.covariates import Covariates
 from .._field.field import Field
 from .._stored import Stored
 from .._typing import parameters
 from .design import Design
+
+_MAX_TERMS = 5000
 
 
 @parameters
@@ -28,9 +31,19 @@ class TrendTerms(Stored):
 
     def _design(self, field: Field, exog: object) -> Design:
         degree = check_integer("degree", self.degree, 0)
-        field.require_cells(
-            math.comb(degree + field.ndim, degree) + 1, f"a trend of degree {degree}"
-        )
+        count = math.comb(degree + field.ndim, field.ndim)
+        field.require_cells(count + 1, f"a trend of degree {degree}")
+        check_integer("The number of terms of that degree", count, 1, _MAX_TERMS)
+        covariates = Covariates.of(exog, field)
+        design = self._build(field, covariates, degree, False)
+        if degree > 2 and design.aliased:
+            # High powers are so alike that rounding takes some for redundant.
+            other = self._build(field, covariates, degree, True)
+            design = other if len(other.kept) > len(design.kept) else design
+        field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
+        return design
+
+    def _build(self, field: Field, covariates: Covariates, degree: int, orthogonal: bool) -> Design:
         design = Design(field)
         for axis, (name, wanted) in enumerate(
             (("row", self.row_effects), ("col", self.col_effects))
@@ -42,9 +55,8 @@ class TrendTerms(Stored):
                 design.add_along(axis, [f"{name}[{k}]" for k in range(1, n)], list(np.eye(n)[1:]))
         if self.seasonal is not None:
             self._add_seasons(design)
-        design.add_polynomial(degree)
-        design.factorise(exog)
-        field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
+        design.add_polynomial(degree, orthogonal)
+        design.factorise(covariates)
         return design
 
     def _add_seasons(self, design: Design) -> None:

@@ -34,7 +34,7 @@ class Trend:
                     "For a series, exog is fitted together with the model, so there can be no "
                     "detrender. Add the trend's terms to exog as columns."
                 )
-            self.regressors = read_regressors(exog, field.shape[0])
+            self.regressors = read_regressors(exog, field)
         elif isinstance(detrender, TrendTerms):
             self.remove = detrender._design(field, exog)
         elif hasattr(detrender, "fit_transform"):

@@ -52,7 +52,20 @@ class SpectralModel(BaseEstimator):
                 "axes longer than one. Reshape them, or use a model such as SAR or Matern, which "
                 "take any number of axes."
             )
-        family = self._family(check_integer("ndim", ndim, 1))
+        return self._holding(self._family(check_integer("ndim", ndim, 1)))
+
+    def _integrated(self) -> Family | None:
+        """The family of the differences, if the data are to decide whether to take them."""
+        return None
+
+    def _bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
+        """The family that holds these coefficients, with them as an array, and ``sigma2``."""
+        family = self._bind(ndim)
+        if not family.admissible(read_coef(family, coef)[0][None])[0]:
+            family = self._integrated() or family
+        return family, *check_coef(family, coef)
+
+    def _holding(self, family: Family) -> Family:
         if not isinstance(self.fixed, Mapping | None):
             raise ValueError(f"fixed must be a dict of coefficients by name; got {self.fixed!r}.")
         for name, value in (self.fixed or {}).items():
@@ -64,8 +77,10 @@ class SpectralModel(BaseEstimator):
         return self._bind(ndim).names
 
     def is_admissible(self, coef: Coefficients, ndim: int | None = None) -> bool:
-        """Tell whether the coefficients give a stationary and invertible process."""
+        """Tell whether the coefficients give a process that, less any unit roots, is stationary and
+        invertible."""
         family = self._bind(ndim)
+        family = self._integrated() or family
         return bool(family.admissible(read_coef(family, coef)[0][None])[0])
 
     def bounds(self, ndim: int | None = None) -> dict[str, tuple[float, float]]:
@@ -74,18 +89,20 @@ class SpectralModel(BaseEstimator):
         The admissible region need not be the product of these: see :meth:`is_admissible`.
         """
         family = self._bind(ndim)
+        family = self._integrated() or family
         return dict(zip(family.names, axis_intervals(family), strict=True))
 
     def spectral_density(self, frequencies: object, coef: Coefficients = None) -> Array:
         """Evaluate the density, whose integral over ``(-pi, pi]^ndim`` is the variance.
 
         ``frequencies`` is in radians, of shape (n, ndim), or (n,) for a series. The result has
-        shape (n,).
+        shape (n,). An integrated model has a pole at each unit root, and no variance.
         """
         grid = _scattered(frequencies)
-        family = self._bind(grid.ndim)
-        theta, sigma2 = check_coef(family, coef)
-        return sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
+        family, theta, sigma2 = self._bind_at(grid.ndim, coef)
+        gain = np.abs(np.polyval(family.differences, np.exp(1j * grid.axes[0]))) ** 2
+        density = sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
+        return density / np.maximum(gain, 1e-100) if family.n_lost else density
 
     def scores(self, frequencies: object, coef: Coefficients = None) -> Array:
         """Differentiate the log density by the coefficients, giving shape (n, n_coef).
@@ -93,8 +110,8 @@ class SpectralModel(BaseEstimator):
         The columns of fixed coefficients and of poles are zero.
         """
         grid = _scattered(frequencies)
-        family = self._bind(grid.ndim)
-        scores = family.evaluate(check_coef(family, coef)[0][None], grid)[1][0]
+        family, theta, _ = self._bind_at(grid.ndim, coef)
+        scores = family.evaluate(theta[None], grid)[1][0]
         return (scores * np.isin(np.arange(len(scores)), family.free)[:, None]).T
 
     def autocovariance(self, lags: object, coef: Coefficients = None) -> Array:
@@ -103,8 +120,12 @@ class SpectralModel(BaseEstimator):
         if np.any(points != np.round(points)):
             raise ValueError("lags must be whole numbers of cells.")
         index = points.astype(int)
-        family = self._bind(index.shape[1])
-        theta, sigma2 = check_coef(family, coef)
+        family, theta, sigma2 = self._bind_at(index.shape[1], coef)
+        if family.n_lost:
+            raise ValueError(
+                "An integrated series is not stationary, so it has no autocovariance. Ask the "
+                "model of its differences."
+            )
         limit = tuple(int(m) for m in np.abs(index).max(axis=0))
         box = family.box(theta, limit, precise=True)
         return sigma2 * resize(box, limit)[tuple((index + limit).T)]
@@ -119,7 +140,7 @@ class SpectralModel(BaseEstimator):
         n_samples: int | None = None,
         random_state: Seed = None,
     ) -> Array:
-        """Draw a stationary field with mean zero and no wrap-around.
+        """Draw a stationary field with mean zero and no wrap-around, or sum one from zero.
 
         Parameters
         ----------
@@ -144,8 +165,7 @@ class SpectralModel(BaseEstimator):
         self, shape: Shape, coef: Coefficients, sigma2: float | None, innovations: Any
     ) -> Simulator:
         shape = squeeze_shape(shape)
-        family = self._bind(len(shape))
-        theta, scale = check_coef(family, coef)
+        family, theta, scale = self._bind_at(len(shape), coef)
         scale = scale if sigma2 is None else check_sigma2(sigma2)
         return Simulator(family, theta, shape, scale, innovations)
 
@@ -185,6 +205,7 @@ class Sum(_Operator):
 
     ``sigma2`` is the scale of ``left``, and the last coefficient, ``ratio``, is the scale of
     ``right`` divided by it. Names that both use get the prefixes ``left_`` and ``right_``.
+    So in ``a + b + c`` the scale of b is ``left_ratio``, and that of c is ``ratio``.
 
     Examples
     --------

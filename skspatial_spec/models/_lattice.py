@@ -7,7 +7,7 @@ from .._families.algebra import multiply
 from .._families.family import Family
 from .._families.filters import AUTOREGRESSIVE, CONDITIONAL, MOVING_AVERAGE, Filter, Flat, LogLinear
 from .._families.nearest import NearestNeighbour
-from .._families.neighbours import lag_name, opposite, read_groups, ring
+from .._families.neighbours import lag_name, opposite, read_groups, rings
 from .._lattice.frequencies import Groups, Lag
 from .._typing import parameters
 from ._base import Fixed, SpectralModel
@@ -49,13 +49,13 @@ class _NeighbourModel(SpectralModel):
                     "isotropic=: list one group for each coefficient."
                 )
             return Filter(self._numbered(groups), groups, self._power)
-        rings = tuple(tuple(ring(ndim, k + 1, self.neighbours)) for k in range(order))
+        groups = rings(ndim, order, self.neighbours)
         nearest = order == 1 and self.neighbours == "rook" and self._power < 0 and ndim > 1
         kind = NearestNeighbour if nearest else Filter
         if self.isotropic:
-            return kind(self._numbered(rings), rings, self._power)
+            return kind(self._numbered(groups), groups, self._power)
         mirrored: dict[Lag, list[Lag]] = {}
-        for lag in (lag for lags in rings for lag in lags):
+        for lag in (lag for lags in groups for lag in lags):
             mirrored.setdefault(tuple(map(abs, lag)), []).append(lag)
         names = [
             f"{self._stem}_axis{key.index(1)}" if sum(key) == 1 else f"{self._stem}_{lag_name(key)}"
@@ -183,11 +183,11 @@ class Cepstral(SpectralModel):
     fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
-        rings = [ring(ndim, k + 1, "rook") for k in range(check_integer("order", self.order, 0))]
-        if not rings:
+        groups = rings(ndim, check_integer("order", self.order, 0), "rook")
+        if not groups:
             return Flat(ndim)
         if self.isotropic:
-            return LogLinear([f"c{k + 1}" for k in range(len(rings))], tuple(map(tuple, rings)))
-        lags = [lag for lags in rings for lag in lags if lag > opposite(lag)]
+            return LogLinear([f"c{k + 1}" for k in range(len(groups))], groups)
+        lags = [lag for lags in groups for lag in lags if lag > opposite(lag)]
         pairs = tuple((lag, opposite(lag)) for lag in lags)
         return LogLinear([f"c{lag_name(lag)}" for lag in lags], pairs)

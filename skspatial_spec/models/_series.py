@@ -1,5 +1,8 @@
 """Models for series."""
 
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,15 +13,18 @@ from .._families.causal import CausalAutoregression
 from .._families.coefficients import hold
 from .._families.family import Family
 from .._families.filters import MOVING_AVERAGE, Filter
+from .._families.neighbours import check_size
 from .._families.poles import Fractional, Gegenbauer, SelfSimilar
 from .._typing import parameters
 from ._base import Fixed, SpectralModel
 from ._lattice import Cepstral
 
+_MAX_DIFFERENCES, _MAX_PERIOD = 3, 100_000
+
 
 def _lags(name: str, order: Any) -> list[int]:
     if is_integer(order) and order >= 0:
-        return list(range(1, order + 1))
+        return list(range(1, check_size(name, order) + 1))
     lags: list[Any] = list(order) if np.iterable(order) else [None]
     if not all(is_integer(k) and k > 0 for k in lags) or len(set(lags)) < len(lags):
         raise ValueError(
@@ -60,7 +66,7 @@ class ARMA(SpectralModel):
             if not np.iterable(self.seasonal) or len(tuple(self.seasonal)) != 3:
                 raise ValueError(f"seasonal must be (P, Q, period); got {self.seasonal!r}.")
             ar, ma, period = self.seasonal
-            period = check_integer("The seasonal period", period, 2)
+            period = check_integer("The seasonal period", period, 2, _MAX_PERIOD)
             parts += [("sar", _lags("P", ar), period), ("sma", _lags("Q", ma), period)]
         factors: list[Family] = []
         for stem, lags, step in parts:
@@ -75,10 +81,18 @@ class ARMA(SpectralModel):
         return multiply(1, self._factors())
 
 
+@parameters
 class ARFIMA(ARMA):
-    """An :class:`ARMA` model for ``(1 - B)^d x``, with d estimated in (-0.5, 0.5).
+    """An :class:`ARMA` model for ``(1 - B)^d x``, with d estimated in (-0.5, 1.5).
 
-    The parameters are those of :class:`ARMA`.
+    From d = 0.5 on the series is not stationary, and the model is that of its differences.
+
+    Parameters
+    ----------
+    p, q, seasonal, fixed
+        As for :class:`ARMA`.
+    stationary : bool, default=False
+        If True, d stays below 0.5. So it does in a sum or product of models.
 
     Examples
     --------
@@ -86,8 +100,67 @@ class ARFIMA(ARMA):
     ['ar1', 'd']
     """
 
-    def _factors(self) -> list[Family]:
-        return [*super()._factors(), Fractional(["d"])]
+    _: KW_ONLY
+    stationary: bool = False
+
+    def _of_differences(self) -> Family:
+        family = multiply(1, [*super()._factors(), Fractional(["d"], taken=1)])
+        family.differences = np.array([1.0, -1.0])
+        return family
+
+    def _family(self, ndim: int) -> Family:
+        d = self.fixed.get("d") if isinstance(self.fixed, Mapping) else None
+        if isinstance(d, Real) and float(d) >= 0.5 and not self.stationary:
+            return self._of_differences()
+        return multiply(1, [*super()._factors(), Fractional(["d"])])
+
+    def _integrated(self) -> Family | None:
+        if self.stationary or "d" in (self.fixed or {}):
+            return None
+        return self._holding(self._of_differences())
+
+
+@parameters
+class ARIMA(SpectralModel):
+    """An :class:`ARMA` model for the differences ``(1 - B)^d (1 - B^period)^D x``.
+
+    Differences remove the mean. For a drift, fit with ``detrender=OLSDetrender(1)``.
+
+    Parameters
+    ----------
+    p, q : int or list of int, default=0
+        As for :class:`ARMA`.
+    d : int, default=0
+    seasonal : tuple (P, D, Q, period), optional
+    fixed : dict, optional
+
+    Examples
+    --------
+    >>> ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)).coef_names()  # the airline model
+    ['ma1', 'sma1']
+    """
+
+    _ndim = 1
+
+    p: Any = 0
+    d: int = 0
+    q: Any = 0
+    seasonal: Any = None
+    fixed: Fixed = None
+
+    def _family(self, ndim: int) -> Family:
+        seasonal, steps = None, [1] * check_integer("d", self.d, 0, _MAX_DIFFERENCES)
+        if self.seasonal is not None:
+            if not np.iterable(self.seasonal) or len(tuple(self.seasonal)) != 4:
+                raise ValueError(f"seasonal must be (P, D, Q, period); got {self.seasonal!r}.")
+            ar, order, ma, period = self.seasonal
+            seasonal = ar, ma, period
+            steps += [period] * check_integer("D", order, 0, _MAX_DIFFERENCES)
+        family = ARMA(self.p, self.q, seasonal)._family(1)
+        for step in steps:
+            padded = np.pad(family.differences, (0, step))
+            family.differences = padded - np.roll(padded, step)
+        return family
 
 
 class GARMA(ARMA):
@@ -128,7 +201,7 @@ class GARMA(ARMA):
     def _factors(self) -> list[Family]:
         poles = list(self.pole) if np.iterable(self.pole) else [self.pole]
         count = check_integer(
-            "n_factors", len(poles) if self.n_factors is None else self.n_factors, 1
+            "n_factors", len(poles) if self.n_factors is None else self.n_factors, 1, 50
         )
         if len(poles) > count:
             raise ValueError(f"pole has {len(poles)} entries, but n_factors is {count}.")

@@ -10,16 +10,30 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import warn_unreliable
-from .._estimators.base import BaseWhittleEstimator, coefficient_table, normal_intervals
+from .._estimators.common import BaseModelEstimator, coefficient_table, normal_intervals
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._lattice.lags import Convolution
 from .._summary import Heading, Summary, Table, one_line, render
+from .._trend.design import Design, warn_if_aliased
 from .._trend.removed import are_many, removed_groups
 from .._trend.terms import TrendTerms
 from .._typing import Array
 
 HIDDEN_MEANS = "Row, column or seasonal means had been removed from X"
+
+#: Covariates that take this share of the cells shrink a residual correlation by about as much.
+_MANY_COVARIATES = 0.05
+
+
+def _warn_if_many(design: Design, field: Field) -> None:
+    count = int(np.sum(design.kept >= len(design.terms)))
+    if count > _MANY_COVARIATES * field.n_observed and are_many(count, field.n_observed):
+        warn_unreliable(
+            f"The covariates take {count} of the {field.n_observed} degrees of freedom, so a model "
+            "that is fitted to these residuals understates the dependence and its standard errors. "
+            "Fit both together, by LikelihoodEstimator(model, detrender=...).fit(X, exog=...)."
+        )
 
 
 def _warn_if_hiding(field: Field, residuals: Field) -> None:
@@ -58,7 +72,10 @@ class OLSDetrender(TransformerMixin, TrendTerms):
     ----------
     coef_ : ndarray of shape (n_terms,)
     terms_ : list of str
-        The names of the terms in ``coef_``.
+        The names of the terms in ``coef_``. At a degree so high that powers cannot be told
+        apart, ``P3(x0)`` and the like are orthogonal polynomials.
+    aliased_terms_ : list of str
+        Those that were left out.
     trend_ : array-like
         The fitted trend, in the shape of ``X`` and with its labels.
 
@@ -72,36 +89,35 @@ class OLSDetrender(TransformerMixin, TrendTerms):
     __metadata_request__fit = {"exog": True}
     __metadata_request__transform = {"exog": True}
 
-    def _fit(self, X: Any, exog: Any) -> Any:
+    def _fit(self, X: Any, exog: Any) -> tuple[Field, Design, Array]:
         field, exog = as_field_to_fit(X), read_exog(exog, X)
         design = self._design(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
-        dropped = [
-            name
-            for k, name in enumerate(design.names)
-            if k >= len(design.terms) and k not in design.kept
-        ]
-        if dropped:
-            warn_unreliable(
-                f"The covariates {dropped} are explained by the other terms, and were left out."
-            )
+        self.aliased_terms_ = design.aliased
+        warn_if_aliased(design)
         _warn_if_hiding(field, field.holding(residuals[0]))
         self.coef_ = design.uncentre() @ coef[0]
         self.trend_ = field.restore(design.synthesise(coef), X)
         self._observed = field.observed
         self._recall = Recall(None if exog is None else field.digest(), copy.deepcopy(exog))
         remember_width(self, field, X)
-        return field.restore(field.with_gaps(residuals[0]), X)
+        return field, design, residuals[0]
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
-        """Fit the trend. ``exog`` has the shape of ``X``, with an extra last axis if need be."""
+        """Fit the trend.
+
+        ``exog`` has the shape of ``X``, with an extra last axis for several covariates. It may also
+        be a dict of such arrays by name, in which text and categories are factors.
+        """
         self._fit(X, exog)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit the trend, and return ``X`` without it."""
-        return self._fit(X, exog)
+        field, design, residuals = self._fit(X, exog)
+        _warn_if_many(design, field)
+        return field.restore(field.with_gaps(residuals), X)
 
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
@@ -117,6 +133,19 @@ class OLSDetrender(TransformerMixin, TrendTerms):
         residuals = self._design(field, exog)(np.nan_to_num(field.values)[None])
         return field.restore(field.with_gaps(residuals[0]), X)
 
+    def inverse_transform(self, X: Any) -> Any:
+        """Add the fitted trend to residuals on the fitted lattice, such as those with gaps
+        filled.
+        """
+        check_is_fitted(self)
+        field, trend = as_field(X), as_field(self.trend_)
+        if field.shape != trend.shape:
+            raise ValueError(
+                f"The trend was fitted on a lattice of shape {trend.full_shape}, but X has "
+                f"{field.full_shape}. To carry a trend on, use LikelihoodEstimator's forecast."
+            )
+        return field.restore(field.values + trend.values, X)
+
     def covariance(self, estimator: BaseEstimator) -> Array:
         """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
 
@@ -125,9 +154,11 @@ class OLSDetrender(TransformerMixin, TrendTerms):
         """
         check_is_fitted(self)
         estimator = getattr(estimator, "estimator_", estimator)
-        if not isinstance(estimator, BaseWhittleEstimator):
+        if not isinstance(estimator, BaseModelEstimator):
             raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
         check_is_fitted(estimator)
+        if estimator._family_for(as_field(self.trend_)).n_lost:
+            raise ValueError("Under an integrated model, use LikelihoodEstimator's trend_stderr_.")
         field = replace(as_field(self.trend_), observed=self._observed)
         design = self._design(field, self._recall.exog)
         limit = tuple(n - 1 for n in field.shape)

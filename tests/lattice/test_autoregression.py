@@ -66,6 +66,7 @@ def test_large_sample_laws_that_fail_on_a_smooth_series_warn(options):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*Use LikelihoodEstimator", "ignore:.*may have a unit root")
 def test_gaps_do_not_trap_the_fit_among_rough_models(rng):
     gappy = np.where(rng.random(200) < 0.2, np.nan, SAMPLES[:30])
     for x in gappy:

@@ -43,6 +43,9 @@ SHORT_MEMORY = [
     (m.SMA() * m.Exponential(), 2, [0.1, 1.5]),
     (m.Exponential() * m.SAR(), 2, [1.5, 0.1]),
     (m.SeparableAR(), 2, [0.6, -0.4]),
+    (m.Exponential(rotated=True, nugget=True), 2, [2.5, 1.0, 0.7, 0.2]),
+    (m.Matern(rotated=True, spacing=(2, 1)), 2, [3.0, 1.5, 2.0, 1.2]),
+    (m.Matern(spacing=(2, 0.5)), 2, [1.5, 1.2]),
     (OWN_SPECTRUM, 1, [0.6]),
     (OWN_COVARIANCE, 1, [2.0]),
 ]

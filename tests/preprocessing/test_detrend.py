@@ -99,3 +99,20 @@ def test_bad_designs(wheat):
     ]:
         with pytest.raises(ValueError, match=message):
             OLSDetrender(**options).fit(wheat, exog=exog)
+
+
+def test_a_high_degree_keeps_every_term():
+    x = np.cos(np.arange(309.0) ** 1.5)
+    detrender = OLSDetrender(60).fit(x)
+    basis = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, 309), 60)
+    assert len(detrender.terms_) == 61
+    assert_allclose(detrender.trend_, basis @ np.linalg.lstsq(basis, x, rcond=None)[0], atol=1e-9)
+
+
+def test_a_factor_has_a_level_for_each_name_and_the_trend_can_be_put_back(wheat):
+    block = np.tile(np.array(["b", "a", "c", "a", "b"]), (20, 5))
+    detrender = OLSDetrender(0).fit(wheat, exog={"block": block})
+    a, b, c = (wheat[block == name].mean() for name in "abc")
+    assert detrender.terms_ == ["intercept", "block[b]", "block[c]"]
+    assert_allclose(detrender.coef_, [a, b - a, c - a])
+    assert_allclose(detrender.inverse_transform(detrender.transform(wheat)), wheat)

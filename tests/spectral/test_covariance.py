@@ -77,6 +77,7 @@ def test_asymptotic_covariance_is_the_papers_formula(wheat, residuals):
     assert_allclose(fit.full_covariance_, expected, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The periodogram leaks")
 def test_standard_errors_match_the_spread_of_estimates():
     fields = SMA().simulate(
         (24, 24), [0.2], innovations=[0, 0, 0, 1], n_samples=150, random_state=0

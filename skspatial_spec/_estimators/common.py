@@ -1,0 +1,169 @@
+"""What all estimators of a model share, however they fit it."""
+
+import warnings
+
+import numpy as np
+from scipy import stats
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_integer, check_level
+from .._families.family import Family
+from .._field.field import Field, squeeze_shape
+from .._stored import Stored
+from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
+from .._typing import Array, Seed, Shape
+from ..models import SpectralModel, WhiteNoise
+from ..models._base import check_model
+
+
+def normal_intervals(estimate: Array, stderr: Array, alpha: float) -> Array:
+    half = stats.norm.isf(check_level(alpha) / 2) * stderr
+    return np.stack([estimate - half, estimate + half], axis=-1)
+
+
+def coefficient_table(names: list[str], estimate: Array, stderr: Array) -> Table:
+    intervals = normal_intervals(estimate, stderr, 0.05)
+    rows = [
+        (name, value, error, low, high) if error else (name, value, "fixed", "", "")
+        for name, value, error, (low, high) in zip(names, estimate, stderr, intervals, strict=True)
+    ]
+    return Table(rows, ("", "estimate", "std. error", "2.5%", "97.5%"))
+
+
+def _weakly_identified(information: Array, cells: int) -> bool:
+    if not len(information):
+        return False
+    scale = np.sqrt(np.maximum(np.diag(information), 0))
+    if scale.min() < 1e-12:
+        return True
+    least = np.linalg.eigvalsh(information / np.outer(scale, scale))[0]
+    return bool(least < min(0.01, 4 / cells))
+
+
+class BaseModelEstimator(TransformerMixin, Stored):
+    # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
+    __metadata_request__score: dict[str, bool | None] = {"sample_weight": None}
+
+    model: SpectralModel | None
+    max_iter: int
+    _title: str
+    coef_: Array
+    sigma2_: float
+    mean_: float
+    kurtosis_: float
+    n_iter_: int
+    converged_: bool
+    at_edge_: bool
+    #: Whether the data decided that the model is one of their differences.
+    _differenced = False
+
+    def _bound(self, field: Field) -> Family:
+        """The model's family, checked against a field."""
+        check_integer("max_iter", self.max_iter, 1)
+        family = self._model()._bind(field.ndim)
+        needed = 5 * (family.n_estimated + 1) + family.n_lost
+        field.require_cells(needed, f"this {type(self._model()).__name__} model")
+        if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
+            raise ValueError(
+                f"Too few cells: the model reaches lags {family.extent}, but the lattice has shape "
+                f"{field.shape}. Use shorter lags."
+            )
+        return family
+
+    def _family_for(self, field: Field) -> Family:
+        fitted_axes = len(squeeze_shape(self.shape_))
+        if field.ndim != fitted_axes:
+            raise ValueError(
+                f"The model was fitted in dimension {fitted_axes}, but X has {field.ndim} axes "
+                "longer than one. Pass a field with the same axes."
+            )
+        model = self._model()
+        return (self._differenced and model._integrated()) or model._bind(field.ndim)
+
+    def _set_estimate(self, field: Field, family: Family, theta: Array, sigma2: float) -> None:
+        self.coef_, self.coef_names_, self.sigma2_ = theta, family.names, sigma2
+        self.params_ = dict(zip(family.names, theta.tolist(), strict=True), sigma2=sigma2)
+        self.shape_, self.n_observed_ = field.full_shape, field.n_observed
+
+    def _simulate(self, shape: Shape | int | None, n_samples: int | None, seed: Seed) -> Array:
+        shape = self.shape_ if shape is None else shape
+        return self._model().simulate(shape, self.params_, n_samples=n_samples, random_state=seed)
+
+    def _facts(self) -> list[tuple[str, object]]:
+        return []
+
+    def _model(self) -> SpectralModel:
+        return WhiteNoise() if self.model is None else check_model(self.model)
+
+    def _set_covariance(self, family: Family, matrix: Array, poles: dict[int, float]) -> None:
+        size = len(self.coef_)
+        positions = np.concatenate([[size], family.free]).astype(int)
+        units = np.concatenate([[self.sigma2_], np.ones(len(matrix) - 1)])
+        self.full_covariance_ = np.zeros((size + 1, size + 1))
+        self.full_covariance_[np.ix_(positions, positions)] = matrix * np.outer(units, units)
+        for position, variance in poles.items():
+            self.full_covariance_[position, position] = variance
+        self.covariance_ = self.full_covariance_[:size, :size]
+        self.stderr_ = np.sqrt(np.diag(self.covariance_))
+        self.sigma2_stderr_ = self.sigma2_ * float(np.sqrt(max(matrix[0, 0], 0)))
+
+    def _warn(self, information: Array) -> None:
+        found = ", ".join(
+            f"{name}={value:.4g}" for name, value in zip(self.coef_names_, self.coef_, strict=True)
+        )
+        if self.at_edge_:
+            message = (
+                f"The estimate ({found}) lies at the edge of the admissible (stationary) region, "
+                "so its standard errors are not reliable. Try removing a trend with "
+                "OLSDetrender, differencing, or another model (a smaller one, if a coefficient "
+                "is at zero)."
+            )
+        elif not self.converged_:
+            message = (
+                f"The fit did not converge in {self.n_iter_} iterations ({found}). Try a larger "
+                "max_iter, a smaller model, or fixing some coefficients."
+            )
+        elif _weakly_identified(information, self.n_observed_):
+            message = (
+                f"The coefficients ({found}) are barely identified, as when autoregressive and "
+                "moving-average roots nearly cancel, so their standard errors are not reliable. "
+                "Try a smaller model."
+            )
+        else:
+            return
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return normal intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2)."""
+        check_is_fitted(self)
+        return normal_intervals(self.coef_, self.stderr_, alpha)
+
+    def summary(self) -> Summary:
+        """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
+        check_is_fitted(self)
+        return render(*self._summary_blocks())
+
+    def _summary_blocks(self) -> list[Block]:
+        facts: list[tuple[str, object]] = [
+            ("Model", one_line(self._model())),
+            ("Lattice", f"{describe_shape(self.shape_)}, {self.n_observed_} cells observed"),
+            ("Mean", self.mean_),
+            ("Excess kurtosis", self.kurtosis_),
+            *self._facts(),
+        ]
+        stderr = np.append(self.stderr_, self.sigma2_stderr_)
+        blocks: list[Block] = [
+            Heading(self._title),
+            Table(facts),
+            coefficient_table(list(self.params_), np.array(list(self.params_.values())), stderr),
+        ]
+        if self.at_edge_ or not self.converged_:
+            trouble = (
+                "lies at the edge of the admissible region"
+                if self.at_edge_
+                else "has not converged"
+            )
+            blocks.append(f"The estimate {trouble}, so the standard errors are not reliable.")
+        return blocks

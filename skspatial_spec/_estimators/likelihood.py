@@ -1,0 +1,316 @@
+"""The estimator by the exact likelihood."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, warn_unreliable
+from .._families.family import Family
+from .._field.covariates import read_exog
+from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._linalg import damped_inverse, gram, keep_freed_memory
+from .._precision.accuracy import TOLERATED_SHIFT
+from .._precision.choice import choose_solver
+from .._precision.dense import MAX_DENSE
+from .._precision.fit import LikelihoodFit, fit_likelihood, mask_of, posterior_at
+from .._precision.intervals import profile_interval
+from .._precision.neighbours import NEIGHBOURS, level_of
+from .._precision.posterior import Posterior
+from .._precision.regression import Regression
+from .._precision.search import Search
+from .._spectral.residuals import excess_kurtosis
+from .._summary import Block, some
+from .._trend.design import warn_if_aliased
+from .._trend.terms import TrendTerms
+from .._typing import Array, parameters
+from ..models import SpectralModel
+from .common import coefficient_table
+from .criteria import Basis, Criterion
+from .prediction import PredictionMixin
+from .trust import warn_of_unit_root
+
+
+@parameters
+class LikelihoodEstimator(PredictionMixin):
+    """The Gaussian likelihood of the observed cells, with the trend estimated alongside the model.
+
+    Use it for data with gaps, covariates or factors, for smooth or seasonal data, and for
+    integrated series. It works on ``X`` as observed, so predictions include the trend. It has the
+    attributes of :class:`BaseWhittleEstimator`, other than ``leakage_``, and those below.
+
+    Parameters
+    ----------
+    model : SpectralModel, optional
+        White noise by default.
+    method : {"reml", "ml"}, default="reml"
+        The restricted likelihood is that of the contrasts that are free of the trend, and is the
+        less biased. Only the full one can compare trends.
+    detrender : OLSDetrender, optional
+        Names the trend's terms. By default there is only a mean.
+    solver : {"auto", "dense", "banded", "neighbours"}, default="auto"
+        ``"auto"`` is banded for ARMA and ARIMA models, and else dense up to 2,600 observed cells.
+        Both are exact. Beyond that, each cell is conditioned on its nearest neighbours, and on
+        more of them if that would move the estimate.
+    covariance : {"auto", "robust"}, default="auto"
+        The inverse of the information, or a sandwich that allows for uneven variance.
+    max_iter : int, default=200
+    verbose : bool or int, default=0
+        Whether to show the search's progress on stderr.
+
+    Attributes
+    ----------
+    log_likelihood_ : float
+        At the estimate, with its 2 pi term.
+    solver_ : str
+    trend_terms_ : list of str
+    trend_coef_, trend_stderr_ : ndarray of shape (n_terms,)
+    trend_covariance_ : ndarray of shape (n_terms, n_terms)
+    trend_ : array-like
+        In the shape of ``X``. Where a covariate is missing, its mean stands in.
+    aliased_terms_ : list of str
+        The terms that were left out, since earlier ones explain them or differences remove them.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_wheat
+    >>> from skspatial_spec.models import SeparableAR
+    >>> LikelihoodEstimator(SeparableAR()).fit(load_wheat().data).coef_.round(2).tolist()
+    [0.51, 0.23]
+    """
+
+    __metadata_request__fit = {"exog": True}
+    __metadata_request__transform = {"exog": True}
+    __metadata_request__score = {"exog": True, "sample_weight": None}
+
+    model: SpectralModel | None = None
+    method: str = "reml"
+    detrender: TrendTerms | None = None
+    solver: str = "auto"
+    _: KW_ONLY
+    covariance: str = "auto"
+    max_iter: int = 200
+    verbose: int = 0
+
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        return (
+            "Restricted likelihood estimate"
+            if self.method == "reml"
+            else "Maximum likelihood estimate"
+        )
+
+    def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
+        """Fit the model and the trend.
+
+        ``exog`` is an array in the shape of ``X``, with one more axis for several covariates, or a
+        dict of such arrays by name. In a dict, text and categories are factors.
+        """
+        field = as_field_to_fit(X)
+        posterior = self._fit(field, read_exog(exog, X), X)
+        warn_of_unit_root(
+            field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
+        )
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
+        """Fit, and return the whitened residuals."""
+        return self.fit(X, exog=exog).transform(X)
+
+    def _search(self, field: Field, exog: object) -> tuple[LikelihoodFit, Posterior]:
+        """The fit, and its posterior in the simplest family that holds the estimate."""
+        check_choice("covariance", self.covariance, ("auto", "robust"))
+        family, wider = self._bound(field), self._model()._integrated()
+        design, settings = self._design(field, exog), self._settings()
+        if wider is None:
+            fit = fit_likelihood(family, field, design, settings)
+            return fit, fit.posterior
+        # The restricted likelihood passes smoothly through d = 0.5, where the variance ends.
+        fit = fit_likelihood(wider, field, design, replace(settings, restricted=True))
+        theta = fit.posterior.theta
+        stationary = bool((Search(family, field.shape).slack(theta[None]) > 1).all())
+        if not settings.restricted:
+            fit = fit_likelihood(family if stationary else wider, field, design, settings, theta)
+        elif stationary:
+            return fit, posterior_at(
+                family, theta, field, design, settings, level_of(fit.posterior.solver)
+            )
+        return fit, fit.posterior
+
+    def _fit(self, field: Field, exog: object, X: object) -> Posterior:
+        keep_freed_memory()
+        fit, posterior = self._search(field, exog)
+        solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
+        family, theta = solver.family, posterior.theta
+        self._differenced = bool(family.n_lost) and self._model()._integrated() is not None
+        self._set_estimate(field, family, theta, regression.sigma2(posterior.profile))
+        self._keep(field, exog, X, posterior)
+        self.log_likelihood_ = regression.log_likelihood(posterior.profile)
+        self.solver_ = solver.name
+        self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
+        region = Search(fit.posterior.solver.family, field.shape)
+        self.at_edge_ = region.in_trouble(theta)
+        names = np.array(family.names, object)[family.free]
+        self._zeros, self._far = (
+            names[which(theta)].tolist() for which in (region.at_zero, region.far)
+        )
+        self.kurtosis_ = excess_kurtosis(posterior.innovations())
+        matrix = fit.covariance.copy()
+        matrix[0, 0] += self.kurtosis_ / regression.problem.dof
+        self._set_covariance(family, matrix, fit.poles)
+        self._set_trend(posterior, X)
+        remember_width(self, field, X)
+        # Only near an edge or along a ridge can the information be nearly singular harmlessly.
+        ordinary = self._zeros or self._far or not len(family.free)
+        self._warn(np.empty((0, 0)) if ordinary else damped_inverse(fit.covariance[1:, 1:]))
+        if fit.shift > TOLERATED_SHIFT:
+            warn_unreliable(
+                "The nearest-neighbour approximation is rough for this model: the exact likelihood "
+                f"may move the estimates by {fit.shift:.1f} standard errors or so. If that "
+                "matters, "
+                f"use solver='dense', which takes up to {MAX_DENSE:,} cells."
+            )
+        return posterior
+
+    def _set_trend(self, posterior: Posterior, X: object) -> None:
+        regression = posterior.regression
+        design, field, kept = regression.design, regression.field, regression.kept
+        coef, root = (x[len(regression.null) :].copy() for x in (posterior.coef, posterior.root))
+        shown = slice(regression.hidden, None)
+        if 0 in kept[shown]:
+            uncentre = design.uncentre()
+            coef, root = uncentre @ coef, uncentre @ root
+            coef[0] += regression.mean
+        self.trend_terms_ = [design.names[k] for k in kept[shown]]
+        self.trend_coef_ = coef[shown]
+        self.trend_covariance_ = self.sigma2_ * gram(root[shown])
+        self.trend_stderr_ = np.sqrt(np.diag(self.trend_covariance_))
+        self.aliased_terms_ = [
+            design.names[k] for k in np.setdiff1d(np.arange(len(design.names)), kept[shown])
+        ]
+        trend = posterior.trend()
+        if posterior.solver.family.n_lost:
+            # The level is arbitrary, and seasons that the differences remove are not a trend.
+            trend = coef @ regression.columns[kept]
+            trend += regression.mean - trend[regression.seen].mean()
+        self.trend_, self.mean_ = field.restore(trend, X), float(trend[regression.seen].mean())
+        warn_if_aliased(design)
+
+    def _likelihood(self, X: Any, exog: Any) -> tuple[float, Regression]:
+        posterior = self._posterior(as_field_like(self, X), read_exog(exog, X))
+        regression = posterior.regression
+        return regression.log_likelihood(posterior.profile, self.sigma2_), regression
+
+    def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
+        """Return the log-likelihood of ``X`` per cell, with its own trend. Greater is better."""
+        check_is_fitted(self)
+        value, regression = self._likelihood(X, exog)
+        return value / regression.field.n_observed
+
+    def _criterion(self, X: Any, exog: Any, penalty: Callable[[int], float]) -> Criterion:
+        check_is_fitted(self)
+        value, regression = self._likelihood(X, exog)
+        problem, family = regression.problem, self._family_for(regression.field)
+        count = family.n_estimated + 1 + len(regression.kept) - problem.restricted
+        return Criterion(
+            -2 * value + penalty(problem.dof) * count, Basis("exact", regression.contrasts())
+        )
+
+    def aic(self, X: Any, exog: Any = None) -> float:
+        """Return Akaike's criterion on ``X``. With ML it counts the trend's terms."""
+        return self._criterion(X, exog, lambda cells: 2.0)
+
+    def bic(self, X: Any, exog: Any = None) -> float:
+        """Return the Bayesian criterion on ``X``. With ML it counts the trend's terms."""
+        return self._criterion(X, exog, math.log)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "auto") -> Array:
+        """Return intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2).
+
+        ``method="profile"`` follows the likelihood, at the cost of several fits for each
+        coefficient. ``"auto"`` does so within five standard errors of a bound, and is ``"normal"``
+        elsewhere. With robust errors it is always normal, since the likelihood does not hold.
+        """
+        intervals = super().conf_int(alpha)
+        check_choice("method", method, ("auto", "normal", "profile"))
+        field = as_field(self._X)
+        family = self._family_for(field)
+        if self.method == "reml":
+            family = self._model()._integrated() or family
+        chosen = family.free if method == "profile" else family.free[:0]
+        if method == "auto" and self.covariance != "robust":
+            chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]
+        if len(chosen):
+            solver = choose_solver(self.solver, family, mask_of(field), self._level)
+            problem = Regression(
+                field, self._design(field, self._exog), solver, self.method == "reml"
+            ).problem
+            for k in chosen:
+                intervals[k] = profile_interval(
+                    solver, problem, self.coef_, self.covariance_, k, stats.norm.isf(alpha / 2)
+                )
+        return intervals
+
+    def _facts(self) -> list[tuple[str, object]]:
+        solver = f"{self.solver_} (exact)"
+        if self.solver_ == "neighbours":
+            solver = (
+                f"neighbours (approximate; accuracy level {self._level + 1} of {len(NEIGHBOURS)})"
+            )
+        return [("Log-likelihood", f"{self.log_likelihood_:.2f}"), ("Solver", solver)]
+
+    def _summary_blocks(self) -> list[Block]:
+        blocks = super()._summary_blocks()
+        family = self._family_for(as_field(self._X))
+        near = [
+            family.names[k] for k in family.free[_near_a_bound(family, self.coef_, self.stderr_)]
+        ]
+        if self._zeros:
+            blocks.append(
+                f"The data do not call for {' or '.join(self._zeros)}: the estimate is zero."
+            )
+        if self._far:
+            blocks.append(
+                f"The {' and '.join(self._far)} lies far beyond the lattice, so only the ratio of "
+                "variance to range is well determined. Predictions depend on little else."
+            )
+        if near:
+            blocks.append(
+                f"For {', '.join(near)}, near a bound, conf_int() gives better intervals."
+            )
+        rows = [
+            k
+            for k, name in enumerate(self.trend_terms_)
+            if "[" not in name or len(self.trend_terms_) <= 20
+        ]
+        if rows:
+            names = [self.trend_terms_[k] for k in rows]
+            blocks += [
+                "The trend:",
+                coefficient_table(names, self.trend_coef_[rows], self.trend_stderr_[rows]),
+            ]
+        if hidden := len(self.trend_terms_) - len(rows):
+            blocks.append(
+                f"It also has {hidden} effects of levels: see adjusted_means and trend_coef_."
+            )
+        if self.aliased_terms_:
+            blocks.append(
+                "Left out, since other terms or the differences explain them: "
+                f"{some(self.aliased_terms_)}."
+            )
+        return blocks
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _near_a_bound(family: Family, theta: Array, stderr: Array) -> Array:
+    steps = 5 * np.diag(stderr)[family.free]
+    return ~(family.admissible(theta + steps) & family.admissible(theta - steps))

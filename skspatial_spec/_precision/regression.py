@@ -1,0 +1,111 @@
+"""The trend and the data, as a likelihood takes them."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from .._field.field import Field
+from .._lattice.lags import integrate
+from .._linalg import gram
+from .._trend.design import Design, independent
+from .._typing import Array
+from .banded import BandedSolver
+from .solver import Problem, Profile, Solver
+
+
+class Regression:
+    """A field's trend on its observed cells, less the terms that differences remove.
+
+    For accuracy, ``problem`` holds an orthonormal basis of the terms, and the data less their
+    least-squares trend, over ``scale``.
+    """
+
+    def __init__(self, field: Field, design: Design, solver: Solver, restricted: bool):
+        self.field, self.design, family = field, design, solver.family
+        self.seen = solver.observed.reshape(-1)
+        #: The terms that the differences remove, which a solver without them integrates out.
+        self.kept, self.hidden = design.kept, 0
+        self.columns = design.columns()
+        self.null = _null_space(family.differences, field.values.size)
+        values, self.mean, self.unit = field.standardised()
+        values = values.reshape(-1)[self.seen]
+        null = self.null[:, self.seen]
+        if family.n_lost:
+            both = np.vstack([null, self.columns[design.kept][:, self.seen]])
+            kept = independent(gram(both))[0]
+            if np.count_nonzero(kept < len(null)) < len(null):
+                raise ValueError(
+                    "Some season is never observed, so the differences leave its level unknown. "
+                    "Use a model without seasonal differences, or drop that season."
+                )
+            self.kept = design.kept[kept[len(null) :] - len(null)]
+            if not isinstance(solver, BandedSolver):
+                self.kept, self.hidden, self.null = np.append(0, self.kept), 1, self.null[:0]
+        terms = np.vstack([self.null[:, self.seen], self.columns[self.kept][:, self.seen]])
+        lost = len(self.null)
+        field.require_cells(
+            len(terms) + family.n_estimated + 3, f"this model with a trend of {len(terms)} terms"
+        )
+        basis, triangle = linalg.qr(terms.T, mode="economic", check_finite=False)
+        products = values @ basis
+        residuals = values - basis @ products
+        self.scale = float(np.sqrt(np.mean(residuals**2)))
+        if self.scale < 1e-13 * max(1, abs(self.mean) / self.unit / 100):
+            raise ValueError(
+                "The trend explains X exactly, so what is left is constant and has no dependence "
+                "to model. Check the covariates."
+            )
+        #: From coefficients of the basis to those of the null space's rows and the kept terms.
+        self.inverse = linalg.solve_triangular(triangle, np.eye(len(terms)))
+        self.start = self.inverse @ products
+        integrated = len(self.kept) if restricted else self.hidden
+        rows = np.vstack([basis.T[lost:], residuals / self.scale])
+        self.problem = Problem(rows, integrated, field.n_observed - lost - integrated)
+        self.sigma = self.scale * self.unit
+        self._offset = 2 * np.log(np.abs(np.diag(triangle)[lost:][:integrated])).sum()
+
+    def log_likelihood(self, profile: Profile, sigma2: float | None = None) -> float:
+        """In the data's units, at the best scale or at the one given."""
+        dof, best = self.problem.dof, self.sigma2(profile)
+        ratio = 1.0 if sigma2 is None else best / sigma2
+        constant = math.log(2 * math.pi / ratio) + 2 * math.log(self.sigma) + ratio
+        return -(profile.deviance + self._offset + dof * constant) / 2
+
+    def sigma2(self, profile: Profile) -> float:
+        return profile.squares / self.problem.dof * self.sigma**2
+
+    def contrasts(self) -> tuple[int, float, float]:
+        """A fingerprint of the terms that are integrated out: their number, span and scale."""
+        own = self.problem.rows[: self.problem.restricted]
+        probe = np.random.default_rng(0).standard_normal(own.shape[1])
+        null = (
+            linalg.qr(self.null[:, self.seen].T, mode="economic")[0].T
+            if len(self.null)
+            else own[:0]
+        )
+        span = np.sum((own @ probe) ** 2) + np.sum((null @ probe) ** 2)
+        # An intercept that is integrated out is the same as a first difference.
+        volume = self._offset + (math.log(own.shape[1]) if len(null) else 0.0)
+        return len(own) + len(null), round(float(span), 5), round(float(volume), 5)
+
+    def terms(self) -> Array:
+        """At every cell, the rows that ``inverse`` and ``start`` refer to."""
+        return np.vstack([self.null, self.columns[self.kept]])
+
+    def estimable(self, contrasts: Array) -> Array:
+        """Which combinations of all the design's terms, as rows, the observed cells determine."""
+        design = self.design
+        dropped = np.setdiff1d(np.arange(len(design.names)), design.kept)
+        aliases = design.solve(self.columns[dropped] * self.seen @ self.columns[design.kept].T)
+        left = contrasts[:, dropped] - contrasts[:, design.kept] @ aliases.T
+        sizes = np.abs(self.columns[dropped]).max(axis=1)
+        return np.asarray((np.abs(left) <= 1e-6 * sizes).all(axis=1))
+
+
+def _null_space(differences: Array, n: int) -> Array:
+    """Orthonormal rows that span the series whose differences are zero."""
+    lost = len(differences) - 1
+    if not lost:
+        return np.empty((0, n))
+    return linalg.qr(integrate(np.eye(lost, n), differences).T, mode="economic")[0].T

@@ -1,0 +1,248 @@
+"""Maximising the likelihood: the region, the starts, and the choice of accuracy."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._families.family import Family
+from .._field.field import interpolated
+from .._lattice.lags import difference
+from .._lattice.periodograms import Periodogram
+from .._optimiser import Region, minimise
+from .._spectral.fitter import Fitter
+from .._typing import Array, Shape
+from .banded import BandedSolver
+from .choice import DENSE_CELLS
+from .neighbours import NeighbourSolver
+from .regression import Regression
+from .solver import Problem, SingularCovariance, Slopes, Solver, spread
+from .table import MAX_INTEGRATED_MEMORY
+
+#: A range may pass this many times the lattice's side, where the likelihood has long been flat.
+_FAR = 25
+#: Up to this many cells, starts are followed by the solver itself, and beyond it by a cheap one.
+_FEW_CELLS = 700
+#: Beyond this many cells, they are followed on a sample of the blocks.
+_SKETCH_CELLS = 8000
+#: A search ends once a step is this many standard errors, by solver.
+_LAST_STEP = {"dense": 0.003, "banded": 0.003, "neighbours": 0.05}
+
+
+class Search(Region):
+    """Ranges and variance ratios move by factors, and zero is reached in a step or two."""
+
+    def __init__(self, family: Family, shape: Shape):
+        super().__init__(family, shape)
+        own = [family.coefficients[k] for k in self.free]
+        self.lengths = np.array([c.length for c in own], bool)
+        self.closed = np.array([c.closed for c in own], bool)
+        self.upper = np.where(self.lengths, _FAR * self.upper, self.upper)
+        self.scaled = self.lengths | (self.closed & (self.upper > 1e3))
+        if family.n_lost and family.long_memory:
+            self.upper[self.upper == 1.5] = MAX_INTEGRATED_MEMORY
+
+    def stretch(self, theta: Array) -> Array:
+        """How far each free coefficient moves for a small step of one."""
+        return np.where(self.scaled, theta[..., self.free] + ~self.lengths, 1.0)
+
+    def move(self, theta: Array, step: Array) -> Array:
+        grown = self.stretch(theta) * np.expm1(np.minimum(step, 30))
+        return super().move(theta, np.where(self.scaled, grown, step))
+
+    def clip(self, theta: Array) -> Array:
+        theta = theta.copy()
+        theta[:, self.free] = np.clip(
+            theta[:, self.free], self.lower + 2 * self.edge, self.upper - 2 * self.edge
+        )
+        return theta
+
+    def step(
+        self, theta: Array, gradient: Array, hessian: Array, approach: float | Array = 0.1
+    ) -> Array:
+        # Without information in a direction a step could be of any length; this keeps factors sane.
+        hessian = hessian + np.diag(self.scaled) * np.abs(gradient)[:, None] / 2
+        shares = np.full(self.slack(theta).shape[1], approach)
+        direct = np.append(self.closed, np.zeros_like(self.closed))[self._bounded]
+        shares[np.flatnonzero(direct)] = 0
+        return super().step(theta, gradient, hessian, shares)
+
+    def at_zero(self, theta: Array) -> Array:
+        """Which free coefficients have reached a lower bound that is itself admissible."""
+        return self.closed & (theta[self.free] - self.lower < 3 * self.edge)
+
+    def far(self, theta: Array) -> Array:
+        """Which are ranges of more than twice the lattice's side."""
+        return self.lengths & (theta[self.free] > self.upper / _FAR)
+
+    def in_trouble(self, theta: Array) -> bool:
+        """Whether the estimate is at an edge of the region, other than those two ordinary kinds."""
+        eased = theta.copy()
+        eased[self.free] = np.where(
+            self.at_zero(theta), self.lower + 5 * self.edge, eased[self.free]
+        )
+        eased[self.free] = np.where(self.far(theta), self.upper / _FAR, eased[self.free])
+        return bool(self.at_edge(eased[None])[0])
+
+
+@dataclass
+class Optimum:
+    theta: Array
+    slopes: Slopes
+    converged: bool
+    n_iter: int
+
+
+Progress = Callable[[str], None]
+
+
+def descend(
+    solver: Solver,
+    problem: Problem,
+    start: Array,
+    max_iter: int,
+    last_step: float | None = None,
+    say: Progress | None = None,
+    family: Family | None = None,
+) -> Optimum:
+    """Follow one start to its optimum. Another ``family`` may hold more coefficients fixed."""
+    region, dof = Search(family or solver.family, solver.observed.shape), problem.dof
+    moving = np.flatnonzero(np.isin(solver.family.free, region.free))
+    best: list[Slopes] = []
+
+    def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        try:
+            slopes = solver.slopes(theta[0], problem)
+        except SingularCovariance:
+            if not best:
+                raise
+            return np.array([np.inf]), np.zeros((1, len(moving))), np.eye(len(moving))[None]
+        if not best or slopes.deviance < best[0].deviance:
+            best[:] = [slopes]
+        if say:
+            say(f"{solver.name} solver at {np.array2string(theta[0], precision=4)}")
+        stretch = region.stretch(theta[0])
+        curvature = slopes.curvature[np.ix_(moving, moving)] * np.outer(stretch, stretch)
+        return (
+            np.array([slopes.deviance / dof]),
+            slopes.gradient[None, moving] * stretch / dof,
+            curvature[None] / dof,
+        )
+
+    tolerance = 2 * (last_step or _LAST_STEP[solver.name]) ** 2 / dof
+    found = minimise(objective, start[None], region, max_iter, tolerance)
+    return Optimum(found.theta[0], best[0], bool(found.converged[0]), int(found.n_iter[0]))
+
+
+def maximise(
+    solver: Solver, regression: Regression, max_iter: int, say: Progress | None
+) -> tuple[Optimum, dict[int, float]]:
+    """Find the best optimum. Also return, by position, the variance of each pole scanned for."""
+    problem = regression.problem
+    starts, poles = _starts(solver, problem)
+    scout, rough = _scout(solver, problem)
+    if len(starts) > 1 or scout is not solver:
+        ends = _explore(scout, rough, starts, say)
+        starts = np.array([end.theta for end in ends]) if ends else starts
+    found = _explore(
+        solver, problem, starts[: 2 if solver.n_observed <= DENSE_CELLS else 1], say, max_iter
+    )
+    if not found:
+        raise SingularCovariance
+    return found[0], poles
+
+
+def _explore(
+    solver: Solver,
+    problem: Problem,
+    starts: Array,
+    say: Progress | None,
+    max_iter: int | None = None,
+) -> list[Optimum]:
+    """The distinct optima that may be the best, best first. Without ``max_iter``, roughly."""
+    ends = []
+    for start in starts:
+        with contextlib.suppress(SingularCovariance):
+            rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / _SKETCH_CELLS))
+            ends.append(descend(solver, problem, start, max_iter or 30, rough, say))
+    ends.sort(key=lambda end: end.slopes.deviance)
+    kept: list[Optimum] = []
+    for end in ends:
+        excess = end.slopes.deviance - ends[0].slopes.deviance
+        if excess < 6 and all(end.slopes.deviance - k.slopes.deviance > 0.1 for k in kept):
+            kept.append(end)
+    return kept
+
+
+def _scout(solver: Solver, problem: Problem) -> tuple[Solver, Problem]:
+    if (
+        isinstance(solver, BandedSolver)
+        or solver.n_observed <= _FEW_CELLS
+        or not len(solver.family.free)
+    ):
+        return solver, problem
+    scout = (
+        solver
+        if isinstance(solver, NeighbourSolver)
+        else NeighbourSolver(solver.family, solver.observed)
+    )
+    if solver.n_observed <= _SKETCH_CELLS:
+        return scout, problem
+    # A sample may miss a factor's levels, so it takes the least-squares residuals as they are.
+    return scout.sketch(120), Problem(
+        problem.rows[[0, -1]], min(problem.restricted, 1), problem.dof
+    )
+
+
+def _starts(solver: Solver, problem: Problem) -> tuple[Array, dict[int, float]]:
+    """Whittle's estimate, where that is cheap, and then some of the model's own starts."""
+    family, observed = solver.family, solver.observed
+    region = Search(family, observed.shape)
+    if not family.n_estimated:
+        return family.default[None], {}
+    values = spread(problem.rows[-1:], observed)[0]
+    if family.ndim == 1:
+        values = difference(interpolated(values, observed), family.differences)
+        periodogram = Periodogram(values.shape, taper=0.2)
+    else:
+        periodogram = Periodogram(values.shape, None if observed.all() else observed)
+    fitter = Fitter(family, periodogram, False, 30)
+    own = fitter.starts(_correlations(values, observed) if family.ndim > 1 else np.array([0.5]))
+    starts, poles = list(own), {}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if family.ndim == 1 or (not family.costly and values.size <= 10 * _SKETCH_CELLS):
+            estimate = fitter.estimate(values[None], periodogram(values[None]))
+            poles = estimate.pole_variances
+            starts.insert(0, estimate.theta[0])
+    if poles or (family.ndim == 1 and solver.n_observed > _FEW_CELLS):
+        starts = starts[:1]
+    ranked = np.array(starts)
+    ranked = np.where(family.admissible(region.clip(ranked))[:, None], region.clip(ranked), ranked)
+    several = family.multimodal or region.closed.any() or family.costly
+    most = 1 if not several else 2 if solver.n_observed > _SKETCH_CELLS else 6
+    if len(ranked) > most:
+        ranked = ranked[np.argsort(_deviances(solver, problem, ranked[:16]), kind="stable")[:most]]
+    return ranked, poles
+
+
+def _deviances(solver: Solver, problem: Problem, starts: Array) -> Array:
+    scout, rough = _scout(solver, problem)
+    values = np.full(len(starts), np.inf)
+    for k, start in enumerate(starts):
+        with contextlib.suppress(SingularCovariance):
+            values[k] = scout.slopes(start, rough).deviance
+    return values
+
+
+def _correlations(values: Array, observed: Array) -> Array:
+    """The correlation of adjacent observed cells along each axis."""
+    out = []
+    for axis in range(values.ndim):
+        x, seen = np.moveaxis(values, axis, 0), np.moveaxis(observed, axis, 0)
+        steps = (x[1:] - x[:-1])[seen[1:] & seen[:-1]]
+        out.append(1 - np.mean(steps**2) / 2 if steps.size else 0.5)
+    return np.array(out)

@@ -1,0 +1,72 @@
+"""The restricted likelihood ratio for a unit root (Chen and Deo 2009), and its null law.
+
+With an intercept in the trend, the restricted likelihood of an autoregression passes into that of
+the differences as a root reaches one. The ratio's law depends on the trend and the gaps, but in
+large samples not on the short-run dynamics, so it is simulated from random walks.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from .._field.field import Field, interpolated
+from .._lattice.autoregression import Autoregression
+from .._linalg import weighted_sum
+from .._trend.design import Design
+from .._typing import Array
+from ..models import ARIMA, ARMA
+from .fit import Settings, fit_likelihood, mask_of
+from .posterior import Posterior
+
+#: The law has settled by this length, so a longer series is thinned to it.
+_LENGTH = 400
+
+
+class UnitRoot:
+    """An autoregression of ``order`` in the differences, against a stationary one in the levels."""
+
+    def __init__(self, field: Field, design: Design, order: int):
+        self.design, self.order = design, order
+        seen = np.flatnonzero(mask_of(field))
+        self.every = max(1, len(seen) // max(_LENGTH, 5 * len(design.kept)))
+        self.times, self.n_steps = seen[:: self.every], len(seen[:: self.every]) - 1
+        terms = design.columns()[design.kept][:, self.times]
+        self.terms = linalg.orth(terms.T).T
+
+    def fit(self, field: Field, integrated: bool) -> Posterior:
+        model = ARIMA(self.order, 1) if integrated else ARMA(self.order + 1)
+        return fit_likelihood(
+            model._bind(1), field, self.design, Settings(True, "banded", 50)
+        ).posterior
+
+    def statistic(self, field: Field) -> float:
+        null, other = (self.fit(field, integrated) for integrated in (True, False))
+        gain = other.regression.log_likelihood(other.profile) - null.regression.log_likelihood(
+            null.profile
+        )
+        return max(2 * gain, 0.0)
+
+    def null_statistics(self, steps: Array) -> Array:
+        """The ratio of order zero, for the random walks that take these standardised steps."""
+        gaps, span = np.diff(self.times), self.times[-1] - self.times[0]
+        walks = np.pad(np.cumsum(steps * np.sqrt(gaps), axis=1), ((0, 0), (1, 0)))
+        rows, count = np.vstack([self.terms, walks]), len(self.terms)
+        deviances = []
+        for rate in np.append(1e-4, np.geomspace(0.5, min(80, 2 * span), 24)) / span:
+            # The variance of the process is one here; the scale is profiled out.
+            deviations = np.sqrt(-np.expm1(-2 * rate * gaps))
+            white = np.column_stack(
+                [rows[:, 0], (rows[:, 1:] - np.exp(-rate * gaps) * rows[:, :-1]) / deviations]
+            )
+            basis, triangle = np.linalg.qr(white[:count].T)
+            left = white[count:] - white[count:] @ basis @ basis.T
+            logdet = 2 * np.log(deviations).sum() + 2 * np.log(np.abs(np.diag(triangle))).sum()
+            deviances.append((len(self.times) - count) * np.log(weighted_sum(left, left)) + logdet)
+        return deviances[0] - np.min(deviances, axis=0)
+
+
+def short_run_order(field: Field) -> int:
+    """The order that BIC gives an autoregression of the differences, once there is one in
+    levels.
+    """
+    values = interpolated(field.standardised()[0], mask_of(field))
+    return max(Autoregression(values - values.mean()).order - 1, 0)
