@@ -24,6 +24,7 @@ from .._precision.neighbours import NEIGHBOURS, level_of
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.search import Search
+from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
 from .._summary import Block, some
 from .._trend.design import warn_if_aliased
@@ -161,6 +162,8 @@ class LikelihoodEstimator(PredictionMixin):
         )
         self.kurtosis_ = excess_kurtosis(posterior.innovations())
         matrix = fit.covariance.copy()
+        if self.covariance == "robust" and len(family.free):
+            matrix = robust_covariance(fit.posterior, matrix)
         matrix[0, 0] += self.kurtosis_ / regression.problem.dof
         self._set_covariance(family, matrix, fit.poles)
         self._set_trend(posterior, X)

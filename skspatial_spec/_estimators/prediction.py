@@ -23,6 +23,7 @@ from .._precision.regression import Regression
 from .._precision.solver import spread
 from .._summary import some
 from .._trend.design import Design
+from .._trend.removed import design_with_removed
 from .._trend.terms import TrendTerms
 from .._typing import Array, Seed, Shape
 from .common import BaseModelEstimator, normal_intervals
@@ -48,7 +49,7 @@ class PredictionMixin(BaseModelEstimator):
                 "detrender must be an OLSDetrender, which names the trend's terms; got "
                 f"{self.detrender!r}."
             )
-        return (self.detrender or TrendTerms(0))._design(field, exog)
+        return design_with_removed(self.detrender or TrendTerms(0), field, exog)
 
     def _keep(self, field: Field, exog: object, X: object, posterior: Posterior) -> None:
         """Forecasts, adjusted means and profile intervals need the data again."""

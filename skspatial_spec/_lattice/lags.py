@@ -189,3 +189,23 @@ def difference(series: Array, polynomial: Array) -> Array:
 def integrate(series: Array, polynomial: Array) -> Array:
     """Undo a lag polynomial along the last axis, starting from zeros."""
     return signal.lfilter([1.0], polynomial, series) if len(polynomial) > 1 else series
+
+
+def cosine_sums(spectra: Array, shape: Shape, lags: Array) -> Array:
+    """``sum(spectrum * cos(lag . frequency))`` over flat half grids, for a few short lags.
+
+    One axis is summed at a time, which for few lags costs far less than an inverse FFT.
+    """
+    lags = lags * np.where(lags[:, -1:] < 0, -1, 1)
+    values = spectra.reshape(len(spectra), *half_shape(shape))
+    index: list[Array] = []
+    for axis in range(len(shape) - 1, -1, -1):
+        steps, where = np.unique(lags[:, axis], return_inverse=True)
+        waves = np.exp(2j * np.pi / shape[axis] * np.outer(np.arange(values.shape[-1]), steps))
+        if values.dtype.kind == "f":
+            both = values @ waves.view(float).astype(values.dtype, copy=False)
+            values = both.astype(float, copy=False).view(complex)
+        else:
+            values = values @ waves
+        values, index = np.moveaxis(values, -1, 1), [where, *index]
+    return values[(slice(None), *index)].real

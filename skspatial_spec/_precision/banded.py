@@ -9,6 +9,7 @@ effects G on that moving average are local too. So, in the order of time, the ma
 import itertools
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -202,16 +203,37 @@ class BandedFactor:
             raise SingularCovariance
         return root
 
+    @cached_property
+    def _drowned(self) -> Array:
+        return self._root(_VAST)
+
+    @property
+    def starting(self) -> Array:
+        """The observed values that only reveal where the series starts, and have no innovation."""
+        unknown = self._drowned[0] ** 2 > np.maximum(1e-3 * _VAST, 10 * self.bands[0])
+        return np.append(np.ones(self.solver.family.n_lost, bool), unknown)[self.solver.observed]
+
     def whiten(self, rows: Array) -> Array:
         """The one-step errors. A gap holds its prediction, drowned in noise."""
         solver = self.solver
         series = spread(rows, solver.observed)
         series[:, solver.gaps] = self.krige(rows)
-        root = self._root(_VAST)
-        errors = lapack.dtbtrs(root, self.filter(series).T, "L")[0].T
-        # A value that only reveals where the series starts has no innovation.
-        errors *= root[0] ** 2 < np.maximum(1e-3 * _VAST, 10 * self.bands[0])
-        return np.pad(errors, ((0, 0), (solver.family.n_lost, 0)))[:, solver.observed]
+        errors = lapack.dtbtrs(self._drowned, self.filter(series).T, "L")[0].T
+        return (
+            np.pad(errors, ((0, 0), (solver.family.n_lost, 0)))[:, solver.observed] * ~self.starting
+        )
+
+    def unwhiten(self, noise: Array) -> Array:
+        """The precision times the series whose innovations, in the gaps too, are these."""
+        return self._unfilter(self.unknowns(self._coloured(noise))[0])[:, self.solver.observed]
+
+    @cached_property
+    def _colour(self) -> sparse.dia_array:
+        root, length = self._root(0.0), self.solver.length
+        return sparse.dia_array((root, -np.arange(len(root))), (length, length))
+
+    def _coloured(self, noise: Array) -> Array:
+        return (self._colour @ noise.T).T
 
     def precision_diagonal(self) -> Array:
         """Cells so far apart that they do not interact share one solve, with random signs."""
@@ -224,9 +246,7 @@ class BandedFactor:
         return out
 
     def gap_errors(self, rng: np.random.Generator, count: int) -> Array:
-        root, length = self._root(0.0), self.solver.length
-        colour = sparse.dia_array((root, -np.arange(len(root))), (length, length))
-        return self.unknowns((colour @ rng.standard_normal((length, count))).T)[1]
+        return self.unknowns(self._coloured(rng.standard_normal((count, self.solver.length))))[1]
 
     def gap_variance(self, wanted: Array, n_draws: int, rng: np.random.Generator) -> Array:
         n, gaps = self.solver.length, np.arange(len(self.solver.gaps))

@@ -35,10 +35,10 @@ class Posterior:
     def trend(self) -> Array:
         return self.regression.mean + self.coef @ self.regression.terms()
 
-    def project(self, rows: Array) -> Array:
-        """Multiply by the precision of the contrasts that are free of the trend."""
-        dual = self.dual_terms.astype(rows.dtype, copy=False)
-        return self.factor.solve(rows) - rows @ dual.T @ dual
+    def project(self, solved: Array) -> Array:
+        """From products with the precision to those with the precision of the trend's contrasts."""
+        terms, dual = (x.astype(solved.dtype, copy=False) for x in (self.terms, self.dual_terms))
+        return solved - solved @ terms.T @ dual
 
     @cached_property
     def white_terms(self) -> Array:

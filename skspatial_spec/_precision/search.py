@@ -218,7 +218,13 @@ def _starts(solver: Solver, problem: Problem) -> tuple[Array, dict[int, float]]:
             estimate = fitter.estimate(values[None], periodogram(values[None]))
             poles = estimate.pole_variances
             starts.insert(0, estimate.theta[0])
-    if poles or (family.ndim == 1 and solver.n_observed > _FEW_CELLS):
+    # Whittle's search has tried every start. Only on a short series whose roots may cancel is the
+    # exact likelihood apt to prefer another.
+    polynomials = family.polynomials(family.default)
+    plain = polynomials is not None and min(map(len, polynomials)) == 1
+    if poles or (
+        family.ndim == 1 and (solver.n_observed > _FEW_CELLS or (plain and observed.mean() > 0.9))
+    ):
         starts = starts[:1]
     ranked = np.array(starts)
     ranked = np.where(family.admissible(region.clip(ranked))[:, None], region.clip(ranked), ranked)

@@ -19,6 +19,8 @@ from .._linalg import cross_products, dot
 from .._summary import some
 from .._typing import Array
 
+#: Names a factor that stands for the means that an earlier step has removed.
+REMOVED_MEANS = "removed means"
 #: From a batch of fields to their residuals, which are zero in the gaps.
 Detrend = Callable[[Array], Array]
 
@@ -185,7 +187,8 @@ def _orthogonal(x: Array, degree: int) -> list[Array]:
 
 def warn_if_aliased(design: Design) -> None:
     """A slope that row effects explain is expected, but a redundant covariate is news."""
-    if dropped := [name for name in design.aliased if name in design.names[len(design.terms) :]]:
+    own = {name for name in design.names[len(design.terms) :] if not name.startswith(REMOVED_MEANS)}
+    if dropped := [name for name in design.aliased if name in own]:
         warn_unreliable(
             f"The covariates {some([repr(name) for name in dropped])} are explained by the other "
             "terms (aliased), and were left out."

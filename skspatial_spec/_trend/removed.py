@@ -6,19 +6,21 @@ seasonal means are gone, and need not mistake their absence for negative correla
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from sklearn.base import clone
 
 from .._checks import warn_unreliable
+from .._field.covariates import named_columns
 from .._field.field import Field
 from .._lattice.frequencies import along, half_shape
 from .._typing import Array, Shape
-from .design import Design, Detrend
+from .design import REMOVED_MEANS, Design, Detrend
 from .terms import TrendTerms
 
 #: A sum counts as zero if its square is this share of what independent cells would give. That
@@ -50,6 +52,12 @@ class Grouping:
         return self.period * (
             math.prod(self.shape) // self.shape[self.axis] if self.per_line else 1
         )
+
+    def labels(self) -> Array:
+        """Each cell's group, by number."""
+        index = np.indices(self.shape)
+        index[self.axis] %= self.period
+        return np.ravel_multi_index(tuple(index), self.shape) if self.per_line else index[self.axis]
 
     def _totals(self, fields: Array) -> Array:
         ndim, n = len(self.shape), self.shape[self.axis]
@@ -224,3 +232,25 @@ def remove(
     for step in steps:
         fields = step(fields)
     return fields
+
+
+def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design:
+    """The terms that the user names, and any others that an earlier step has removed.
+
+    A restricted likelihood is the same with or without terms that it integrates out.
+    """
+    design = terms._design(field, exog)
+    removed = Removed.of(field, field.holding(design(np.nan_to_num(field.values)[None])[0]))
+    if removed.degree > design.degree:
+        terms = clone(terms).set_params(degree=removed.degree)
+        design = terms._design(field, exog)
+    more: dict[str, Array] = {}
+    for grouping in removed.groups:
+        labels = grouping.labels()
+        # Means that the design already holds leave nothing of any function of the groups.
+        if np.abs(design(np.cos(labels**2.0)[None])).max() > 1e-8:
+            more[f"{REMOVED_MEANS} {len(more) + 1}"] = labels.astype(str)
+    if not more:
+        return design
+    named = exog if isinstance(exog, Mapping) else named_columns(exog, field)
+    return terms._design(field, {**named, **more})

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import signal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -266,3 +267,22 @@ def test_scikit_learns_checks(model):
     )
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
     assert sum(r["status"] == "passed" for r in results) > 30
+
+
+@pytest.mark.parametrize(
+    "trend", [OLSDetrender(3), OLSDetrender(0, row_effects=True, col_effects=True)], ids=str
+)
+def test_what_an_earlier_step_removed_is_integrated_out(trend, wheat):
+    together = LikelihoodEstimator(m.SeparableAR(), detrender=trend).fit(wheat)
+    after = make_pipeline(trend, LikelihoodEstimator(m.SeparableAR())).fit(wheat)[-1]
+    assert_allclose(after.coef_, together.coef_, atol=1e-5)
+
+
+def test_robust_errors_grow_with_uneven_variance_alone(rng):
+    noise = rng.normal(size=600)
+    for scale, expected in ((1, 1), (np.repeat([1, 4], [540, 60]), np.sqrt(26.5) / 2.5)):
+        x = signal.lfilter([1], [1, -0.5], noise * scale)
+        plain, robust = (
+            LikelihoodEstimator(m.ARMA(1, 0), covariance=c).fit(x) for c in ("auto", "robust")
+        )
+        assert robust.stderr_[0] / plain.stderr_[0] == pytest.approx(expected, rel=0.25)

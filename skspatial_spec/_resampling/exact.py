@@ -1,0 +1,109 @@
+"""Replicates under a likelihood fit, from its exact innovations."""
+
+import math
+
+import numpy as np
+
+from .._families.simulation import Embedding
+from .._lattice.lags import integrate
+from .._linalg import damped_inverse
+from .._precision.banded import BandedFactor
+from .._precision.dense import DenseFactor
+from .._precision.forms import Forms
+from .._precision.neighbours import NeighbourSolver
+from .._precision.posterior import Posterior
+from .._precision.solver import spread
+from .._typing import Array
+from .engine import batch_size
+from .innovations import Resampler, wild
+from .schemes import torus_innovations
+
+#: A cell whose innovation the trend takes nearly whole says nothing of its size.
+_MAX_LEVERAGE = 0.99
+#: Above so many cells, and below such a condition number, replicates are made in single precision.
+_MANY_CELLS, _SINGLE_CONDITION = 20_000, 1e7
+
+
+def known_innovations(posterior: Posterior) -> tuple[Array, Array]:
+    """The innovations on the lattice with the variance that the trend took restored, and where."""
+    observed, errors = posterior.solver.observed, posterior.innovations()
+    left = 1 - (posterior.white_terms**2).sum(axis=0)
+    known = left > 1 - _MAX_LEVERAGE
+    if isinstance(posterior.factor, BandedFactor):
+        known &= ~posterior.factor.starting
+    scaled = errors * known / np.sqrt(np.where(known, left, 1.0))
+    return spread(scaled[None], observed)[0], spread(known[None], observed)[0]
+
+
+class ExactDraws:
+    """Fields under the fitted model, given as their innovations or as products with the precision.
+
+    An exact solver needs no fields at all. A large field would detect the neighbour solver's own
+    approximation, so there the replicates are coloured by the model itself, and then whitened as
+    the data are.
+    """
+
+    def __init__(self, posterior: Posterior, resampler: Resampler):
+        self.posterior, self.factor, solver = posterior, posterior.factor, posterior.solver
+        self.observed, self.embedding = solver.observed, None
+        self.kind: type = np.float64
+        size = self.observed.shape
+        if isinstance(solver, NeighbourSolver):
+            self.embedding = Embedding(solver.family, posterior.theta, size)
+            self.embedding.warn_if_inexact()
+            size, gain = self.embedding.size, np.abs(self.embedding.gain)
+            rough = gain.max() ** 2 < _SINGLE_CONDITION * np.median(gain) ** 2
+            if solver.n_observed > _MANY_CELLS and rough and not solver.family.n_lost:
+                self.kind = np.float32
+                single = np.complex64 if np.iscomplexobj(self.embedding.gain) else np.float32
+                self.embedding.gain = self.embedding.gain.astype(single)
+        self.noise = torus_innovations(resampler, *known_innovations(posterior), size)
+        # The neighbour solver gains much from a dozen fields at once, if they fit in memory.
+        self.cells = max(min(math.prod(size), 2**14), math.prod(size) // 2**5)
+
+    def _fields(self, rng: np.random.Generator, count: int, embedding: Embedding) -> Array:
+        rows: Array = np.empty((count, self.posterior.solver.n_observed), self.kind)
+        step, seen = max(1, 2**17 // math.prod(embedding.size)), np.flatnonzero(self.observed)
+        for start in range(0, count, step):
+            noise = self.noise(rng, min(step, count - start)).astype(self.kind, copy=False)
+            fields = integrate(embedding.colour(noise), self.posterior.solver.family.differences)
+            rows[start : start + step] = fields.reshape(len(noise), -1).take(seen, axis=1)
+        return rows
+
+    def innovations(self, rng: np.random.Generator, count: int) -> Array:
+        """On the lattice, with zeros in the gaps, and with the trend not yet removed."""
+        if self.embedding is None:
+            return self.noise(rng, count) * self.observed
+        white = self.factor.whiten(self._fields(rng, count, self.embedding))
+        return spread(white, self.observed)
+
+    def duals(self, rng: np.random.Generator, count: int) -> Array:
+        factor = self.factor
+        if isinstance(factor, DenseFactor):
+            solved = factor.unwhiten(self.noise(rng, count)[:, self.observed])
+        elif isinstance(factor, BandedFactor):
+            solved = factor.unwhiten(self.noise(rng, count)[:, factor.solver.family.n_lost :])
+        else:
+            assert self.embedding is not None
+            solved = factor.solve(self._fields(rng, count, self.embedding))
+        return self.posterior.project(solved)
+
+
+def pilot_forms(draws: ExactDraws, forms: Forms, count: int) -> Array:
+    """The forms of so many replicates. Their seed is fixed, so they are a function of the data."""
+    rng, size = np.random.default_rng(0), batch_size(draws.cells)
+    return np.vstack([forms(draws.duals(rng, min(size, count - k))) for k in range(0, count, size)])
+
+
+def robust_covariance(posterior: Posterior, covariance: Array) -> Array:
+    """A sandwich, whose filling is the scores' variance when the innovations' signs are flipped."""
+    scores = (
+        posterior.regression.problem.dof
+        / 2
+        * pilot_forms(ExactDraws(posterior, wild), Forms(posterior), 1000)
+    )
+    paths, own = covariance[:, 1:], covariance[1:, 1:]
+    robust = paths @ np.atleast_2d(np.cov(scores.T)) @ paths.T
+    # Signs do not move the scale given the coefficients, so that share stays as it was.
+    robust[0, 0] += covariance[0, 0] - paths[0] @ damped_inverse(own) @ paths[0]
+    return robust
