@@ -208,4 +208,4 @@ def cosine_sums(spectra: Array, shape: Shape, lags: Array) -> Array:
         else:
             values = values @ waves
         values, index = np.moveaxis(values, -1, 1), [where, *index]
-    return values[(slice(None), *index)].real
+    return np.moveaxis(values, 0, -1)[tuple(index)].real.T

@@ -65,7 +65,7 @@ class ExactDraws:
         rows: Array = np.empty((count, self.posterior.solver.n_observed), self.kind)
         step, seen = max(1, 2**17 // math.prod(embedding.size)), np.flatnonzero(self.observed)
         for start in range(0, count, step):
-            noise = self.noise(rng, min(step, count - start)).astype(self.kind, copy=False)
+            noise: Array = self.noise(rng, min(step, count - start)).astype(self.kind, copy=False)
             fields = integrate(embedding.colour(noise), self.posterior.solver.family.differences)
             rows[start : start + step] = fields.reshape(len(noise), -1).take(seen, axis=1)
         return rows
