@@ -1,9 +1,10 @@
 """The recursions of Robinson and Vidal Sanz, and the points that they start from."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from .._families.coefficients import axis_intervals
 from .._lattice.periodograms import TruncatedPeriodogram
@@ -14,6 +15,10 @@ from .fitter import Anchor, Estimate, Fitter
 from .objective import Ratios
 
 _MAX_GRID = 100_000
+#: Steps stay where a likelihood-ratio test at this level would not prefer their start.
+_LEVEL = 0.001
+#: A step of this squared length, in the metric of the information per cell, has converged.
+_TOLERANCE = 1e-14
 
 
 def steps_needed(shape: Shape, recursion: int, from_grid: bool) -> int:
@@ -54,15 +59,33 @@ def default_grid(fitter: Fitter) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+@dataclass
+class Steps(Estimate):
+    """The end of a recursion."""
+
+    #: Whether a step was cut short because it made the fit worse.
+    held: Array | None = None
+
+
 class RecursionFitter(Fitter):
-    """Gauss-Newton steps on the truncated periodogram, which may be negative."""
+    """Gauss-Newton steps on the truncated periodogram, which may be negative.
+
+    That gives the steps no objective of their own, so the debiased likelihood keeps watch.
+    With ``n_steps=None`` they go on until they converge.
+    """
 
     def __init__(
-        self, initial: Fitter, max_lags: Shape, recursion: int, n_steps: int, grid: Array | None
+        self,
+        initial: Fitter,
+        max_lags: Shape,
+        recursion: int,
+        n_steps: int | None,
+        grid: Array | None,
     ):
         periodogram = TruncatedPeriodogram(initial.shape, max_lags)
         super().__init__(initial.family, periodogram, False, 1, initial.kept)
         self.initial, self.recursion, self.n_steps, self.grid = initial, recursion, n_steps, grid
+        self.judge = Fitter(self.family, initial.periodogram, True, 1, initial.kept)
 
     def start(self, fields: Array) -> Estimate:
         """The plain Whittle estimate, or the best point of the grid, with its scale."""
@@ -81,16 +104,20 @@ class RecursionFitter(Fitter):
     def estimate(self, fields: Array, ordinates: Array) -> Estimate:
         start = self.start(fields)
         assert start.scale is not None
-        theta, scale, shortened = self.recurse(ordinates, start.theta, start.scale, self.n_steps)
-        solution = replace(start.solution, theta=theta, n_iter=np.full(len(fields), self.n_steps))
-        return Estimate(solution, start.pole_variances, scale, start.theta, shortened)
+        steps = self.recurse(fields, ordinates, start.theta, start.scale, self.n_steps)
+        steps.solution.converged &= start.solution.converged
+        return replace(steps, pole_variances=start.pole_variances)
 
     def recurse(
-        self, ordinates: Array, theta: Array, scale: Array, n_steps: int
-    ) -> tuple[Array, Array, Array]:
-        """(2.1) or (2.2), in (sigma2, coefficients). Also flag shortened last steps."""
-        length = np.ones(len(ordinates))
-        for count in range(n_steps):
+        self, fields: Array, ordinates: Array, start: Array, scale: Array, n_steps: int | None
+    ) -> Steps:
+        """(2.1) or (2.2), in (sigma2, coefficients)."""
+        theta, whole = start, self.judge.periodogram(fields)
+        value = self.judge.ratios(whole, start).value(self.weights)
+        limit = value + special.chdtri(max(len(self.region.free), 1), _LEVEL) / self.n_frequencies
+        shortened, held, done = np.zeros((3, len(fields)), bool)
+        n_iter = np.zeros(len(fields), int)
+        for count in range(self.initial.max_iter if n_steps is None else n_steps):
             spectrum, scores = self.spectrum(theta)
             by_scale = np.broadcast_to(
                 (1 / scale)[:, None, None], (len(scale), 1, len(self.weights))
@@ -101,7 +128,9 @@ class RecursionFitter(Fitter):
             weighted = scores * self.weights
             if count == 0 or self.recursion == 2:
                 inverse = damped_inverse(weighted @ scores.swapaxes(1, 2))
-            step = matvec(inverse, matvec(weighted, ordinates / (scale[:, None] * spectrum) - 1))
+            gradient = matvec(weighted, ordinates / (scale[:, None] * spectrum) - 1)
+            step = matvec(inverse, gradient) * ~done[:, None]
+            n_iter += ~done
             floor = np.minimum(self.region.slack(theta), 1.0)
             length = np.ones(len(step))
             for _ in range(60):
@@ -112,8 +141,23 @@ class RecursionFitter(Fitter):
                 if not outside.any():
                     break
                 length[outside] /= 2
+            shortened, rows = length < 1, np.arange(len(step))
+            for share in (*[0.5] * 8, 0.0, 0.0):
+                value[rows] = self.judge.ratios(whole[rows], moved[rows]).value(self.weights)
+                rows = rows[value[rows] > limit[rows]]
+                if not rows.size:
+                    break
+                held[rows] = True
+                length[rows] *= share
+                moved = self.region.move(theta, length[:, None] * step[:, 1:])
             theta, scale = moved, scale + length * step[:, 0]
-        return theta, scale, length < 1
+            if n_steps is None:
+                done |= held | ((gradient * step).sum(axis=1) < _TOLERANCE)
+                if done.all():
+                    break
+        converged = (done | (n_steps is not None)) & ~held
+        solution = Solution(theta, value, converged, n_iter)
+        return Steps(solution, scale=scale, start=start, shortened=shortened & ~held, held=held)
 
     def refit(self, fields: Array, anchor: Anchor, full: bool) -> tuple[Array, Ratios, Array]:
         ordinates = self.periodogram(fields)
@@ -122,5 +166,5 @@ class RecursionFitter(Fitter):
         else:
             scale = self.initial.ratios(self.initial.periodogram(fields), anchor.theta).scale
             start = np.repeat(anchor.theta, len(fields), axis=0)
-            theta = self.recurse(ordinates, start, scale, 1)[0]
+            theta = self.recurse(fields, ordinates, start, scale, 1).theta
         return theta, self.ratios(ordinates, theta), np.ones(len(fields), bool)
