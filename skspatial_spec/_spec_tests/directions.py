@@ -14,6 +14,7 @@ from .._typing import Array
 from ..models import SpectralModel
 from ..models._base import check_model
 from .laws import ChiSquare, Normal, NullLaw
+from .nesting import Nesting
 from .procedure import Outcome
 
 Alternative: TypeAlias = SpectralModel | Callable[[Array], Array]
@@ -27,8 +28,8 @@ def check_side(side: str) -> int:
 class Direction:
     """The ways in which an alternative moves the log spectrum away from the null model's.
 
-    A model that has all the null's coefficients and more extends it, and the extra ones are
-    tested. Any other model describes the correlation left in the residuals.
+    A model that can give all the null's spectra, and others, extends it, and the ways out of the
+    null model are tested. Any other model describes the correlation left in the residuals.
     """
 
     def __init__(self, alternative: Alternative, null: Family):
@@ -39,14 +40,14 @@ class Direction:
             return
         self.family = check_model(alternative)._bind(null.ndim)
         names = self.family.names
-        nested = set(null.names) < set(names)
-        self.shared = [names.index(name) for name in null.names] if nested else []
-        self.tested = [k for k in self.family.free if k not in self.shared]
         if not names or any(c.scanned and not c.fixed for c in self.family.coefficients):
             raise ValueError(
                 "alternative must be a model with coefficients, and with no unknown pole. To "
                 "search for a cycle, use CycleTest."
             )
+        nesting = Nesting(null, self.family) if null.names else None
+        self.nesting = nesting if nesting and nesting.extra else None
+        self.tested = [k for k in self.family.free if not self.nesting or k in self.nesting.extra]
 
     def __call__(self, grid: Frequencies, theta: Array) -> Array:
         """The directions, (batch or 1, any, size), at the null model's coefficients."""
@@ -59,12 +60,13 @@ class Direction:
                     "alternative(frequencies) must return a finite value for each row."
                 )
             return values.reshape(grid.size, -1).T[None]
-        point = np.tile(self.family.default, (len(theta) if self.shared else 1, 1))
-        if self.shared:
-            point[:, self.shared] = theta
-        spectrum, scores = self.family.evaluate(point, grid)
+        point = self.nesting(theta) if self.nesting else self.family.default[None]
+        spectrum, scores = self.family.evaluate(self.family.with_fixed(point), grid)
+        if self.tested:
+            return scores[:, self.tested]
         # An alternative with nothing left free is a single departure.
-        return scores[:, self.tested] if self.tested else np.log(spectrum)[:, None]
+        null = self.nesting.null.evaluate(theta, grid)[0] if self.nesting else 1.0
+        return np.log(spectrum / null)[:, None]
 
 
 def aimed_statistic(weights: Array, data: Array, floor: Array, side: int) -> Outcome:

@@ -34,8 +34,8 @@ class PortmanteauTest(PortmanteauOptions):
     method : {"transformed", "lm", "ljung-box", "box-pierce"}, default="transformed"
         The last two are for complete series, and lose a degree of freedom for each coefficient.
     alternative : SpectralModel, optional
-        A model to aim at, which gives the efficient test. If it has all of the null model's
-        coefficients and more, the extra ones are tested: ``ARFIMA(1, 0)`` against ``ARMA(1, 0)``
+        A model to aim at, which gives the efficient test. If it can give all the null model's
+        spectra and more, what it adds is tested: ``ARFIMA(1, 0)`` against ``ARMA(1, 0)``
         tests d. Otherwise it is a model of the residuals.
     weights : array or callable, optional
         Weights of your own instead: a function of the lags, of shape (n,) for a series or
