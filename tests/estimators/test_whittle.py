@@ -202,7 +202,7 @@ def test_fitted_interface(estimator, wheat):
     [
         WhittleEstimator("SAR"),
         WhittleEstimator(m.SAR),
-        WhittleEstimator(covariance="robust"),
+        WhittleEstimator(covariance="jackknife"),
         WhittleEstimator(m.SAR(neighbours=[(20, 0)])),
         WhittleEstimator(m.SAR(fixed={"rho": 0.3})),
         ModifiedWhittleEstimator(truncation=20),
