@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from ._checks import check_choice, check_integer, check_level
+from ._checks import check_choice, check_level
 from ._families.coefficients import Coefficients
 from ._families.simulation import Simulator
 from ._field.field import Field, as_field
 from ._pipelines import flat_steps
-from ._resampling.engine import Task, bootstrap_pvalue, check_n_jobs, run_batches
+from ._resampling.engine import Task, bootstrap_pvalue, check_draws, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
 from ._spec_tests.runner import run_test
 from ._typing import Array, Seed, Shape
@@ -161,6 +161,7 @@ def rejection_rate(
     observed : array of bool, optional
         The cells to keep. The others become missing.
     n_replications : int, default=1000
+        At most 10,000,000.
     alpha : float, default=0.05
     method : {"full", "warp"}, default="full"
         ``"full"`` runs the whole test on each field. ``"warp"`` draws only ``n_draws`` bootstrap
@@ -185,7 +186,7 @@ def rejection_rate(
     >>> study.rate > 0.9
     True
     """
-    alpha, count = check_level(alpha), check_integer("n_replications", n_replications, 1)
+    alpha, count = check_level(alpha), check_draws("n_replications", n_replications)
     check_n_jobs(n_jobs)
     warp = check_choice("method", method, ("full", "warp")) == "warp"
     if isinstance(truth, SpectralModel):
@@ -200,7 +201,9 @@ def rejection_rate(
             "truth must be a model, with shape and coef, or a function of a Generator alone."
         )
     mask = None if observed is None else np.asarray(observed, dtype=bool)
-    task = _Replications(test, truth, mask, check_integer("n_draws", n_draws, 1) if warp else None)
+    if warp:
+        check_draws("n_draws * n_replications", count * check_draws("n_draws", n_draws))
+    task = _Replications(test, truth, mask, n_draws if warp else None)
     rows = run_batches(
         task, count, _BATCH, random_state, n_jobs, "Replications" if verbose else None, "processes"
     )

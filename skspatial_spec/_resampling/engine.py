@@ -3,12 +3,13 @@
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from .._checks import is_integer, make_generator
+from .._checks import check_integer, is_integer, make_generator
 from .._linalg import keep_freed_memory
 from .._typing import Array, Seed
 
@@ -16,6 +17,8 @@ from .._typing import Array, Seed
 Task = Callable[[np.random.Generator, int], Array]
 
 _BATCH_CELLS = 2**18
+#: The most replicates or replications. All their statistics are kept in memory.
+MAX_DRAWS = 10**7
 
 
 def batch_size(cells: int) -> int:
@@ -23,13 +26,35 @@ def batch_size(cells: int) -> int:
     return min(max(1, _BATCH_CELLS // cells), 256)
 
 
-def _run(task: Task, entropy: Array, batches: range, size: int, total: int) -> Array:
-    keep_freed_memory()
-    results = []
-    for index in batches:
-        rng = np.random.default_rng(np.random.SeedSequence(entropy.tolist(), spawn_key=(index,)))
-        results.append(task(rng, min(size, total - index * size)))
-    return np.concatenate(results)
+@dataclass
+class _Job:
+    """Runs some batches. Threads cannot be killed, so they share it and watch ``stopped``."""
+
+    task: Task
+    entropy: list[int]
+    size: int
+    total: int
+    stopped: bool = False
+
+    def __call__(self, batches: range) -> Array:
+        keep_freed_memory()
+        results = []
+        for index in batches:
+            if self.stopped:
+                return np.empty(0)
+            rng = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(index,)))
+            results.append(self.task(rng, min(self.size, self.total - index * self.size)))
+        return np.concatenate(results)
+
+
+def check_draws(name: str, value: object) -> int:
+    count = check_integer(name, value, 1)
+    if count > MAX_DRAWS:
+        raise ValueError(
+            f"{name}={count:,} is over the limit of {MAX_DRAWS:,}. With 9,999 a probability "
+            "near 0.05 is already known to within 0.005."
+        )
+    return count
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
@@ -57,13 +82,17 @@ def run_batches(
     nested = bool(get_active_backend()[0].nesting_level)
     n_jobs = 1 if nested or count == 1 else n_jobs
     waves = min(count, 20) if progress else 1
-    results = []
+    results, job = [], _Job(task, entropy.tolist(), size, total)
     with Parallel(n_jobs, prefer=prefer) as parallel:
         workers = effective_n_jobs(parallel.n_jobs)
         waves = max(1, min(waves, count // workers))
         for wave in _split(range(count), waves):
-            jobs = _split(wave, 1 if workers == 1 else 8 * workers)
-            results += parallel(delayed(_run)(task, entropy, job, size, total) for job in jobs)
+            parts = _split(wave, 1 if workers == 1 else 8 * workers)
+            try:
+                results += parallel(delayed(job)(part) for part in parts)
+            except BaseException:
+                job.stopped = True
+                raise
             if progress:
                 done = min(wave.stop * size, total)
                 end = "\n" if done == total else ""

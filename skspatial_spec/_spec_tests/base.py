@@ -8,17 +8,19 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, check_level, warn_unreliable
+from .._checks import check_choice, check_level, warn_unreliable
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._field.searches import warn_of_broken_folds, warn_of_default_scoring
 from .._resampling.engine import (
     Task,
     bootstrap_critical_value,
     bootstrap_pvalue,
+    check_draws,
     check_n_jobs,
     run_batches,
 )
@@ -34,14 +36,15 @@ LEVELS = (0.1, 0.05, 0.01)
 
 
 @parameters
-class BaseSpecTest(TransformerMixin, Stored):
+class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     """The parameters, methods and fitted attributes of all the tests.
 
     Parameters
     ----------
     calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
         ``"auto"`` takes the bootstrap, except for methods that are asymptotic by nature and for
-        complete lattices of over 100,000 cells for which it would give no warning.
+        complete lattices of over 100,000 cells for which it would give no warning. On those, the
+        portmanteau and lattice tests' laws allow for uneven variance, unless ``bootstrap="iid"``.
     bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
         How a replicate's innovations are made from the residuals. ``"wild"`` keeps each one's size
         in its place and gives it a random sign, which holds the test's size under uneven variance.
@@ -50,6 +53,7 @@ class BaseSpecTest(TransformerMixin, Stored):
         an array of shape ``(count, *residuals.shape)``. Phase-randomised copies do not use it.
     n_bootstrap : int, default=999
         The p-value is ``(k + 1) / (n_bootstrap + 1)``, where k replicates are at least as extreme.
+        The limit is 10,000,000.
     detrender : transformer, optional
         Applied to ``X``, and refitted in each replicate. Detrending twice does no harm, so give
         it even if an earlier Pipeline step has detrended the field. Without it, the test
@@ -115,11 +119,12 @@ class BaseSpecTest(TransformerMixin, Stored):
         check_n_jobs(self.n_jobs)
         choose_resampler(self.bootstrap)
         choice = check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
-        return Calibration(choice, check_integer("n_bootstrap", self.n_bootstrap, 1), draw)
+        return Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
         field, exog = as_field_to_fit(X), read_exog(exog, X)
+        warn_of_broken_folds(field.full_shape[0])
         return self._fit(self._cases([field], exog)[0], X)
 
     def _fit(self, case: Case, X: object) -> Self:
@@ -193,6 +198,7 @@ class BaseSpecTest(TransformerMixin, Stored):
         out.
         """
         check_is_fitted(self)
+        warn_of_default_scoring()
         case = self._under_fit(as_field_like(self, X), read_exog(exog, X))
         return run_test([case], self._procedure, None)[0].statistic
 
