@@ -1,5 +1,6 @@
 """Large-sample null distributions."""
 
+import itertools
 import json
 import math
 from dataclasses import dataclass
@@ -58,6 +59,20 @@ class Normal(NullLaw):
 
 
 @dataclass(frozen=True)
+class Scaled(NullLaw):
+    """A multiple of a variable with another law."""
+
+    law: NullLaw
+    factor: float
+
+    def sf(self, x: float) -> float:
+        return self.law.sf(x / self.factor)
+
+    def isf(self, alpha: float) -> float:
+        return self.factor * self.law.isf(alpha)
+
+
+@dataclass(frozen=True)
 class NormalRatio(NullLaw):
     """The absolute ratio of two correlated normals: (1.15) of Koul, Mimoto and Surgailis."""
 
@@ -84,14 +99,20 @@ def chi_square_surprise(x: Array, df: Array) -> Array:
 
 @dataclass(frozen=True)
 class NestedChiSquare(NullLaw):
-    """``-log`` of the least p-value of chi-squares that each add independent terms to the last."""
+    """``-log`` of the least p-value of chi-squares that each add independent terms to the last.
+
+    If the terms do not in truth have variance one, ``variances`` gives them in order.
+    """
 
     dfs: tuple[int, ...]
+    variances: tuple[float, ...] | None = None
 
     def sf(self, x: float) -> float:
         least = math.exp(-max(x, 0))
         dfs = sorted({df for df in self.dfs if df > 0})
-        if len(dfs) < 2 or not 1e-250 < least < 1:
+        if self.variances and dfs and least < 1:
+            least = max(least, 1e-300)
+        elif len(dfs) < 2 or not 1e-250 < least < 1:
             return min(1.0, least * max(len(dfs), 1))
         # Carry forward the law of the sums that have not yet crossed their thresholds.
         bins = 1000
@@ -99,12 +120,18 @@ class NestedChiSquare(NullLaw):
         width = thresholds[-1] / (bins - 1)
         points = width * np.arange(bins)
         mass, total = np.ones(1), 0.0
-        for extra, threshold in zip(np.diff(dfs, prepend=0), thresholds, strict=True):
-            total += mass @ special.chdtrc(extra, np.maximum(threshold - points[: len(mass)], 0))
-            increment = -np.diff(special.chdtrc(extra, points + width / 2), prepend=1.0)
+        for (start, stop), threshold in zip(itertools.pairwise([0, *dfs]), thresholds, strict=True):
+            # Satterthwaite's chi-square, which has the added terms' mean and variance.
+            added = np.array(self.variances[start:stop] if self.variances else [1] * (stop - start))
+            scale = added @ added / added.sum()
+            extra, room = added.sum() / scale, np.maximum(threshold - points[: len(mass)], 0)
+            total += mass @ special.chdtrc(extra, room / scale)
+            increment = -np.diff(special.chdtrc(extra, (points + width / 2) / scale), prepend=1.0)
             mass = np.convolve(mass, increment)[:bins] * np.clip(
                 (threshold - points) / width + 0.5, 0, 1
             )
+        if self.variances:
+            return min(float(total), 1.0)
         return min(max(float(total), least), len(dfs) * least, 1.0)
 
 

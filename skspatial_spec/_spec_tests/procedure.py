@@ -74,6 +74,10 @@ class Procedure(Generic[FitT]):
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         raise NotImplementedError
 
+    def large_law(self, outcome: Outcome, row: int, values: Array, fit: FitT) -> NullLaw:
+        """The law on a large lattice, whose ``values`` can tell how uneven its variance is."""
+        return self.law(outcome, row)
+
     def doubt(self, estimator: BaseEstimator) -> str | None:
         """After the fit: why the large-sample law should not be trusted here, if so."""
         return None

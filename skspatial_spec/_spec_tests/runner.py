@@ -17,6 +17,10 @@ from .procedure import Case, Procedure
 LARGE_LATTICE = 100_000
 
 
+def is_large(field: Field) -> bool:
+    return field.n_observed > LARGE_LATTICE
+
+
 @dataclass(frozen=True)
 class Calibration:
     choice: str
@@ -28,7 +32,7 @@ class Calibration:
         obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
         choice = self.choice
         if choice == "auto":
-            large = field.n_observed > LARGE_LATTICE and doubt is None
+            large = is_large(field) and doubt is None
             wanted = large or procedure.prefers_asymptotics or procedure.no_bootstrap
             choice = "asymptotic" if wanted and not procedure.no_asymptotics else "bootstrap"
         if obstacles[choice]:
@@ -102,7 +106,10 @@ def run_test(
                 procedure, fields[row], estimator, x, outcome.details, doubt
             )
             if calibration and calibration.choose(procedure, first.field, doubt) == "asymptotic":
-                result.law = procedure.law(outcome, row)
+                if is_large(first.field):
+                    result.law = procedure.large_law(outcome, row, values[row], fit)
+                else:
+                    result.law = procedure.law(outcome, row)
             elif calibration:
                 task = procedure.replicates(first, values[row], fit, row)
                 size = batch_size(task.scheme.cells)

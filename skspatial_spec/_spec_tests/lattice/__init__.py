@@ -19,7 +19,8 @@ class LatticeSpecTest(LatticeOptions):
     ----------
     model : SpectralModel or estimator, optional
         White noise by default. A bare model is fitted by debiased Whittle on fields, and by
-        Whittle on complete series. The published test takes ``WhittleEstimator(model, "hann")``.
+        Whittle on complete series. The published test takes ``WhittleEstimator(model, "hann")``
+        and ``bootstrap="iid"``.
     process : {"martingale", "tp"}, default="martingale"
         Bartlett's Tp process needs the bootstrap; its martingale transform does not.
     statistic : {"cvm", "ks", "smooth", "directional"}, default="cvm"

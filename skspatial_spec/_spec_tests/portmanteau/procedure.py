@@ -21,7 +21,7 @@ from ..directions import (
     require_df,
     whitened_statistic,
 )
-from ..laws import NestedChiSquare, NullLaw, chi_square_surprise
+from ..laws import NestedChiSquare, NullLaw, Scaled, WeightedChiSquare, chi_square_surprise
 from ..model_test import Fit, ModelProcedure
 from ..procedure import Case, Outcome
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
@@ -75,6 +75,7 @@ class PortmanteauProcedure(ModelProcedure):
         elif options.weights is not None:
             self.own_weights = self._read_weights(options.weights)
         self.prefers_asymptotics = options.method in CLASSICAL
+        self.adapts_law = not (options.robust or options.method in CLASSICAL)
         if options.robust or self.regressors is not None:
             lost = (
                 "conditional heteroskedasticity" if options.robust else "feedback to the regressors"
@@ -166,6 +167,8 @@ class PortmanteauProcedure(ModelProcedure):
     def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
         vectors = self.domain.vectors(fields, fit)
         outcome = self._aimed(vectors, fit) if self.aimed else None
+        if outcome is not None and detailed:
+            outcome.details["nuisance"] = vectors.nuisance.copy()
         heads = self.domain.split(vectors.data), self.domain.split(vectors.nuisance)
         split = Split(*heads, vectors.data, vectors.nuisance)
         if outcome is None:
@@ -216,12 +219,13 @@ class PortmanteauProcedure(ModelProcedure):
             [p.details["df"] for p in pairs]
         )
 
+    def _weights(self, theta: Array) -> Array:
+        if self.options.alternative is None:
+            return self.own_weights
+        return self.domain.by_lag(self.direction(self.domain.grid, theta))
+
     def _aimed(self, vectors: LagVectors, fit: Fit) -> Outcome:
-        options = self.options
-        if options.alternative is None:
-            weights = self.own_weights
-        else:
-            weights = self.domain.by_lag(self.direction(self.domain.grid, fit.theta))
+        options, weights = self.options, self._weights(fit.theta)
         projected = project_off(weights, vectors.nuisance)
         floor = 1e-20 * (weights**2).sum(axis=-1)
         outcome = aimed_statistic(projected, vectors.data, floor, self.side)
@@ -254,12 +258,35 @@ class PortmanteauProcedure(ModelProcedure):
             return "the series is so smooth that residuals='time' begins with outliers"
         if method == "lm" and self.residuals != "frequency" and len(family.free):
             return "the LM statistic of time-domain residuals can be far from chi-square"
+        if method == "lm" and self.fitter is not self.estimating:
+            return "the LM statistic needs an estimate that minimises Whittle's objective"
         return super().doubt(estimator)
 
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         if self.searching:
             return NestedChiSquare(tuple(outcome.details["dfs"][row].tolist()))
         return aimed_law(outcome.details["df"][row], self.side)
+
+    def uneven_law(self, outcome: Outcome, row: int, theta: Array, variances: Array) -> NullLaw:
+        details = outcome.details
+        if self.aimed:
+            nuisance = details["nuisance"][min(row, len(details["nuisance"]) - 1)]
+            weights = self._weights(theta[None])
+            basis = orthonormal(project_off(weights, nuisance[None]), 1e-20 * (weights**2).sum(-1))
+            spread = np.sqrt(variances[tuple(self.domain.all_lags()[0].T)])
+            terms = np.linalg.eigvalsh(gram(basis[0] * spread))[::-1][: details["df"][row]]
+        else:
+            # Where the scores absorb some of the lags, those are the shortest.
+            own, dfs = variances[tuple(self.lags.T)], details["dfs"][row].tolist()
+            terms = np.empty(0)
+            for count, df in zip(self.counts, dfs, strict=True):
+                terms = np.append(terms, own[count - max(df - len(terms), 0) : count])
+        terms = np.maximum(terms, 1e-12)
+        if self.searching:
+            return NestedChiSquare(tuple(dfs), tuple(terms.tolist()))
+        if require_df(len(terms)) == 1:
+            return Scaled(self.law(outcome, row), float(terms[0] ** (0.5 if self.side else 1)))
+        return WeightedChiSquare(tuple(terms.tolist()))
 
 
 def _multiplier(variance: Array, score: Array, side: int) -> Outcome:
