@@ -18,8 +18,14 @@ def size():
     rows = []
     for name, (model, coef) in NULLS.items():
         for n in (64, 128):
-            tests = [CycleTest(model, resampling=scheme, n_bootstrap=99) for scheme in SCHEMES]
-            tests += [CycleTest(model, method, n_bootstrap=19) for method in ("wald", "lr")]
+            tests = [
+                CycleTest(model, resampling=scheme, bootstrap="iid", n_bootstrap=99)
+                for scheme in SCHEMES
+            ]
+            tests += [
+                CycleTest(model, method, bootstrap="iid", n_bootstrap=19)
+                for method in ("wald", "lr")
+            ]
             rows.append(
                 [name, n, *(within(study((name, n), test, model, n, coef).rate) for test in tests)]
             )
@@ -42,7 +48,7 @@ def power():
     rows = []
     for method, name, truth, n, published in designs:
         null, coef = NULLS[name]
-        test = CycleTest(null, method, n_bootstrap=199 if method == "lm" else 99)
+        test = CycleTest(null, method, bootstrap="iid", n_bootstrap=199 if method == "lm" else 99)
         results = (study((truth, n, d), test, truth, n, [*coef, d]) for d in memory)
         pole = "pi / 2" if isinstance(truth, GARMA) else "0"
         rows.append(

@@ -72,7 +72,7 @@ BANDS = [(3.5, 6.5), (3.5, 6.5), (3, 9), (3.5, 6.5), (3, 9)]
 def _tests(model, detrender):
     """The three published tests, and the martingale test with the default estimator."""
     tapered = WhittleEstimator(model, "hann")
-    options = {"n_bootstrap": 19, "detrender": detrender}
+    options = {"bootstrap": "iid", "n_bootstrap": 19, "detrender": detrender}
     return [
         LatticeSpecTest(tapered, "tp", **options),
         *(
@@ -109,7 +109,7 @@ def _power(title, published, detrender):
     for truth, fitted, coef, shape, figures in _cells(published, POWER_DESIGNS):
         tests = [
             *_tests(MODELS[fitted], detrender)[:4],
-            PortmanteauTest(MODELS[fitted], detrender=detrender),
+            PortmanteauTest(MODELS[fitted], bootstrap="iid", detrender=detrender),
         ]
         cells = []
         for test, figure in zip(tests, figures, strict=False):
@@ -170,7 +170,9 @@ def other_statistics():
             {"statistic": "directional", "alternative": SAR(2)},
         ):
             for calibration, band in (("bootstrap", BANDS[1]), ("asymptotic", BANDS[2])):
-                test = LatticeSpecTest(SAR(), calibration=calibration, n_bootstrap=19, **options)
+                test = LatticeSpecTest(
+                    SAR(), calibration=calibration, bootstrap="iid", n_bootstrap=19, **options
+                )
                 cells.append(within(study(shape, test, SAR(), shape, [coef]).rate, *band))
         rows.append([f"SAR({coef})", grid(shape), *cells])
     header = [
@@ -199,7 +201,7 @@ def headline_power():
         rates = (
             study(
                 truth,
-                t.set_params(n_bootstrap=199),
+                t.set_params(bootstrap="iid", n_bootstrap=199),
                 MODELS[truth],
                 (20, 20),
                 [coef],

@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/calibration.md: the papers' and our own.
+"""Regenerate the tables of docs/calibration.md and, for the study "uneven", docs/evidence.md.
 
 All of them take about an hour and a half on two cores. With --scale 0.1 they take a tenth as long.
 """
@@ -18,7 +18,14 @@ STUDIES = [
     "dalla_hidalgo",
     "koul_mimoto_surgailis",
     "stress",
+    "uneven",
 ]
+
+
+def page_of(name, page):
+    """The page that has a table's mark: the given one, or else one in the same folder."""
+    pages = [page, *sorted(page.parent.glob("*.md"))]
+    return next((p for p in pages if f"<!-- {name} -->\n" in p.read_text(encoding="utf-8")), page)
 
 
 def replace_table(page, name, text):
@@ -49,4 +56,4 @@ if __name__ == "__main__":
                     arguments.output.mkdir(parents=True, exist_ok=True)
                     (arguments.output / f"{label}.md").write_text(text, encoding="utf-8")
                 if arguments.page:
-                    replace_table(arguments.page, label, text)
+                    replace_table(page_of(label, arguments.page), label, text)
