@@ -41,10 +41,10 @@ class CycleTest(ModelTest):
     resampling : {"time", "spectral", "data"}, default="time"
         Resample the residuals and run them through the model (their Section 4), resample them
         and colour them at the Fourier frequencies (Section 7), or do that with the standardised
-        data (Section 3).
+        data (Section 3). The last two draw with replacement, and so need an even variance.
     refit : {"one-step", "full"}, default="one-step"
         How the null model is re-estimated in replicates.
-    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
+    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
         See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes

@@ -47,6 +47,11 @@ class CycleProcedure(ModelProcedure):
             check_choice("method", method, ("auto", "lm", "wald", "lr")),
         )
         self.resampling = check_choice("resampling", resampling, ("time", "spectral", "data"))
+        if resampling != "time" and test.bootstrap not in ("auto", "iid"):
+            raise ValueError(
+                f"resampling={resampling!r} draws with replacement, so it cannot take "
+                f"bootstrap={test.bootstrap!r}. Use resampling='time'."
+            )
         if field.ndim > 1:
             raise ValueError(
                 f"CycleTest is for series, but X has dimension {field.ndim}. Test one row or "

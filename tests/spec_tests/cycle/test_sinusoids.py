@@ -92,3 +92,8 @@ def test_missing_weekends_are_not_a_cycle(rng):
 def test_a_tapered_estimator_and_a_wave_without_noise():
     test = fitted(WhittleEstimator(None, "hann"), wave(100, 7.3))
     assert test.pvalue_ == 0.01 and test.period_ == pytest.approx(7.3, abs=1e-3)
+
+
+def test_the_circular_schemes_refuse_sign_flips(rng):
+    with pytest.raises(ValueError, match="resampling='time'"):
+        CycleTest(resampling="data", bootstrap="wild").fit(rng.standard_normal(50))
