@@ -60,7 +60,8 @@ class MarginalTest(BaseSpecTest):
     model : SpectralModel or estimator, optional
         Test this model's innovations in place of the values, by the Anderson-Darling statistic.
         The replicates are drawn from the fitted model with innovations from ``dist``, so any
-        ``dist`` will do, with gaps or without. ``method`` must be ``"auto"``.
+        ``dist`` will do, with gaps or without. ``method`` must be ``"auto"``, and ``bootstrap``
+        is not used.
     weights : str, tuple or callable, optional
         For the delta test, ``"step"`` (the default), ``"quadratic"``, ``"sine"``, or a pair of
         weight functions; for the kappa test, one. Each is the paper's number from 0 to 6, applied

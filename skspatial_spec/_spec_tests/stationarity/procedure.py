@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
 from sklearn.base import BaseEstimator
 
+from ..._resampling.innovations import iid
 from ..._spectral.completion import Completion
 from ..._typing import Array
 from ..laws import NullLaw
@@ -31,6 +31,20 @@ def strata(observed: Array) -> list[Array]:
     labels[rare] = -1 if rare.sum() >= _STRATUM or rare.all() else counts.argmax()
     cells = np.flatnonzero(observed)
     return [cells[labels == label] for label in np.unique(labels)]
+
+
+def size_scores(residuals: Array) -> Array:
+    """A loss that grows as the square of a small residual, and in proportion to a large one.
+
+    It is taken about the centre that makes its sum least, where a small shift does not change it.
+    Otherwise, with skewed innovations, the errors of a fitted trend or model would pass for
+    changes of variance.
+    """
+    centre = 0.0
+    for _ in range(8):
+        scores = np.sqrt(1 + (residuals - centre) ** 2)
+        centre = np.average(residuals, weights=1 / scores)
+    return scores
 
 
 @dataclass
@@ -65,6 +79,11 @@ class StationarityProcedure(ModelProcedure):
 
     def __init__(self, test: ModelTest, case: Case):
         super().__init__(test, case)
+        if self.resampler is not iid:
+            raise ValueError(
+                "StationarityTest permutes the innovations, since an even variance is part of its "
+                f"null, so bootstrap must be 'auto' or 'iid'; got {test.bootstrap!r}."
+            )
         field = case.field
         field.require_cells(10, "StationarityTest")
         self.no_asymptotics = None
@@ -80,17 +99,16 @@ class StationarityProcedure(ModelProcedure):
         return fields if self.completion is None else self.completion.innovations(fields, theta)
 
     def _scores(self, found: Array) -> tuple[Array, Array]:
-        """The innovations and Klotz's scores for their sizes, standardised in each stratum."""
+        """The innovations and scores for their sizes, standardised in each stratum."""
         found = found - found[self.observed].mean()
         residuals, sizes = np.zeros((2, *found.shape))
         for group in self.strata:
             own = found.take(group)
             own /= max(np.sqrt(np.mean(own**2)), 1e-9)
-            # Rounding error must not break ties.
-            ranks = stats.rankdata(np.abs(own).round(9))
-            scores = special.ndtri(0.5 + ranks / (2 * len(own) + 2)) ** 2
+            scores = size_scores(own)
             residuals.put(group, own)
-            if np.ptp(scores):
+            # Equal sizes must not be told apart by rounding error.
+            if scores.std() > 1e-9:
                 sizes.put(group, (scores - scores.mean()) / scores.std())
         return residuals, sizes
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 from skspatial_spec import ReliabilityWarning, StationarityTest, rejection_rate
 from skspatial_spec._spec_tests.stationarity.blocks import Blocks
+from skspatial_spec._spec_tests.stationarity.procedure import size_scores
 from skspatial_spec._spectral.completion import Completion
 from skspatial_spec.datasets import load_nile_minima
 from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential
@@ -56,6 +57,18 @@ def test_block_statistics_are_their_formulas(rng):
             spread += 0.75 * 2 * np.sum(np.triu(terms, 1) ** 2)
     q = 6 + excess * np.sqrt(6 / spread)
     assert blocks.dependence(e[None]) == pytest.approx(-stats.chi2.logsf(q, 6))
+
+
+def test_a_small_shift_does_not_change_the_size_of_skewed_innovations(rng):
+    e = rng.exponential(size=10_000) - 1
+    shifts = np.repeat([0.1, -0.1], len(e))
+    first, second = size_scores(np.tile(e, 2) + shifts).reshape(2, -1).mean(axis=1)
+    assert first == pytest.approx(second, abs=1e-3)
+
+
+def test_sign_flips_are_refused(rng):
+    with pytest.raises(ValueError, match="permutes"):
+        StationarityTest(bootstrap="wild").fit(rng.standard_normal(50))
 
 
 def test_size_with_skewed_innovations_and_gaps(rng):
