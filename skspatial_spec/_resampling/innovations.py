@@ -14,6 +14,8 @@ from .._typing import Array, Shape
 #: From standardised residuals with no gaps, a generator and a count to so many sets of
 #: innovations, of shape (count, *residuals.shape).
 Resampler: TypeAlias = Callable[[Array, np.random.Generator, int], Array]
+#: By number of axes, the longest step to a borrowed residual, which leaves dozens to choose from.
+_REACH = {1: 12, 2: 3}
 
 
 def iid(residuals: Array, rng: np.random.Generator, count: int) -> Array:
@@ -53,17 +55,24 @@ def choose_resampler(bootstrap: object, default: str = "wild") -> Resampler:
 def spread_over(residuals: Array, known: Array, size: Shape) -> Array:
     """Standardise the known residuals, and give every cell of a torus one from near by.
 
-    The lattice lies in the torus's first corner. A gap takes its nearest known residual, and the
-    box that holds the known ones is mirrored outwards.
+    The lattice lies in the torus's first corner, and the box that holds the known cells is
+    mirrored outwards. A copy next to its original would look like uneven variance, so each other
+    cell takes a residual at a random step from its image. Those steps' seed is fixed.
     """
     (box,) = ndimage.find_objects(known.astype(np.int8))
-    residuals, known = residuals[box], known[box]
     values = residuals[known]
-    residuals = (residuals - values.mean()) / values.std()
-    if not known.all():
-        nearest = ndimage.distance_transform_edt(~known, None, False, True)
-        residuals = residuals[tuple(nearest)]
-    margins = [m - n for m, n in zip(size, residuals.shape, strict=True)]
-    whole = np.pad(residuals, [(m // 2, m - m // 2) for m in margins], mode="symmetric")
-    shifts = [side.start - m // 2 for side, m in zip(box, margins, strict=True)]
-    return np.roll(whole, shifts, tuple(range(whole.ndim)))
+    whole, wanted = np.empty(size), np.ones(size, bool)
+    corner = tuple(map(slice, known.shape))
+    whole[corner], wanted[corner] = residuals, ~known
+    rng, sources = np.random.default_rng(0), []
+    for cells, side, m in zip(np.nonzero(wanted), box, size, strict=True):
+        n = side.stop - side.start
+        before, reach = (m - n) // 2, min(_REACH.get(len(size), 2), max(n // 4, 1))
+        places = (cells - side.start + before) % m - before
+        places = (places + rng.integers(-reach, reach + 1, len(cells))) % (2 * n)
+        sources.append(np.minimum(places, 2 * n - 1 - places))
+    if not known[box].all():
+        nearest = ndimage.distance_transform_edt(~known[box], None, False, True)
+        sources = [index[tuple(sources)] for index in nearest]
+    whole[wanted] = residuals[box][tuple(sources)]
+    return (whole - values.mean()) / values.std()
