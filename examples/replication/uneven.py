@@ -37,7 +37,7 @@ def _describe(name, coef, shape, noise):
 
 
 def _size(title, designs, kinds, replications=2000):
-    """The papers' scheme is there for contrast, so it gets a quarter of the replications."""
+    """The papers' scheme is there for contrast, so it gets an eighth of the replications."""
     rows = []
     for design in designs:
         cells, truth = [], _truth(*design)
@@ -45,7 +45,7 @@ def _size(title, designs, kinds, replications=2000):
             test = kind(MODELS[design[0]], n_bootstrap=19)
             default = study(design, test, truth, replications=replications).rate
             test.set_params(bootstrap="iid")
-            papers = study(design, test, truth, replications=replications // 4).rate
+            papers = study(design, test, truth, replications=replications // 8).rate
             cells.append(f"{within(default, 3, 7)} ({100 * papers:.0f})")
         rows.append([*_describe(*design), *cells])
     return table(title, ["model", "grid", "innovations", *(k.__name__ for k in kinds)], rows)
@@ -73,7 +73,7 @@ def large():
         ("SAR", 0.15, (320, 320), "patchy"),
         ("AR", 0.5, 102_400, "GARCH(0.1, 0.85)"),
     ]
-    return _size("Size where the calibration is asymptotic", designs, FIELD_TESTS, 600)
+    return _size("Size where the calibration is asymptotic", designs, FIELD_TESTS, 400)
 
 
 def power():

@@ -44,7 +44,8 @@ class PortmanteauTest(PortmanteauOptions):
     side : {"two-sided", "greater", "less"}, default="two-sided"
         With a single direction, the sign of the departure to look for.
     robust : bool, default=False
-        For a series, allow for conditional heteroskedasticity such as GARCH.
+        For a series, an asymptotic test that allows for conditional heteroskedasticity such as
+        GARCH. The default bootstrap allows for it too.
     residuals : {"auto", "time", "exact", "frequency"}, default="auto"
         Correlations of the truncated filter's errors (as in the paper), of the exact one-step
         errors (as in R's ``arima``), or from the periodogram. ``"auto"`` takes ``"time"`` for a

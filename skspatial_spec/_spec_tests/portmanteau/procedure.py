@@ -76,11 +76,15 @@ class PortmanteauProcedure(ModelProcedure):
             self.own_weights = self._read_weights(options.weights)
         self.prefers_asymptotics = options.method in CLASSICAL
         self.adapts_law = not (options.robust or options.method in CLASSICAL)
-        if options.robust or self.regressors is not None:
-            lost = (
-                "conditional heteroskedasticity" if options.robust else "feedback to the regressors"
+        if options.robust:
+            self.no_bootstrap = (
+                "robust=True has its own law for heteroskedasticity (without it, the default "
+                "bootstrap allows for that)"
             )
-            self.no_bootstrap = f"resampling the residuals would destroy any {lost}"
+        elif self.regressors is not None:
+            self.no_bootstrap = (
+                "resampling the residuals would destroy any feedback to the regressors"
+            )
 
     def _radii(self) -> list[float]:
         shape, max_lag = self.fitter.shape, self.options.max_lag
