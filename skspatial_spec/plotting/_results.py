@@ -180,4 +180,6 @@ class CycleScanDisplay(Display):
             label = f"the data's cycle, period {self.period:.3g}"
             ax.axvline(2 * np.pi / self.period, color="k", linestyle=":", linewidth=1, label=label)
         ax.set(xlabel="frequency (radians)", ylabel="statistic", title="Scan for a cycle")
-        ax.legend(frameon=False)
+        ax.legend(
+            frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8
+        )
