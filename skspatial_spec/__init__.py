@@ -15,6 +15,7 @@ from ._spec_tests.lattice import LatticeSpecTest
 from ._spec_tests.marginal import MarginalTest
 from ._spec_tests.portmanteau import PortmanteauTest
 from ._spec_tests.stationarity import StationarityTest
+from ._spec_tests.unit_root import UnitRootTest
 from ._stored import register_moved_modules
 from ._studies import RejectionRate, rejection_rate
 from ._version import __version__
@@ -39,6 +40,7 @@ __all__ = [
     "ReliabilityWarning",
     "StationarityTest",
     "TableToLattice",
+    "UnitRootTest",
     "WhittleEstimator",
     "__version__",
     "datasets",

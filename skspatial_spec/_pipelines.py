@@ -1,6 +1,5 @@
 """Seeing through Pipelines and frozen estimators."""
 
-import inspect
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -35,14 +34,3 @@ def passed_through(steps: list[BaseEstimator], X: Any) -> Any:
     for step in steps:
         X = step.transform(X)
     return X
-
-
-def running_search() -> BaseEstimator | None:
-    """The GridSearchCV or its like from whose ``fit`` this thread was called, if any."""
-    frame = inspect.currentframe()
-    while frame is not None:
-        owner = frame.f_locals.get("self") if frame.f_code.co_name == "fit" else None
-        if isinstance(owner, BaseEstimator) and hasattr(owner, "scoring") and hasattr(owner, "cv"):
-            return owner
-        frame = frame.f_back
-    return None

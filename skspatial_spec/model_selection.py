@@ -28,11 +28,20 @@ from sklearn.model_selection import BaseCrossValidator
 from ._checks import check_integer
 from ._estimators.criteria import Basis, Criterion
 from ._field.field import as_field
-from ._pipelines import flat_steps, passed_through, running_search
+from ._field.searches import running_search
+from ._pipelines import flat_steps, passed_through
 from ._spec_tests.base import BaseSpecTest
+from ._spec_tests.comparison import likelihood_ratio_test
 from ._typing import Array
 
-__all__ = ["LatticeSplit", "WholeField", "neg_aic_scorer", "neg_bic_scorer", "pvalue_scorer"]
+__all__ = [
+    "LatticeSplit",
+    "WholeField",
+    "likelihood_ratio_test",
+    "neg_aic_scorer",
+    "neg_bic_scorer",
+    "pvalue_scorer",
+]
 
 
 class WholeField(BaseCrossValidator):
@@ -112,9 +121,10 @@ def _check_within_search(basis: Basis, X: object) -> None:
 
 
 def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
-    last, reached = _last_step(estimator, X)
+    last, given = _last_step(estimator, X)
+    reached = given
     if isinstance(last, BaseSpecTest):
-        last, reached = last.estimator_, last._residuals(reached)
+        last, reached = last._for_criterion(reached)
     if not hasattr(last, name):
         raise ValueError(
             f"{type(last).__name__} has no {name.upper()}. End with an estimator or a test of a "
@@ -122,7 +132,7 @@ def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
         )
     value = getattr(last, name)(reached)
     if isinstance(value, Criterion):
-        _check_within_search(value.basis, reached)
+        _check_within_search(value.basis, given)
     return float(value)
 
 

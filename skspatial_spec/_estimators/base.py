@@ -18,6 +18,7 @@ from .._field.field import (
     remember_width,
     squeeze_shape,
 )
+from .._field.searches import warn_of_broken_folds
 from .._lattice.autoregression import ends_jump
 from .._lattice.lags import integrate
 from .._linalg import keep_freed_memory
@@ -91,6 +92,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
         field = as_field_to_fit(X)
+        warn_of_broken_folds(field.full_shape[0])
         self._fit_any(field)
         remember_width(self, field, X)
         return self

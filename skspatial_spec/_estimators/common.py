@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from scipy import stats
-from sklearn.base import TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -42,7 +42,7 @@ def _weakly_identified(information: Array, cells: int) -> bool:
     return bool(least < min(0.01, 4 / cells))
 
 
-class BaseModelEstimator(TransformerMixin, Stored):
+class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
     __metadata_request__score: dict[str, bool | None] = {"sample_weight": None}
 

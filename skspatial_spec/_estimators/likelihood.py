@@ -14,6 +14,7 @@ from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._field.searches import warn_of_broken_folds
 from .._linalg import damped_inverse, gram, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT
 from .._precision.choice import choose_solver
@@ -113,6 +114,7 @@ class LikelihoodEstimator(PredictionMixin):
         dict of such arrays by name. In a dict, text and categories are factors.
         """
         field = as_field_to_fit(X)
+        warn_of_broken_folds(field.full_shape[0])
         posterior = self._fit(field, read_exog(exog, X), X)
         warn_of_unit_root(
             field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
@@ -197,10 +199,6 @@ class LikelihoodEstimator(PredictionMixin):
             design.names[k] for k in np.setdiff1d(np.arange(len(design.names)), kept[shown])
         ]
         trend = posterior.trend()
-        if posterior.solver.family.n_lost:
-            # The level is arbitrary, and seasons that the differences remove are not a trend.
-            trend = coef @ regression.columns[kept]
-            trend += regression.mean - trend[regression.seen].mean()
         self.trend_, self.mean_ = field.restore(trend, X), float(trend[regression.seen].mean())
         warn_if_aliased(design)
 
@@ -236,8 +234,8 @@ class LikelihoodEstimator(PredictionMixin):
         """Return intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2).
 
         ``method="profile"`` follows the likelihood, at the cost of several fits for each
-        coefficient. ``"auto"`` does so within five standard errors of a bound, and is ``"normal"``
-        elsewhere. With robust errors it is always normal, since the likelihood does not hold.
+        coefficient. ``"auto"`` does so within five standard errors of a bound (ten for a range),
+        and is ``"normal"`` elsewhere. With robust errors it is always normal, since the likelihood does not hold.
         """
         intervals = super().conf_int(alpha)
         check_choice("method", method, ("auto", "normal", "profile"))
@@ -315,5 +313,7 @@ class LikelihoodEstimator(PredictionMixin):
 
 
 def _near_a_bound(family: Family, theta: Array, stderr: Array) -> Array:
-    steps = 5 * np.diag(stderr)[family.free]
+    """For each free coefficient. A range's law is skewed even far from zero."""
+    reach = stderr * [10 if c.length else 5 for c in family.coefficients]
+    steps = np.diag(reach)[family.free]
     return ~(family.admissible(theta + steps) & family.admissible(theta - steps))

@@ -14,6 +14,7 @@ from .._lattice.frequencies import along, fourier_grid, multiplicity
 from .._lattice.lags import (
     apply_filter,
     box_spectrum,
+    felt_reach,
     integrate,
     lag_ranges,
     padded_shape,
@@ -52,6 +53,15 @@ class Embedding:
         self.error, self.size, eigenvalues = best
         modulus = np.sqrt(np.maximum(eigenvalues, 0))
         self.gain = family.with_phase(modulus, theta, fourier_grid(self.size))
+
+    def tighten(self, family: Family, theta: Array) -> None:
+        """Shrink the torus as far as the correlation between opposite edges stays faint."""
+        box = family.box(theta, self.shape)
+        reach = felt_reach(box, self.shape)
+        if reach != reach_of(box, box.ndim):
+            self.size = padded_shape(self.shape, reach)
+            modulus = np.sqrt(np.maximum(box_spectrum(box, self.size), 0))
+            self.gain = family.with_phase(modulus, theta, fourier_grid(self.size))
 
     def warn_if_inexact(self) -> None:
         if self.error > 0.02:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from types import FrameType
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._checks import warn_unreliable
 
@@ -55,3 +56,9 @@ def warn_of_default_scoring() -> None:
                 "skspatial_spec.model_selection."
             )
             return
+
+
+def running_search() -> BaseEstimator | None:
+    """The GridSearchCV or its like from whose ``fit`` this thread was called, if any."""
+    owners = (frame.f_locals.get("self") for frame in _callers() if frame.f_code.co_name == "fit")
+    return next((x for x in owners if hasattr(x, "scoring") and hasattr(x, "cv")), None)

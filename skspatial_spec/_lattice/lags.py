@@ -102,6 +102,20 @@ def padded_shape(shape: Shape, reach: Sequence[int]) -> Shape:
     return tuple(fft.next_fast_len(n + m, real=True) for n, m in zip(shape, reach, strict=True))
 
 
+def felt_reach(box: Array, limit: Sequence[int]) -> Shape:
+    """On each axis, the lag beyond which an autocovariance is a hundredth of its first drop.
+
+    Wrapping the rest round a torus ties only opposite edges, and those faintly. A box that was cut
+    at the limit is not to be wrapped.
+    """
+    reach = reach_of(box, box.ndim)
+    if any(m >= most for m, most in zip(reach, limit, strict=True)):
+        return reach
+    second = np.sort(resize(box, (1,) * box.ndim), axis=None)[-2]
+    felt = np.nonzero(np.abs(box) > 0.01 * (box.max() - second))
+    return tuple(int(k.max()) - m for k, m in zip(felt, reach, strict=True))
+
+
 def power(transform: Array) -> Array:
     values = np.square(transform.real)
     values += np.square(transform.imag)

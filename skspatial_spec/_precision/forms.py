@@ -11,7 +11,14 @@ from scipy import fft
 
 from .._families.family import LagRequest
 from .._lattice.frequencies import Frequencies, fourier_grid, multiplicity
-from .._lattice.lags import box_spectrum, cosine_sums, integrate, padded_shape, power, reach_of
+from .._lattice.lags import (
+    box_spectrum,
+    cosine_sums,
+    felt_reach,
+    integrate,
+    padded_shape,
+    power,
+)
 from .._typing import Array
 from .posterior import Posterior
 from .solver import spread
@@ -36,7 +43,7 @@ class Forms:
         extra = np.abs(self.lags).max(axis=0, initial=4)
         request = LagRequest(tuple((np.array(shape) - 1 + extra).tolist()), gradient=True)
         boxes = family.autocovariance(posterior.theta[None], request)[0][family.rows(True)]
-        self.size = padded_shape(shape, (reach_of(boxes, family.ndim) + extra).tolist())
+        self.size = padded_shape(shape, (felt_reach(boxes[0], request.limit) + extra).tolist())
         self.symbols = box_spectrum(boxes, self.size).reshape(len(boxes), -1) * multiplicity(
             self.size
         )

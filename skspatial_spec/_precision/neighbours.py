@@ -160,7 +160,7 @@ class NeighbourFactor:
         for batch, weights, white in self._innovations(np.ascontiguousarray(rows.T)):
             out = shares[done : (done := done + batch.cells.size)].reshape(*batch.cells.shape, -1)
             np.matmul(weights.swapaxes(1, 2), white, out=out)
-        return (scatter @ shares).T
+        return np.ascontiguousarray((scatter @ shares).T)
 
     def precision_diagonal(self) -> Array:
         pairs = zip(self.solver.batches, self.weights, strict=True)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._field.field import Field
 from .._typing import Array
 from .regression import Regression
 from .solver import Solver
@@ -33,7 +34,18 @@ class Posterior:
         self.root = to_terms @ mixing[:, :-1].T
 
     def trend(self) -> Array:
-        return self.regression.mean + self.coef @ self.regression.terms()
+        """At every cell. An integrated series' level is arbitrary, and is put at the data's
+        mean.
+        """
+        regression = self.regression
+        if not self.solver.family.n_lost:
+            return regression.mean + self.coef @ regression.terms()
+        trend = self.coef[len(regression.null) :] @ regression.columns[regression.kept]
+        return trend + regression.mean - trend[regression.seen].mean()
+
+    def detrended(self) -> Field:
+        field = self.regression.field
+        return field.holding(field.values - self.trend().reshape(field.shape))
 
     def project(self, solved: Array) -> Array:
         """From products with the precision to those with the precision of the trend's contrasts."""

@@ -70,7 +70,7 @@ class Regression:
         dof, best = self.problem.dof, self.sigma2(profile)
         ratio = 1.0 if sigma2 is None else best / sigma2
         constant = math.log(2 * math.pi / ratio) + 2 * math.log(self.sigma) + ratio
-        return -(profile.deviance + self._offset + dof * constant) / 2
+        return -float(profile.deviance + self._offset + dof * constant) / 2
 
     def sigma2(self, profile: Profile) -> float:
         return profile.squares / self.problem.dof * self.sigma**2

@@ -121,5 +121,10 @@ class Solver:
 def spread(rows: Array, observed: Array) -> Array:
     """Put rows on the lattice, with zeros in the gaps."""
     fields = np.zeros((len(rows), *observed.shape), rows.dtype)
-    fields[:, observed] = rows
+    if observed.size < 4096:
+        fields[:, observed] = rows
+    else:
+        # A mask of one axis is several times faster to assign through.
+        for field, row in zip(fields, rows, strict=True):
+            field.reshape(-1)[observed.reshape(-1)] = row
     return fields

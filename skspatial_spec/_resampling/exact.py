@@ -51,13 +51,15 @@ class ExactDraws:
         if isinstance(solver, NeighbourSolver):
             self.embedding = Embedding(solver.family, posterior.theta, size)
             self.embedding.warn_if_inexact()
+            self.embedding.tighten(solver.family, posterior.theta)
             size, gain = self.embedding.size, np.abs(self.embedding.gain)
             rough = gain.max() ** 2 < _SINGLE_CONDITION * np.median(gain) ** 2
             if solver.n_observed > _MANY_CELLS and rough and not solver.family.n_lost:
                 self.kind = np.float32
                 single = np.complex64 if np.iscomplexobj(self.embedding.gain) else np.float32
                 self.embedding.gain = self.embedding.gain.astype(single)
-        self.noise = torus_innovations(resampler, *known_innovations(posterior), size)
+        errors, known = known_innovations(posterior)
+        self.noise = torus_innovations(resampler, errors.astype(self.kind), known, size)
         # The neighbour solver gains much from a dozen fields at once, if they fit in memory.
         self.cells = max(min(math.prod(size), 2**14), math.prod(size) // 2**5)
 
@@ -70,8 +72,8 @@ class ExactDraws:
             rows[start : start + step] = fields.reshape(len(noise), -1).take(seen, axis=1)
         return rows
 
-    def innovations(self, rng: np.random.Generator, count: int) -> Array:
-        """On the lattice, with zeros in the gaps, and with the trend not yet removed."""
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        """Innovations on the lattice, with zeros in the gaps, and the trend not yet removed."""
         if self.embedding is None:
             return self.noise(rng, count) * self.observed
         white = self.factor.whiten(self._fields(rng, count, self.embedding))

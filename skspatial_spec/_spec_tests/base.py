@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_level, warn_unreliable
+from .._estimators.likelihood import LikelihoodEstimator
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds, warn_of_default_scoring
@@ -29,6 +30,7 @@ from .._stored import Stored
 from .._summary import Block, Heading, Summary, Table, render
 from .._trend.trend import Trend
 from .._typing import Array, Seed, parameters
+from .misfit import in_words
 from .procedure import Case, Procedure
 from .runner import Calibration, Result, run_test
 
@@ -67,6 +69,10 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     Attributes
     ----------
     statistic_, pvalue_ : float
+    misfit_ : float
+        How large the departure is: the log-likelihood per cell that allowing for it would gain. On
+        much data every model is rejected, and this says whether it matters. A gain of 0.01 makes
+        prediction errors 1% smaller.
     critical_values_ : dict
         For each of the levels 0.1, 0.05 and 0.01, the value above which the test rejects.
     calibration_ : str
@@ -135,6 +141,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         (result,) = run_test([case], self._procedure, self._calibration(draw))
         self.estimator_: BaseEstimator = result.estimator
         self.statistic_ = result.statistic
+        self.misfit_ = result.misfit
         self.null_law_, self.smooth_ = result.law, case.smooth
         self.calibration_ = "asymptotic" if result.law else "bootstrap"
         if result.replicates is not None:
@@ -149,7 +156,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         self._report(result)
         trend = case.residuals.trend
         self._recall = Recall(trend.field.digest(), copy.deepcopy(trend.exog))
-        remember_width(self, case.field, X)
+        remember_width(self, trend.field, X)
         return self
 
     def _rank(self, null: Array, converged: Array) -> None:
@@ -188,7 +195,15 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _residuals(self, X: Any) -> Any:
         """``X`` as the fitted test sees it: without its trend and the covariates' effect."""
         case = self._under_fit(as_field(X), None)
-        return case.field.restore(self._procedure(case).errors(case).values, X)
+        field = (
+            case.exact.posterior.detrended() if case.exact else self._procedure(case).errors(case)
+        )
+        return field.restore(field.values, X)
+
+    def _for_criterion(self, X: Any) -> tuple[BaseEstimator, Any]:
+        """The estimator that gives this test's AIC and BIC, and ``X`` as it takes it."""
+        exact = isinstance(self.estimator_, LikelihoodEstimator)
+        return self.estimator_, X if exact else self._residuals(X)
 
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**
@@ -230,6 +245,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         rows = [
             ("Statistic", self.statistic_),
             ("p-value", self.pvalue_),
+            *([("Size of the misfit", in_words(self.misfit_))] if hasattr(self, "misfit_") else []),
             ("Calibration", f"bootstrap, {count} replicates{failed}" if count else "asymptotic"),
             (
                 "Critical values",

@@ -14,6 +14,7 @@ from .._trend.design import Detrend
 from .._trend.trend import Detrended
 from .._typing import Array
 from .laws import NullLaw
+from .whitening import Whitened
 
 FitT = TypeVar("FitT")
 
@@ -27,6 +28,8 @@ class Case:
     smooth: bool = False
     #: An estimator that is already fitted, to be used in place of a new fit.
     fitted: BaseEstimator | None = None
+    #: The likelihood fit, if ``residuals`` holds its innovations.
+    exact: Whitened | None = None
 
     @property
     def field(self) -> Field:
@@ -77,6 +80,10 @@ class Procedure(Generic[FitT]):
     def large_law(self, outcome: Outcome, row: int, values: Array, fit: FitT) -> NullLaw:
         """The law on a large lattice, whose ``values`` can tell how uneven its variance is."""
         return self.law(outcome, row)
+
+    def misfit(self, values: Array, fit: FitT, outcome: Outcome) -> float:
+        """For one field, the log-likelihood per cell that the alternative would gain."""
+        raise NotImplementedError
 
     def doubt(self, estimator: BaseEstimator) -> str | None:
         """After the fit: why the large-sample law should not be trusted here, if so."""

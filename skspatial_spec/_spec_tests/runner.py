@@ -59,6 +59,7 @@ class Result:
     #: Those of the whole batch.
     details: dict[str, Array]
     doubt: str | None = None
+    misfit: float = 0.0
     law: NullLaw | None = None
     #: Each row holds a replicate's statistic, and whether its fit converged.
     replicates: Array | None = None
@@ -78,7 +79,11 @@ def run_test(
     moot = cases[0].field.ndim == 1 and calibration and calibration.choice == "asymptotic"
     alike: dict[object, list[int]] = {}
     for k, case in enumerate(cases):
-        kind = (case.smooth, None if moot else case.residuals.removed) if study else k
+        kind = (
+            (case.smooth, None if moot else case.residuals.removed)
+            if study and not case.exact
+            else k
+        )
         alike.setdefault(kind, []).append(k)
     results = {}
     for rows in alike.values():
@@ -105,6 +110,8 @@ def run_test(
             results[k] = result = Result(
                 procedure, fields[row], estimator, x, outcome.details, doubt
             )
+            if calibration and not study:
+                result.misfit = procedure.misfit(values[row], fit, outcome)
             if calibration and calibration.choose(procedure, first.field, doubt) == "asymptotic":
                 if is_large(first.field):
                     result.law = procedure.large_law(outcome, row, values[row], fit)

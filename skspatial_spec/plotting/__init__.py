@@ -5,6 +5,7 @@ and draws at once. The result keeps its numbers, ``figure_`` and ``ax_``, and ``
 """
 
 from ._data import FieldDisplay, QQDisplay, SpectrumDisplay
+from ._predictions import ForecastDisplay, VariogramDisplay
 from ._results import (
     CycleScanDisplay,
     NullDistributionDisplay,
@@ -16,10 +17,12 @@ from ._stationarity import StationarityDisplay
 __all__ = [
     "CycleScanDisplay",
     "FieldDisplay",
+    "ForecastDisplay",
     "NullDistributionDisplay",
     "ProcessDisplay",
     "QQDisplay",
     "ResidualCorrelationDisplay",
     "SpectrumDisplay",
     "StationarityDisplay",
+    "VariogramDisplay",
 ]

@@ -9,13 +9,19 @@ from sklearn.base import BaseEstimator
 
 from .._checks import check_integer, make_generator
 from .._estimators.base import BaseWhittleEstimator
-from .._field.field import as_field, present
+from .._estimators.common import BaseModelEstimator
+from .._estimators.likelihood import LikelihoodEstimator
+from .._field.field import Field, as_field, as_field_like, present
 from .._field.labels import axis_labels
 from .._lattice.frequencies import half_shape
+from .._lattice.lags import difference
+from .._lattice.periodograms import Periodogram
 from .._resampling.schemes import PhaseScheme
 from .._spec_tests.marginal import MarginalTest, StandardLaw
 from .._spec_tests.marginal.procedure import standardise
 from .._spec_tests.model_test import ModelTest
+from .._spectral.fitter import Fitter
+from .._trend.removed import kept_ordinates
 from .._typing import Array, Seed
 from ..preprocessing import OLSDetrender
 from ._display import (
@@ -31,6 +37,17 @@ from ._display import (
     new_figure,
     positions,
 )
+
+
+def fitted_residuals(estimator: BaseEstimator, X: Any) -> tuple[BaseModelEstimator, Field, Any]:
+    """The estimator of a model, the field less its trend, and ``X`` as it reaches that step."""
+    step, X = find_step(estimator, (BaseModelEstimator, ModelTest), X)
+    if isinstance(step, ModelTest):
+        return step.estimator_, as_field(step._residuals(X)), X
+    field = as_field_like(step, X)
+    if isinstance(step, LikelihoodEstimator):
+        field = step._posterior(field, None).detrended()
+    return step, field, X
 
 
 @dataclass
@@ -93,12 +110,15 @@ class SpectrumDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
-        """Plot from a fitted Whittle estimator, or a test of a model."""
-        step, X = find_step(estimator, (BaseWhittleEstimator, ModelTest), X)
-        tested = isinstance(step, ModelTest)
-        fit = step.estimator_ if tested else step
-        field, family = fit._read(step._residuals(X) if tested else X)
-        fitter = fit._likelihood_fitter(family, field)
+        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
+        fit, field, X = fitted_residuals(estimator, X)
+        family = fit._family_for(field)
+        field = as_field(difference(field.values, family.differences))
+        if isinstance(fit, BaseWhittleEstimator):
+            fitter = fit._likelihood_fitter(family, field)
+        else:
+            periodogram = Periodogram(field.shape, field.observed)
+            fitter = Fitter(family, periodogram, True, 1, kept_ordinates(field))
         weights = fitter.weights.reshape(half_shape(field.shape))
         spectra = (
             fitter.periodogram(field.centred()[0][None])[0],

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -47,7 +47,7 @@ def _warn_if_hiding(field: Field, residuals: Field) -> None:
         )
 
 
-class OLSDetrender(TransformerMixin, TrendTerms):
+class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
     """Remove a polynomial surface, row and column effects, seasonal terms and covariates.
 
     An array does not say where it lies, so ``transform`` removes the trend of the field that it is

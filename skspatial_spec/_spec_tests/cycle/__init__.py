@@ -5,9 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import Tags
 
-from ..._field.field import Field
 from ..._typing import parameters
 from ..model_test import ModelTest
 from ..procedure import Case
@@ -83,18 +81,17 @@ class CycleTest(ModelTest):
     periods: Any = None
     resampling: str = "time"
 
-    def _check_gaps(self, field: Field) -> None:
-        field.require_complete(
-            "CycleTest", "Use PortmanteauTest, or fit GARMA with DebiasedWhittleEstimator."
-        )
-
     def _procedure(self, case: Case) -> CycleProcedure:
-        self._check_gaps(case.field)
+        if not case.exact:
+            case.field.require_complete("CycleTest", "Use a LikelihoodEstimator as its model.")
         return CycleProcedure(self, case, self.method, self.resampling, self.periods)
 
     def _fit(self, case: Case, X: object) -> Self:
         super()._fit(case, X)
-        period = estimate_period(case.field.values, *read_periods(self.periods))
+        period = estimate_period(
+            (case.exact.posterior.detrended() if case.exact else case.field).values,
+            *read_periods(self.periods),
+        )
         self.period_, self.period_stderr_ = period.value, period.stderr
         self.period_interval_, self.cycle_ = period.interval, period.kind
         if self.cycle_ is None and self.pole_:
@@ -143,8 +140,3 @@ class CycleTest(ModelTest):
         if "scan_" in state:
             state.setdefault("sinusoid_", None)
         super().__setstate__(state)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = False
-        return tags

@@ -87,7 +87,7 @@ class CycleProcedure(ModelProcedure):
             self.poles = np.array([min(round((low + high) / 2), n // 2)])
 
     def scheme(self, values: Array, theta: Array) -> Scheme:
-        if self.resampling == "time":
+        if self.resampling == "time" or self.exact:
             return super().scheme(values, theta)
         family = self.fitter.family
         pool = (

@@ -13,7 +13,7 @@ from ..._linalg import dot, gram, orthonormal
 from ..._resampling.engine import batch_size
 from ..._spectral.objective import ModelSpectrum, Ratios
 from ..._typing import Array, Shape, parameters
-from ..directions import Alternative, Direction, aimed_law, aimed_statistic, check_side, require_df
+from ..directions import Alternative, aimed_law, aimed_statistic, check_side, require_df
 from ..laws import MAX_SUPREMUM_AXES, ChiSquare, NullLaw, Scaled, SheetSupremum, sheet_mean_square
 from ..model_test import Fit, ModelProcedure, ModelTest
 from ..portmanteau.correlations import lags_within
@@ -86,7 +86,7 @@ class CumulativeProcedure(ModelProcedure):
                 "statistic='directional' needs alternative=, and only it takes that or side=."
             )
         if test.alternative is not None:
-            self.direction = Direction(test.alternative, fitter.family)
+            self.direction = self.aim(test.alternative)
         self.cosines = self._cosines(test.n_components)
         self._taper_factors: dict[NullLaw, float] = {}
         if not self.martingale:

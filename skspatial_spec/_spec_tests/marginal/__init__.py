@@ -109,7 +109,16 @@ class MarginalTest(BaseSpecTest):
 
     def _model_test(self) -> ModelTest:
         """What chooses the model's estimator, as for every test of a model."""
-        return ModelTest(self.model, detrender=self.detrender)
+        # The likelihood's innovations are the model's own only if they are normal, and asking for
+        # the large-sample law keeps a bare model with the periodogram.
+        calibration = "auto" if StandardLaw(self.dist).name == "norm" else "asymptotic"
+        test = ModelTest(self.model, detrender=self.detrender, calibration=calibration)
+        test._keeps_start = True
+        return test
+
+    def _under_fit(self, field: Field, exog: object) -> Case:
+        case = super()._under_fit(field, exog)
+        return case if self.model is None else self._model_test()._as_fitted(field, case)
 
     def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         if self.model is None:
@@ -233,5 +242,7 @@ class MarginalTest(BaseSpecTest):
             self.method in ("auto", "surrogate") or self.calibration == "bootstrap"
         )
         if self.model is not None:
-            tags.input_tags.allow_nan = self._model_test().__sklearn_tags__().input_tags.allow_nan
+            tags.input_tags.allow_nan = (
+                ModelTest(self.model).__sklearn_tags__().input_tags.allow_nan
+            )
         return tags

@@ -9,6 +9,7 @@ from ..._families.simulation import Embedding
 from ..._spectral.completion import Completion
 from ..._spectral.residuals import whiten
 from ..._typing import Array
+from ..misfit import from_law
 from ..model_test import Fit, ModelProcedure, ModelTest
 from ..procedure import Case, Outcome
 from .procedure import StandardLaw, standardise
@@ -37,9 +38,15 @@ class InnovationsProcedure(ModelProcedure):
     """
 
     method = "innovations"
+    feels_estimation = False
 
     def __init__(self, test: ModelTest, case: Case, law: StandardLaw):
         super().__init__(test, case)
+        if case.exact and case.field.ndim > 1 and law.name != "norm":
+            raise ValueError(
+                "On a field, the innovations of a likelihood fit are mixtures of the model's own, "
+                "so only dist='norm' can be tested. Use a Whittle estimator for another law."
+            )
         self.no_asymptotics = "the statistic's law depends on the model and on dist"
         self.standard, self.observed = law, case.field.observed
         family, shape = self.fitter.family, case.field.shape
@@ -68,6 +75,11 @@ class InnovationsProcedure(ModelProcedure):
             return self.completion.innovations(fields, theta)
         rows = zip(np.broadcast_to(theta, (len(fields), theta.shape[1])), fields, strict=True)
         return np.array([whiten(family, *row, wrap=False) for row in rows])
+
+    def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
+        return from_law(
+            self.standard.cdf(standardise(outcome.details["innovations"], self.kept)[0])
+        )
 
     def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
         residuals = self.innovations(fields, fit.theta)

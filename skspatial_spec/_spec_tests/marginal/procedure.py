@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._checks import ReliabilityWarning
 from ..._estimators.local import LocalWhittleEstimator
-from ..._field.field import Field
+from ..._field.field import Field, present
 from ..._lattice.frequencies import lattice_axes
 from ..._lattice.lags import lag_products, padded_shape, unwrap
 from ..._lattice.periodograms import Periodogram
@@ -20,6 +20,7 @@ from ..._resampling.schemes import PhaseScheme
 from ..._spectral.low_frequencies import LowFrequencies
 from ..._typing import Array
 from ..laws import Normal, NormalRatio, NullLaw
+from ..misfit import from_law
 from ..procedure import Case, Outcome, Procedure, Replicates
 from .weights import Weight, cell_averages
 
@@ -104,6 +105,11 @@ class MarginalProcedure(Procedure[None]):
                 warnings.simplefilter("ignore", ConvergenceWarning)
             values = field.standardised()[0].reshape(field.full_shape)
             return fitted or self.estimator.fit(values), None
+
+    def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
+        known = self.method == "known"
+        z = present(values, self.observed) if known else standardise(values[None], self.observed)[0]
+        return from_law(self.standard.cdf(z))
 
     def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
         return Replicates(

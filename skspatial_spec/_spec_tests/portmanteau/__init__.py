@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._estimators.likelihood import LikelihoodEstimator
 from ..._field.field import Field
 from ..._summary import Block, Table, format_lag, one_line
 from ..._trend.trend import Trend
@@ -11,6 +12,7 @@ from ..procedure import Case
 from ..runner import Result
 from .options import PortmanteauOptions
 from .procedure import PortmanteauProcedure
+from .whitened import WhitenedProcedure
 
 
 class PortmanteauTest(PortmanteauOptions):
@@ -89,15 +91,21 @@ class PortmanteauTest(PortmanteauOptions):
 
         For a complete series, ``exog`` of shape (n, k) holds predetermined regressors, which may
         include lags of ``X``. The regression is fitted together with the model, and its errors
-        are tested. Otherwise ``exog`` holds fixed covariates, to be regressed out.
+        are tested. Otherwise, and with a likelihood fit, ``exog`` holds fixed covariates.
         """
         return super().fit(X, y, exog)
 
     def _trend(self, field: Field, exog: object) -> Trend:
-        return Trend(self.detrender, field, exog, exog is not None and field.is_complete_series)
+        series = exog is not None and field.is_complete_series
+        exact = isinstance(self.model, LikelihoodEstimator) or (
+            series and self._bare_model()._bind(1).n_lost
+        )
+        return Trend(self.detrender, field, exog, series and not exact)
 
-    def _procedure(self, case: Case) -> PortmanteauProcedure:
+    def _procedure(self, case: Case) -> PortmanteauProcedure | WhitenedProcedure:
         self._check()
+        if case.exact and self._is_plain() and self.calibration != "asymptotic":
+            return WhitenedProcedure(self, case, case.exact)
         return PortmanteauProcedure(self, case)
 
     def _report(self, result: Result) -> None:

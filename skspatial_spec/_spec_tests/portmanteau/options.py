@@ -1,5 +1,6 @@
 """The parameters of ``PortmanteauTest``, and which residuals they call for."""
 
+import math
 import re
 from dataclasses import KW_ONLY
 from numbers import Real
@@ -8,13 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice
-from ..._families.coefficients import Coefficients
-from ..._typing import parameters
+from ..._families.coefficients import Coefficients, check_coef
+from ..._families.family import Family
+from ..._trend.terms import TrendTerms
+from ..._typing import Array, Shape, parameters
 from ..directions import Alternative, check_side
 from ..model_test import ModelTest
 from ..procedure import Case
+from .correlations import lags_within
 
 CLASSICAL = ("ljung-box", "box-pierce")
+_FIELD_RADII = (1.5, 2.0, 3.0, 4.0)
+_SERIES_LAGS = (1, 2, 4, 8, 16)
+#: The most cells in the box that holds a field's lags.
+_MAX_BOX = 100_000
 
 
 @parameters
@@ -66,6 +74,74 @@ class PortmanteauOptions(ModelTest):
         if not (needs or self.method in CLASSICAL or (field.is_complete_series and untapered)):
             return "frequency"
         return "backcast" if case.smooth else "auto"
+
+    def _radii(self, shape: Shape, estimated: int, residuals: str) -> list[float]:
+        max_lag, seasons = self.max_lag, self._seasons(shape)
+        if isinstance(max_lag, str) and max_lag == "auto":
+            if len(shape) > 1:
+                return list(_FIELD_RADII)
+            if self.method in CLASSICAL:
+                return [max(min(10, shape[0] // 5), estimated + 3, *seasons)]
+            lags = [m for m in _SERIES_LAGS if m == 1 or 4 * m <= shape[0]]
+            return [*lags, *(m + 1 for m in seasons if m >= lags[-1])]
+        whole = len(shape) > 1 or (isinstance(max_lag, Real) and float(max_lag).is_integer())
+        if (
+            isinstance(max_lag, bool)
+            or not isinstance(max_lag, Real)
+            or not float(max_lag) >= 1
+            or not whole
+        ):
+            raise ValueError(
+                f"max_lag must be 'auto' or at least 1, and whole for a series; got {max_lag!r}."
+            )
+        radius = float(max_lag)
+        most = max(shape) // 2 if residuals == "frequency" else shape[0] - 1
+        if radius > most:
+            raise ValueError(
+                f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most "
+                f"{most}. Use a shorter lag, or 'auto'."
+            )
+        if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > _MAX_BOX:
+            raise ValueError(
+                f"max_lag={max_lag} covers far too many lags for any power. Use a shorter one."
+            )
+        return [radius]
+
+    def _seasons(self, shape: Shape) -> list[int]:
+        """One and two periods of each season in a series' model or trend, as far as they fit."""
+        own = getattr(self._bare_model(), "seasonal", None)
+        periods = [] if own is None else [own[-1]]
+        for detrender in (self.detrender, getattr(self.model, "detrender", None)):
+            if isinstance(detrender, TrendTerms) and detrender.seasonal is not None:
+                periods += np.ravel(detrender.seasonal).tolist()
+        lags = {round(k * period) for period in periods for k in (1, 2)}
+        return sorted(m for m in lags if len(shape) == 1 and 3 * m <= shape[0])
+
+    def _lags(self, radii: list[float], shape: Shape) -> Array:
+        """Those of the whitened test. Between a long season's multiples, lags would only cost
+        power.
+        """
+        if len(shape) > 1:
+            return lags_within(radii[-1], shape)
+        lags = np.arange(1, int(radii[-1]) + 1)
+        if self.max_lag == "auto":
+            apart = np.abs(lags[:, None] - self._seasons(shape)).min(axis=1, initial=2)
+            lags = lags[(lags <= _SERIES_LAGS[-1]) | (apart <= 1)]
+        return lags[:, None]
+
+    def _is_plain(self) -> bool:
+        """Whether the statistic is the default one, perhaps aimed at a model."""
+        special = self.robust or self.weights is not None or self.mean is not None
+        return self.method == "transformed" and self.residuals == "auto" and not special
+
+    def _may_whiten(self, case: Case) -> bool:
+        return self._is_plain() and self.coef is None and super()._may_whiten(case)
+
+    def _given(self, family: Family) -> Array | None:
+        if self.coef is None:
+            return None
+        seasonal = getattr(self._bare_model(), "seasonal", None)
+        return check_coef(family, our_names(self.coef, seasonal[-1] if seasonal else 1))[0]
 
 
 def our_names(coef: Any, period: int) -> Any:

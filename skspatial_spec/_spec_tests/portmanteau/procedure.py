@@ -1,20 +1,17 @@
 """The statistics of ``PortmanteauTest``."""
 
-import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..._estimators.base import BaseWhittleEstimator
-from ..._families.coefficients import check_coef
+from ..._estimators.common import BaseModelEstimator
 from ..._field.field import Field, to_floats
 from ..._linalg import gram, inverse_root, matvec, orthonormal
 from ..._spectral.residuals import prediction_errors, prediction_weights
 from ..._trend.regression import regression_errors
 from ..._typing import Array
 from ..directions import (
-    Direction,
     aimed_law,
     aimed_statistic,
     check_side,
@@ -25,7 +22,7 @@ from ..laws import NestedChiSquare, NullLaw, Scaled, WeightedChiSquare, chi_squa
 from ..model_test import Fit, ModelProcedure
 from ..procedure import Case, Outcome
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
-from .options import CLASSICAL, PortmanteauOptions, our_names
+from .options import CLASSICAL, PortmanteauOptions
 from .projection import (
     Split,
     lag_weights,
@@ -35,12 +32,8 @@ from .projection import (
     standardised_correlations,
 )
 
-_FIELD_RADII = (1.5, 2.0, 3.0, 4.0)
-_SERIES_LAGS = (1, 2, 4, 8, 16)
 #: At ten lags an MA(1) passes this at 0.9, which is where Ljung-Box begins to reject too often.
 _MAX_WEIGHT_BEYOND = 0.3
-#: The most cells in the box that holds a field's lags.
-_MAX_BOX = 100_000
 
 
 class PortmanteauProcedure(ModelProcedure):
@@ -51,15 +44,20 @@ class PortmanteauProcedure(ModelProcedure):
         self.full_refit |= options.method == "lm"
         self.options, self.smooth, fitter = options, case.smooth, self.fitter
         self.regressors, self.theta = case.residuals.trend.regressors, None
-        if options.coef is not None:
-            seasonal = getattr(self.estimator.model, "seasonal", None)
-            named = our_names(options.coef, seasonal[2] if seasonal else 1)
-            self.theta = check_coef(fitter.family, named)[0][None]
+        if case.exact:
+            if options.mean is not None:
+                raise ValueError(
+                    "mean= cannot be used with a likelihood fit or an integrated model."
+                )
+            # The classical statistics are those of the innovations as they stand.
+            self.theta = fitter.family.default[None] if options.method in CLASSICAL else None
+        elif (given := options._given(fitter.family)) is not None:
+            self.theta = given[None]
         # The taper that a smooth series gets by default serves the estimate alone.
         bare = not isinstance(options.model, BaseWhittleEstimator)
         self.residuals = options._domain(case, fitter.periodogram.raw or bare)
         self.aimed = options.alternative is not None or options.weights is not None
-        self.radii = self._radii()
+        self.radii = options._radii(fitter.shape, len(fitter.family.free), self.residuals)
         self.searching = len(self.radii) > 1 and not self.aimed
         self.domain: TimeDomain | FrequencyDomain
         if self.residuals == "frequency":
@@ -71,7 +69,7 @@ class PortmanteauProcedure(ModelProcedure):
         lengths = (self.lags**2).sum(axis=1)
         self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
         if options.alternative is not None:
-            self.direction = Direction(options.alternative, fitter.family)
+            self.direction = self.aim(options.alternative)
         elif options.weights is not None:
             self.own_weights = self._read_weights(options.weights)
         self.prefers_asymptotics = options.method in CLASSICAL
@@ -85,38 +83,6 @@ class PortmanteauProcedure(ModelProcedure):
             self.no_bootstrap = (
                 "resampling the residuals would destroy any feedback to the regressors"
             )
-
-    def _radii(self) -> list[float]:
-        shape, max_lag = self.fitter.shape, self.options.max_lag
-        estimated = len(self.fitter.family.free)
-        if isinstance(max_lag, str) and max_lag == "auto":
-            if len(shape) > 1:
-                return list(_FIELD_RADII)
-            if self.options.method in CLASSICAL:
-                return [max(min(10, shape[0] // 5), estimated + 3)]
-            return [m for m in _SERIES_LAGS if m == 1 or 4 * m <= shape[0]]
-        whole = len(shape) > 1 or (isinstance(max_lag, Real) and float(max_lag).is_integer())
-        if (
-            isinstance(max_lag, bool)
-            or not isinstance(max_lag, Real)
-            or not float(max_lag) >= 1
-            or not whole
-        ):
-            raise ValueError(
-                f"max_lag must be 'auto' or at least 1, and whole for a series; got {max_lag!r}."
-            )
-        radius = float(max_lag)
-        most = max(shape) // 2 if self.residuals == "frequency" else shape[0] - 1
-        if radius > most:
-            raise ValueError(
-                f"max_lag={max_lag} is too long for data of shape {shape}, which allow at most "
-                f"{most}. Use a shorter lag, or 'auto'."
-            )
-        if len(shape) > 1 and math.prod(min(2 * radius + 1, n) for n in shape) > _MAX_BOX:
-            raise ValueError(
-                f"max_lag={max_lag} covers far too many lags for any power. Use a shorter one."
-            )
-        return [radius]
 
     def _read_weights(self, weights: Any) -> Array:
         lags, counted = self.domain.all_lags()
@@ -161,8 +127,8 @@ class PortmanteauProcedure(ModelProcedure):
 
     def fit_estimator(
         self, field: Field, fitted: BaseWhittleEstimator | None
-    ) -> tuple[BaseWhittleEstimator, Fit]:
-        if self.theta is not None and fitted is None:
+    ) -> tuple[BaseModelEstimator, Fit]:
+        if self.theta is not None and fitted is None and not self.exact:
             fixed = dict(zip(self.fitter.family.names, self.theta[0].tolist(), strict=True))
             self.estimator.set_params(model=self.estimator._model().set_params(fixed=fixed))
             fitted = self.estimator.fit(field)
@@ -248,7 +214,8 @@ class PortmanteauProcedure(ModelProcedure):
         return outcome
 
     def doubt(self, estimator: BaseWhittleEstimator) -> str | None:
-        family, method = self.fitter.family, self.options.method
+        method = self.options.method
+        family = self.exact.posterior.solver.family if self.exact else self.fitter.family
         if method in CLASSICAL and len(family.free):
             if self.smooth:
                 return "the series is too persistent for the classical degrees of freedom"

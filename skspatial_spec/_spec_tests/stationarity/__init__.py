@@ -89,6 +89,7 @@ class StationarityTest(ModelTest):
     """
 
     _title = "Test of stationarity"
+    _keeps_start = True
 
     def _procedure(self, case: Case) -> StationarityProcedure:
         return StationarityProcedure(self, case)

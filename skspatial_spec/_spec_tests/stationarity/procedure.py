@@ -9,6 +9,7 @@ from ..._resampling.innovations import iid
 from ..._spectral.completion import Completion
 from ..._typing import Array
 from ..laws import NullLaw
+from ..misfit import from_unevenness
 from ..model_test import Fit, ModelProcedure, ModelTest
 from ..procedure import Case, Outcome, Replicates
 from .blocks import Blocks
@@ -76,6 +77,7 @@ class Shuffled(Replicates[Fit]):
 
 class StationarityProcedure(ModelProcedure):
     default_bootstrap = "iid"
+    feels_estimation = False
 
     def __init__(self, test: ModelTest, case: Case):
         super().__init__(test, case)
@@ -136,6 +138,9 @@ class StationarityProcedure(ModelProcedure):
                 target[1:] -= local[:-1] * source[:-1] / 2
                 target[:-1] -= local[:-1] * source[1:] / 2
         return float(self.blocks.variance(self._scores(filtered)[1][None])[0])
+
+    def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
+        return from_unevenness(outcome.details["residuals"][0], self.observed)
 
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         return self.blocks.law()

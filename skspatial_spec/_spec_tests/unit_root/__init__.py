@@ -1,0 +1,64 @@
+"""The test for a unit root."""
+
+from sklearn.utils import Tags
+
+from ..._field.field import Field
+from ..._resampling.innovations import choose_resampler
+from ..._summary import one_line
+from ..._trend.terms import TrendTerms
+from ..._trend.trend import Trend
+from ..._typing import parameters
+from ..base import BaseSpecTest
+from ..procedure import Case
+from .procedure import UnitRootProcedure
+
+
+@parameters
+class UnitRootTest(BaseSpecTest):
+    """Test whether a series has a unit root, against being stationary about its trend.
+
+    The statistic is the restricted likelihood ratio of a stationary autoregression to an
+    integrated one with the same trend. **A small p-value rules the unit root out.** It takes gaps
+    and covariates. ``score`` returns the statistic, so searches need a scorer from
+    :mod:`skspatial_spec.model_selection`.
+
+    Parameters
+    ----------
+    order : "auto" or int, default="auto"
+        The order of the autoregression of the differences. By default BIC chooses it, up to 7.
+    detrender : OLSDetrender, optional
+        The trend's terms. By default a line; ``OLSDetrender(0)`` is a mean alone. Give the seasons
+        of a seasonal series.
+    calibration, bootstrap, n_bootstrap, n_jobs, random_state, verbose
+        See :class:`BaseSpecTest`, which also lists the common attributes. ``estimator_`` is the fit
+        of the integrated model.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_sunspots
+    >>> UnitRootTest(n_bootstrap=99, random_state=0).fit(load_sunspots().data).pvalue_
+    0.01
+    """
+
+    _title = "Test for a unit root"
+
+    order: int | str = "auto"
+
+    def _trend(self, field: Field, exog: object) -> Trend:
+        if not isinstance(self.detrender, TrendTerms | None):
+            raise ValueError(f"detrender must be an OLSDetrender; got {self.detrender!r}.")
+        return Trend(self.detrender or TrendTerms(1), field, exog)
+
+    def _procedure(self, case: Case) -> UnitRootProcedure:
+        return UnitRootProcedure(case, self.order, choose_resampler(self.bootstrap))
+
+    def _hypotheses(self) -> tuple[str, str]:
+        return "the series has a unit root.", "it is stationary about its trend."
+
+    def _summary_rows(self) -> list[tuple[str, object]]:
+        return [("Null model", one_line(self.estimator_._model()))]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

@@ -1,0 +1,132 @@
+"""Displays of a likelihood fit: its forecast, and its variogram beside the data's."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._checks import check_integer
+from .._estimators.likelihood import LikelihoodEstimator
+from .._field.continuing import next_labels
+from .._field.field import as_field, to_floats
+from .._field.labels import axis_labels
+from .._lattice.lags import difference
+from .._typing import Array
+from ._data import fitted_residuals
+from ._display import BLUE, RED, Display, axis_title, find_step, label_ticks, literal, positions
+
+
+@dataclass
+class ForecastDisplay(Display):
+    """The end of a series, and its forecast within an interval."""
+
+    past_at: Array
+    past: Array
+    future_at: Array
+    mean: Array
+    lower: Array
+    upper: Array
+    level: float
+    name: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        steps: int,
+        *,
+        exog: Any = None,
+        alpha: float = 0.05,
+        history: int | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot from a fitted :class:`~skspatial_spec.LikelihoodEstimator` of a series.
+
+        ``history`` is the number of past values to show, by default five times ``steps``.
+        """
+        fit = find_step(estimator, LikelihoodEstimator)[0]
+        past = as_field(fit._X)
+        if past.ndim > 1:
+            raise ValueError(f"This plot is for a series, but X has dimension {past.ndim}.")
+        ahead = fit.forecast(steps, exog, alpha=alpha)
+        shown = max(5 * steps, 40) if history is None else check_integer("history", history, 1)
+        ((name, at),) = axis_labels(fit._X)
+        future = next_labels(at, steps, name)
+        mean, lower, upper = (
+            to_floats(ahead[key]).reshape(-1) for key in ("mean", "lower", "upper")
+        )
+        return cls(
+            at[-shown:], past.values[-shown:], future, mean, lower, upper, 1 - alpha, name
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        at = positions(np.concatenate([self.past_at, self.future_at]))
+        past, future = at[: len(self.past)], at[len(self.past) :]
+        ax.plot(past, self.past, color=BLUE, linewidth=1, label="data")
+        ax.fill_between(
+            future,
+            self.lower,
+            self.upper,
+            color=RED,
+            alpha=0.2,
+            linewidth=0,
+            label=f"{100 * self.level:g}% interval",
+        )
+        ax.plot(
+            future, self.mean, color=RED, marker="." if len(future) < 4 else "", label="forecast"
+        )
+        ax.set(xlabel=axis_title(self.name, self.past_at), title="Forecast")
+        label_ticks(ax.xaxis, at)
+        ax.legend(frameon=False)
+
+
+@dataclass
+class VariogramDisplay(Display):
+    """Half the mean squared difference of cells against their distance, along each axis.
+
+    The points are those of the data less their trend, and the lines those of the fitted model.
+    Removing a trend of many terms pulls the points down at long distances.
+    """
+
+    lags: list[Array]
+    observed: list[Array]
+    fitted: list[Array]
+    names: list[str]
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: BaseEstimator, X: Any, *, max_lag: int = 25, ax: Any = None
+    ) -> Self:
+        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
+        fit, field, X = fitted_residuals(estimator, X)
+        family = fit._family_for(field)
+        values = difference(field.values, family.differences)
+        display = cls([], [], [], [name for name, _ in axis_labels(X)])
+        for axis, n in enumerate(values.shape):
+            lags = np.arange(1, min(check_integer("max_lag", max_lag, 1), max(n // 2, 1)) + 1)
+            lines = np.moveaxis(values, axis, 0)
+            steps = [np.ma.masked_invalid(lines[k:] - lines[:-k]) for k in lags]
+            covariances = family.at_lags(
+                fit.coef_, np.outer(np.append(0, lags), np.eye(values.ndim, dtype=int)[axis])
+            )[0]
+            display.lags.append(lags)
+            display.observed.append(
+                np.array([(s**2).mean() / 2 if s.count() else np.nan for s in steps])
+            )
+            display.fitted.append(fit.sigma2_ * (covariances[0] - covariances[1:]))
+        return display.plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        for k, name in enumerate(self.names):
+            ax.plot(self.lags[k], self.observed[k], "o", markersize=4, color=f"C{k}")
+            ax.plot(self.lags[k], self.fitted[k], color=f"C{k}", label=f"along {literal(name)}")
+        ax.set(
+            xlabel="distance in cells",
+            ylabel="semivariance",
+            title="Variogram and fitted model",
+            ylim=(0, None),
+            xlim=(0, None),
+        )
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.legend(frameon=False)
