@@ -12,13 +12,16 @@ from sklearn.utils import Bunch
 
 from ._diagnosis.report import Diagnosis
 from ._diagnosis.run import diagnose
+from ._diagnosis.wording import cautions
 from ._field.field import as_field
+from ._summary import render
 from ._version import __version__
 from .datasets import load_wheat
-from .io import read_each, read_lattice
+from .io import read_each, read_lattice, write_lattice
 from .preprocessing import OLSDetrender
 
 _FORMATS = {".json": "json", ".html": "html", ".htm": "html"}
+_DEFAULT_STEPS = 12
 _FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 
 
@@ -79,6 +82,38 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _analysis_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option(
+            "--degree",
+            type=click.IntRange(0),
+            help="The trend's degree: by default 1 for a series, else 2.",
+        ),
+        click.option("--row-effects", is_flag=True, help="Remove a level for each row."),
+        click.option("--col-effects", is_flag=True, help="Remove a level for each column."),
+        click.option(
+            "--seasonal", type=float, multiple=True, help="Remove this period along the last axis."
+        ),
+        click.option("--alpha", type=float, default=0.05, help="The level of the tests."),
+        click.option("--n-bootstrap", type=click.IntRange(1), default=499),
+        click.option("--n-jobs", type=int, default=1, help="Workers; -1 is all cores."),
+        click.option("--seed", type=click.IntRange(0), default=0),
+        click.option(
+            "--method",
+            type=click.Choice(["auto", "likelihood", "whittle"]),
+            default="auto",
+            help="How the candidates are fitted.",
+        ),
+        click.option(
+            "--no-search", is_flag=True, help="Keep to the default models and the trend as given."
+        ),
+        click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 def _reading(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments for ``read_lattice``, from among a command's."""
     options = {name: given[name] for name in _READING}
@@ -107,20 +142,7 @@ def cli() -> None:
 @click.argument("file", required=False, type=_FILE)
 @_reading_options
 @click.option("--each", metavar="COLUMN", help="Report on each of its values, such as each site.")
-@click.option(
-    "--degree",
-    type=click.IntRange(0),
-    help="The trend's degree: by default 1 for a series, else 2.",
-)
-@click.option("--row-effects", is_flag=True, help="Remove a level for each row.")
-@click.option("--col-effects", is_flag=True, help="Remove a level for each column.")
-@click.option(
-    "--seasonal", type=float, multiple=True, help="Remove this period along the last axis."
-)
-@click.option("--alpha", type=float, default=0.05, help="The level of the tests.")
-@click.option("--n-bootstrap", type=click.IntRange(1), default=499)
-@click.option("--n-jobs", type=int, default=1, help="Workers; -1 is all cores.")
-@click.option("--seed", type=click.IntRange(0), default=0)
+@_analysis_options
 @click.option(
     "--format",
     "form",
@@ -133,7 +155,6 @@ def cli() -> None:
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Write the report here.",
 )
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 def check(
     file: str | None, each: str | None, form: str | None, output: Path | None, **given: Any
 ) -> None:
@@ -144,8 +165,6 @@ def check(
     """
     form = form or _FORMATS.get(output.suffix.lower() if output else "", "text")
     with _as_messages():
-        if output is not None and not output.parent.is_dir():
-            raise ValueError(f"The folder {output.parent} does not exist.")
         _protect(file, output)
         if each is None or file is None:
             _emit(_rendered(_diagnose(_read(file, each, given), given), form), output)
@@ -172,7 +191,62 @@ def check(
             raise ValueError("\n".join(failures))
 
 
+@cli.command(context_settings={"show_default": True})
+@click.argument("file", type=_FILE)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write the filled data here.",
+)
+@click.option(
+    "--steps",
+    type=click.IntRange(0),
+    help="How far to forecast. By default 12 steps for a series without gaps, else 0.",
+)
+@_reading_options
+@_analysis_options
+def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
+    """Fill the gaps in FILE, or forecast it, by the model that check would choose.
+
+    The output has the format and the coordinates of FILE, and a standard error for each cell.
+    """
+    with _as_messages():
+        _protect(file, output)
+        found = _read(file, None, given)
+        field = as_field(found.data)
+        if steps is None:
+            steps = _DEFAULT_STEPS if field.is_complete_series and found.exog is None else 0
+        if field.observed is None and not steps:
+            raise ValueError(
+                "No cell is missing, so there is nothing to fill. To forecast, give --steps."
+            )
+        report = _diagnose(found, given)
+        result = report.fill(steps)
+        shape = list(field.full_shape)
+        shape[max(k for k, n in enumerate(shape) if n > 1)] += steps
+        written = write_lattice(
+            output, found, result.filled.reshape(shape), result.std.reshape(shape)
+        )
+        count = result.filled.size - field.n_observed - result.n_unknown
+        left = (
+            f" {result.n_unknown} cells lack a covariate, and stay empty."
+            if result.n_unknown
+            else ""
+        )
+        click.echo(
+            render(
+                *cautions(report._content),
+                f"{count} cells were predicted by {report.best}, and written to "
+                f"{' and '.join(map(str, written))}.{left}",
+            )
+        )
+
+
 def _protect(file: str | None, output: Path | None) -> None:
+    if output is not None and not output.parent.is_dir():
+        raise ValueError(f"The folder {output.parent} does not exist.")
     if output and file and file != "-" and output.exists() and output.samefile(file):
         raise ValueError("The output would overwrite the input. Choose another name.")
 
@@ -206,7 +280,6 @@ def _diagnose(found: Bunch, given: dict[str, Any]) -> Diagnosis:
         col_effects=given["col_effects"],
         seasonal=list(given["seasonal"]) or None,
     )
-    covariates: dict[str, Any] = {} if found.exog is None else {"exog": found.exog}
     report = diagnose(
         found.data,
         detrender=detrender,
@@ -216,7 +289,9 @@ def _diagnose(found: Bunch, given: dict[str, Any]) -> Diagnosis:
         n_jobs=given["n_jobs"],
         random_state=given["seed"],
         verbose=not given["quiet"],
-        **covariates,
+        exog=found.exog,
+        method=given["method"],
+        search=not given["no_search"],
     )
     report._content["notes"] += found.notes
     return report

@@ -1,56 +1,23 @@
 """The result of ``diagnose``."""
 
-import base64
 import copy
-import io
-from dataclasses import dataclass
-from html import escape
 from importlib.util import find_spec
-from typing import Any, Self
+from typing import Any, Self, cast
 
-from .._estimators.base import BaseWhittleEstimator
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._checks import check_integer
+from .._estimators.common import BaseModelEstimator
+from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
-from .._field.labels import Labelled
-from .._spec_tests.marginal import MarginalTest
-from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import render
-from .._typing import Array
-from ..plotting import FieldDisplay, QQDisplay, ResidualCorrelationDisplay, SpectrumDisplay
 from ..plotting._display import literal, new_figure
-from .wording import best_model, blocks
+from .page import page
+from .pictures import Fitted, Picture, pictures
+from .wording import best_model, details, opening
 
-FORMAT_VERSION = 1
-
-_PAGE = """<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; }}
-table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
-th, td {{ padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #ddd; }}
-img {{ max-width: 100%; }}
-</style>
-</head>
-<body>
-{body}
-</body>
-</html>
-"""
-
-
-@dataclass
-class Fitted:
-    """What the plots need, and the dict leaves out."""
-
-    data: Array
-    residuals: Labelled
-    labels: list[tuple[str, Array]]
-    estimators: dict[str, BaseWhittleEstimator]
-    tests: dict[str, PortmanteauTest]
-    marginal: MarginalTest
+FORMAT_VERSION = 2
 
 
 class Diagnosis:
@@ -66,9 +33,38 @@ class Diagnosis:
         return [row["name"] for row in self._content["models"] if row["verdict"] == "survives"]
 
     @property
-    def estimators(self) -> dict[str, BaseWhittleEstimator]:
-        """The estimators, fitted to the detrended field, by name."""
+    def estimators(self) -> dict[str, BaseModelEstimator]:
+        """The fitted estimators by name. Whittle's were fitted to the detrended field."""
         return self._require_fitted().estimators
+
+    @property
+    def best(self) -> str:
+        """The name of the best model that survives or, failing that, of the least bad."""
+        return str(best_model(self._content)["name"])
+
+    def fill(self, steps: int = 0) -> Bunch:
+        """Predict the gaps by the best model, and so many steps beyond the end of the last axis.
+
+        Returns
+        -------
+        Bunch
+            ``filled`` and ``std``, arrays with one axis for each that is longer than one. A cell
+            stays NaN if a covariate is missing there, and ``n_unknown`` counts those.
+        """
+        fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, 10**6)
+        estimator, X = fitted.estimators[self.best], fitted.data
+        if not isinstance(estimator, LikelihoodEstimator):
+            exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
+            estimator = exact.fit(X, exog=fitted.exog)
+        if steps and fitted.exog is not None:
+            raise ValueError(
+                "A forecast needs the covariates' future values. Add those cells to the data, with "
+                "their covariates and no value, and fill them as gaps."
+            )
+        X = np.pad(X, [(0, 0)] * (X.ndim - 1) + [(0, steps)], constant_values=np.nan)
+        known = estimator._posterior(as_field(X), None).regression.predictable(np.arange(X.size))
+        filled, std = estimator.impute(X, True, where=known.reshape(X.shape))
+        return Bunch(filled=filled, std=std, n_unknown=int(np.isnan(filled).sum()))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain values for JSON, with a ``format_version``."""
@@ -78,43 +74,29 @@ class Diagnosis:
     def from_dict(cls, content: dict[str, Any]) -> Self:
         """Read what :meth:`to_dict` wrote. The result has text and HTML, but no plots."""
         version = content.get("format_version") if isinstance(content, dict) else None
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
-                f"The report's format_version is {version!r}, but this release reads version "
+                f"The report's format_version is {version!r}, but this release reads up to version "
                 f"{FORMAT_VERSION}. If it came from a later release, upgrade skspatial_spec."
             )
         return cls(copy.deepcopy(content))
 
     def to_html(self) -> str:
-        """Return a self-contained page, with the plots if matplotlib is installed."""
-        body = self._repr_html_()
-        if self._fitted is not None and find_spec("matplotlib"):
-            from matplotlib.figure import Figure
+        """Return a self-contained page, with the pictures if matplotlib is installed."""
+        drawn = self._fitted is not None and find_spec("matplotlib")
+        return page(self._content, self._pictures() if drawn else [])
 
-            image = io.BytesIO()
-            self.plot(Figure(figsize=(12, 7), layout="constrained")).savefig(
-                image, format="png", dpi=110
-            )
-            source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-            body += (
-                f'\n<img alt="The data, their trend, and checks of the best model" src="{source}">'
-            )
-        return _PAGE.format(title=escape(f"Diagnosis of {self._content['name']}"), body=body)
+    def _pictures(self) -> list[Picture]:
+        return pictures(self._require_fitted(), self.best, self._content.get("outliers", []))
 
     def plot(self, figure: Any = None) -> Any:
         """Draw the data and the checks of the best model, and return the matplotlib figure."""
-        fitted = self._require_fitted()
-        name = best_model(self._content)["name"]
-        figure = new_figure(figsize=(12, 7)) if figure is None else figure
-        top, bottom = figure.subplots(2, 3)
-        FieldDisplay(fitted.data, as_field(fitted.residuals).values, fitted.labels).plot(top)
-        SpectrumDisplay.from_estimator(fitted.estimators[name], fitted.residuals, ax=bottom[0])
-        ResidualCorrelationDisplay.from_estimator(
-            fitted.tests[name], fitted.residuals, ax=bottom[1]
-        )
-        QQDisplay.from_estimator(fitted.marginal, fitted.residuals, ax=bottom[2])
+        shown = self._pictures()
+        figure = new_figure(figsize=(15, 7)) if figure is None else figure
+        for k, picture in enumerate(shown):
+            picture.draw(figure.add_subplot(2, 4, k + 1))
         verdict = "survives" if self.survivors else "fails"
-        figure.suptitle(literal(f"{self._content['name']}: {name} {verdict}"))
+        figure.suptitle(literal(f"{self._content['name']}: {self.best} {verdict}"))
         return figure
 
     def _require_fitted(self) -> Fitted:
@@ -125,10 +107,10 @@ class Diagnosis:
         return self._fitted
 
     def __str__(self) -> str:
-        return str.__str__(render(*blocks(self._content)))
+        return str.__str__(render(*opening(self._content), *details(self._content)))
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return render(*blocks(self._content)).to_html()
+        return render(*opening(self._content), *details(self._content)).to_html()

@@ -1,40 +1,52 @@
-"""A diagnosis in plain words."""
+"""A diagnosis in plain words. A report of format 1 lacks some findings, which are then left out."""
 
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
-from .._summary import Block, Heading, Table, describe_shape, format_lag
+import numpy as np
+
+from .._spec_tests.misfit import in_words
+from .._summary import Block, Heading, Table, describe_shape, format_lag, some
+
+Content: TypeAlias = dict[str, Any]
 
 
 def _listed(items: list[str]) -> str:
     return items[0] if len(items) == 1 else f"{'; '.join(items[:-1])}; and {items[-1]}"
 
 
-def _lags(row: dict[str, Any], most: int) -> str:
-    lags = [f"{format_lag(entry['lag'])} {entry['z']:+.1f}" for entry in row["lags"]]
-    return ", ".join(lags[:most]) + (f" and {len(lags) - most} more" if len(lags) > most else "")
+def _lags(row: Content, most: int) -> str:
+    return some([f"{format_lag(entry['lag'])} {entry['z']:+.1f}" for entry in row["lags"]], most)
 
 
-def best_model(content: dict[str, Any]) -> dict[str, Any]:
+def best_model(content: Content) -> Content:
     """The first model that survives or, failing that, the first."""
     models = content["models"]
     return next((row for row in models if row["verdict"] == "survives"), models[0])
 
 
-def _verdict(content: dict[str, Any]) -> list[str]:
-    models = content["models"]
-    survivors = [row for row in models if row["verdict"] == "survives"]
-    best = best_model(content)
-    if survivors:
-        others = [row["name"] for row in survivors[1:]]
-        sentences = [
-            f"The best model that survives the tests is {best['name']}."
-            + (
-                f" These also survive: {_listed(others)}."
-                if others
-                else " No other that was tested does."
+def _verdict(content: Content) -> Iterator[str]:
+    models, best = content["models"], best_model(content)
+    others = [row["name"] for row in models if row["verdict"] == "survives"][1:]
+    if best["verdict"] == "survives":
+        also = (
+            f"These also survive: {some(others, 4)}."
+            if others
+            else "No other that was tested does."
+        )
+        yield (
+            f"The best model that survives the tests is {best['name']}. {also} To survive is not "
+            "to "
+            "be proved right: the data may be too few to show a flaw."
+        )
+        if best["bic"] > models[0]["bic"] + 10:
+            yield (
+                f"{models[0]['name']} predicts better (by {best['bic'] - models[0]['bic']:.0f} in "
+                "BIC), although it does not survive."
             )
-            + " To survive is not to be proved right: the data may be too few to show a flaw."
-        ]
+    elif best["verdict"] == "not tested":
+        yield f"The best model by BIC is {best['name']}, but it could not be tested: see the notes."
     else:
         untested = any(row["verdict"] == "not tested" for row in models)
         lack = (
@@ -42,88 +54,271 @@ def _verdict(content: dict[str, Any]) -> list[str]:
             if best["lags"]
             else "no single lag is to blame"
         )
-        sentences = [
+        yield (
             f"None of the models {'that were tested ' if untested else ''}fits. The least bad by "
-            f"BIC is {best['name']}, and {lack}. Consider row and column effects, seasonal terms, "
-            "a transformation, or a model with those lags."
-        ]
+            f"BIC is {best['name']}, and {lack}."
+        )
+        if (gain := best.get("misfit")) is not None:
+            advice = (
+                "So it will serve for prediction and for standard errors."
+                if gain < 0.02
+                else "So treat its standard errors as rough."
+            )
+            yield (
+                f"Its misfit is {in_words(gain)}: allowing for those correlations would cut "
+                f"prediction errors by about {-100 * math.expm1(-gain):.1f}%. {advice}"
+            )
     if best["at_edge"]:
-        sentences.append(
+        yield (
             f"The estimate of {best['name']} lies on the edge of its admissible region, so its "
             "standard errors and p-values are doubtful. Either a coefficient is not needed, or "
-            "the data are not stationary and need more detrending or differencing."
+            "the dependence reaches further than this model can."
         )
-    return sentences
 
 
-def _other_tests(content: dict[str, Any]) -> list[str]:
-    alpha, normality, cycle = content["alpha"], content["normality"], content["cycle"]
-    finding = "do not look" if normality["pvalue"] <= alpha else "are consistent with being"
-    sentences = [
-        " ".join(
+def _outliers(content: Content) -> Iterator[str]:
+    if not (rows := content.get("outliers")):
+        return
+    count, best = content["n_outliers"], best_model(content)
+    named = [f"{row['label']} (value {row['value']:.6g}, z = {row['z']:+.1f})" for row in rows[:5]]
+    if count == 1:
+        yield f"One value is far from what its neighbours predict: {named[0]}. Check it."
+    else:
+        advice = (
+            "Check them." if count <= 5 else "So many suggest heavy tails rather than mistakes."
+        )
+        worst = "" if count <= 5 else ", the worst"
+        found = f"{count} values are far from what their neighbours predict{worst}"
+        yield f"{found}: {_listed(named)}. {advice}"
+    if (again := content["without_outliers"]) is None:
+        return
+    them = "it" if count == 1 else "them"
+    if again["best"] == best["name"] and again["verdict"] == best["verdict"]:
+        outcome = "the verdict stands"
+    elif again["survives"]:
+        outcome = f"the verdict changes: the best model that survives is {again['best']}"
+    else:
+        outcome = f"the verdict changes: no model survives, and the least bad is {again['best']}"
+    moved = [
+        f"{key} from {value:.3g} to {again['params'][key]:.3g}"
+        for key, value in best["params"].items()
+        if abs(again["params"][key] - value) > best["stderr"][key] > 0
+    ]
+    moves = (
+        f"These estimates of {best['name']} move by over a standard error: {_listed(moved)}."
+        if moved
+        else "No estimate moves by a standard error."
+    )
+    yield f"Without {them}, {outcome}. {moves}"
+
+
+def _unevenness(content: Content) -> Iterator[str]:
+    if (found := content.get("stationarity")) is None:
+        return
+    if found["pvalue"] > content["alpha"]:
+        yield f"There is no sign that the variance or dependence varies (p = {found['pvalue']:.3g})."
+        return
+    if change := found["changes"].get("variance"):
+        yield (
+            f"The variance is uneven (p = {change['pvalue']:.3g}): it is {change['inside']:.2g} "
+            "times "
+            f"the average at {change['where']}, and {change['outside']:.2g} times elsewhere. The "
+            "tests allow for that, but the standard errors below do not; for the model's "
+            "coefficients use covariance='robust'."
+        )
+    if change := found["changes"].get("dependence"):
+        stronger = "stronger" if change["inside"] > change["outside"] else "weaker"
+        yield (
+            f"The dependence is uneven (p = {change['pvalue']:.3g}): it is {stronger} at "
+            f"{change['where']} than elsewhere, so the estimates are an average over the lattice."
+        )
+    if not found["changes"]:
+        yield f"The variance or the dependence is uneven (p = {found['pvalue']:.3g})."
+    yield from found["warnings"]
+
+
+def _in_time(content: Content) -> Iterator[str]:
+    alpha, season, cycle = content["alpha"], content.get("season"), content["cycle"]
+    if season:
+        action = (
+            "Seasonal terms were added to the trend."
+            if season.get("added")
+            else "The trend should hold seasonal terms for it."
+        )
+        yield f"There is a season of period {season['period']:.4g} along {season['axis']}. {action}"
+    if (pvalue := content.get("unit_root_pvalue")) is not None:
+        yield (
+            f"The series has a possible unit root (p = {pvalue:.3g}): it cannot be told from one "
+            "that wanders without returning to its trend. A stationary model would then overstate "
+            "how well the trend and forecasts are known, so prefer an ARIMA model for those."
+            if content["unit_root"]
+            else f"The data rule out a unit root (p = {pvalue:.3g})."
+        )
+    if cycle is None:
+        return
+    left = "no sign of a strong cycle"
+    if cycle["pvalue"] <= alpha:
+        left = "a strong cycle" if cycle["period"] else "long memory"
+        left += (
+            f" of period {cycle['period']:.3g}" if cycle["period"] and not cycle.get("kind") else ""
+        )
+    own = ""
+    if cycle.get("kind") and not (season and not season.get("added")):
+        low, high = cycle["interval"]
+        own = f"The series has a cycle of period {cycle['period']:.3g} "
+        own += f"(95% interval {low:.3g} to {high:.3g}). "
+    yield " ".join(
+        [
+            f"{own}Beyond {cycle['null']}, there is {left} (p = {cycle['pvalue']:.3g}).",
+            *cycle["warnings"],
+        ]
+    )
+
+
+def _distribution(content: Content) -> Iterator[str]:
+    if normality := content["normality"]:
+        finding = (
+            "do not look"
+            if normality["pvalue"] <= content["alpha"]
+            else "are consistent with being"
+        )
+        what = "values" if content["format_version"] == 1 else "whitened residuals"
+        yield " ".join(
             [
-                f"The values {finding} Gaussian (p = {normality['pvalue']:.3g}).",
+                f"The {what} {finding} Gaussian (p = {normality['pvalue']:.3g}).",
                 *normality["warnings"],
             ]
         )
-    ]
-    if cycle is not None:
-        finding = "no sign of a strong cycle"
-        if cycle["pvalue"] <= alpha:
-            finding = (
-                f"a strong cycle of period {cycle['period']:.3g}"
-                if cycle["period"]
-                else "long memory"
-            )
-        sentence = f"Beyond {cycle['null']}, there is {finding} (p = {cycle['pvalue']:.3g})."
-        sentences.append(" ".join([sentence, *cycle["warnings"]]))
-    return sentences
+    if scale := content.get("transformation"):
+        plus = f" plus {scale['shift']:.3g}" if scale["shift"] else ""
+        yield (
+            f"Analyse the {scale['name']} of the values{plus}: that scale gains "
+            f"{scale['gain']:.2g} in log-likelihood per cell."
+        )
 
 
-def blocks(content: dict[str, Any]) -> list[Block]:
+def _outcome(gains: list[float]) -> str:
+    if not gains:
+        return "not fitted"
+    return f"better by {max(gains):.0f} in BIC" if max(gains) >= 1 else "no better"
+
+
+def _search(content: Content) -> Iterator[str]:
+    by_feature: dict[str, list[float]] = {}
+    for row in content.get("tried", ()):
+        by_feature.setdefault(row["feature"], []).extend(
+            [] if row["gain"] is None else [row["gain"]]
+        )
+    if by_feature:
+        outcomes = [f"{feature} ({_outcome(gains)})" for feature, gains in by_feature.items()]
+        added = any(row["added"] for row in content["models"])
+        marks = " The models that it added are marked (+)." * added
+        yield f"Beyond the default models, the search tried {_listed(outcomes)}.{marks}"
+
+
+def _ranking(content: Content) -> Table:
     models = content["models"]
-    best = best_model(content)
-    gaps = f", of which {content['n_missing']} are missing" if content["n_missing"] else ""
-    trend = (
-        f"The trend was removed by {content['detrender']}."
-        if content["detrender"]
-        else "Only the mean was removed."
-    )
-    ranking = [
+    rows = [
         (
-            row["name"] + ("*" if row["warnings"] else ""),
+            row["name"] + "*" * bool(row["warnings"]) + " (+)" * row.get("added", False),
             f"{row['bic'] - models[0]['bic']:.1f}",
             *(
                 f"{row['pvalues'][key]:.3g}" if key in row["pvalues"] else ""
                 for key in ("portmanteau", "lattice")
             ),
+            "" if row.get("misfit") is None else f"{row['misfit']:.3f}",
             row["verdict"],
             _lags(row, 2) if row["verdict"] == "fails" else "",
         )
         for row in models
     ]
-    estimates = [(key, value, best["stderr"][key]) for key, value in best["params"].items()]
-    notes = [f"* {row['name']}: {' '.join(row['warnings'])}" for row in models if row["warnings"]]
+    return Table(
+        rows,
+        (
+            "model",
+            "extra BIC",
+            "portmanteau p",
+            "lattice p",
+            "misfit",
+            "verdict",
+            "lags left, with z",
+        ),
+    )
+
+
+def _means(found: Content) -> list[Block]:
+    order = np.argsort(-np.array(found["means"]), kind="stable")
+    rows = [(found["levels"][k], f"{found['means'][k]:.5g}", found["stderr"][k]) for k in order]
+    seds = np.array(found["sed"])[np.triu_indices(len(order), 1)]
+    blocks: list[Block] = [
+        Heading(f"Adjusted means for {found['factor']}"),
+        Table(rows, (found["factor"], "mean", "std. error")),
+    ]
+    if len(seds):
+        blocks.append(
+            f"The standard error of a difference is {found['average_sed']:.4g} on average, and "
+            "from "
+            f"{seds.min():.4g} to {seds.max():.4g}. Two means differ at the 5% level if they are "
+            f"about {1.96 * found['average_sed']:.3g} apart, with no allowance for the many pairs."
+        )
+    return blocks
+
+
+def opening(content: Content) -> list[Block]:
+    """The verdict."""
+    gaps = f", of which {content['n_missing']} are missing" if content["n_missing"] else ""
+    trend = (
+        f"The trend is {content['detrender']}" if content["detrender"] else "The trend is a mean"
+    )
+    trend += f", with {some(content['covariates'])}" if content.get("covariates") else ""
     return [
         Heading(f"Diagnosis of {content['name']}"),
-        f"{describe_shape(content['shape'])} cells along ({', '.join(content['axes'])}){gaps}. "
-        f"{trend}",
         *_verdict(content),
-        Table(
-            ranking,
-            (
-                "model",
-                "extra BIC",
-                "portmanteau p",
-                "lattice p",
-                "verdict",
-                "lags left correlated, with z",
-            ),
+        f"{describe_shape(content['shape'])} cells along ({', '.join(content['axes'])}){gaps}. "
+        f"{trend}.",
+    ]
+
+
+def details(content: Content) -> list[Block]:
+    models, best = content["models"], best_model(content)
+    estimates = [
+        (
+            key,
+            value,
+            "not needed" if value == 0 and best["stderr"][key] else best["stderr"][key] or "fixed",
+        )
+        for key, value in best["params"].items()
+    ]
+    notes = [f"* {row['name']}: {' '.join(row['warnings'])}" for row in models if row["warnings"]]
+    method = (
+        "restricted likelihood" if content.get("method") == "likelihood" else "Whittle's likelihood"
+    )
+    return [
+        Heading("What the data show"),
+        *(
+            text
+            for part in (_outliers, _in_time, _unevenness, _distribution)
+            for text in part(content)
         ),
-        f"A model fails if either p-value is at most {content['alpha'] / 2:g}. These p-values are "
-        "approximate, because the same data chose the models.",
-        *_other_tests(content),
+        Heading("Models"),
+        _ranking(content),
+        f"The ranking is by {method}. A model fails if either p-value is at most "
+        f"{content['alpha'] / 2:g}. These p-values are approximate, because the same data chose "
+        "the "
+        "models. The misfit is the log-likelihood per cell that is still to be gained.",
+        *_search(content),
         Heading(f"Estimates for {best['name']}"),
         Table(estimates, ("", "estimate", "std. error")),
         *([Heading("Notes"), *notes, *content["notes"]] if notes or content["notes"] else []),
+        *(block for found in content.get("adjusted_means", ()) for block in _means(found)),
+    ]
+
+
+def cautions(content: Content) -> list[Block]:
+    """What someone who wants only the predictions should still know."""
+    parts = (_outliers, _in_time, _unevenness, _distribution)
+    return [
+        *opening(content),
+        *(text for part in parts for text in part(content)),
+        *content["notes"],
     ]

@@ -19,7 +19,7 @@ from .._linalg import damped_inverse, gram, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT
 from .._precision.choice import choose_solver
 from .._precision.dense import MAX_DENSE
-from .._precision.fit import LikelihoodFit, fit_likelihood, mask_of, posterior_at
+from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, mask_of, posterior_at
 from .._precision.intervals import profile_interval
 from .._precision.neighbours import NEIGHBOURS, level_of
 from .._precision.posterior import Posterior
@@ -125,11 +125,13 @@ class LikelihoodEstimator(PredictionMixin):
         """Fit, and return the whitened residuals."""
         return self.fit(X, exog=exog).transform(X)
 
-    def _search(self, field: Field, exog: object) -> tuple[LikelihoodFit, Posterior]:
+    def _search(
+        self, field: Field, exog: object, settings: Settings
+    ) -> tuple[LikelihoodFit, Posterior]:
         """The fit, and its posterior in the simplest family that holds the estimate."""
         check_choice("covariance", self.covariance, ("auto", "robust"))
         family, wider = self._bound(field), self._model()._integrated()
-        design, settings = self._design(field, exog), self._settings()
+        design = self._design(field, exog)
         if wider is None:
             fit = fit_likelihood(family, field, design, settings)
             return fit, fit.posterior
@@ -145,9 +147,11 @@ class LikelihoodEstimator(PredictionMixin):
             )
         return fit, fit.posterior
 
-    def _fit(self, field: Field, exog: object, X: object) -> Posterior:
+    def _fit(
+        self, field: Field, exog: object, X: object, settings: Settings | None = None
+    ) -> Posterior:
         keep_freed_memory()
-        fit, posterior = self._search(field, exog)
+        fit, posterior = self._search(field, exog, settings or self._settings())
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
         self._differenced = bool(family.n_lost) and self._model()._integrated() is not None
@@ -235,7 +239,8 @@ class LikelihoodEstimator(PredictionMixin):
 
         ``method="profile"`` follows the likelihood, at the cost of several fits for each
         coefficient. ``"auto"`` does so within five standard errors of a bound (ten for a range),
-        and is ``"normal"`` elsewhere. With robust errors it is always normal, since the likelihood does not hold.
+        and is ``"normal"`` elsewhere. With robust errors it is always normal, since the
+        likelihood does not hold.
         """
         intervals = super().conf_int(alpha)
         check_choice("method", method, ("auto", "normal", "profile"))

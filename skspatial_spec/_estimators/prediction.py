@@ -277,8 +277,7 @@ def _gaps_to_fill(regression: Regression, where: object) -> Array:
             )
         wanted = np.flatnonzero(mask.reshape(-1)[gaps])
     cells = gaps[wanted]
-    lacking = design.lacking[:, cells]
-    unknown = lacking.any(axis=0) | ~regression.estimable(regression.columns[:, cells].T)
+    lacking, unknown = design.lacking[:, cells], ~regression.predictable(cells)
     if unknown.any():
         names = np.array(design.names[len(design.terms) :], object)[lacking.any(axis=1)]
         covariates = list(dict.fromkeys(name.partition("[")[0] for name in names))

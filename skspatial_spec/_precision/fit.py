@@ -24,6 +24,8 @@ class Settings:
     solver: str
     max_iter: int
     say: Progress | None = None
+    #: Whether the neighbour solver takes more neighbours where they matter.
+    refined: bool = True
 
 
 @dataclass
@@ -59,7 +61,7 @@ def fit_likelihood(
         optimum, poles = maximise(solver, regression, settings.max_iter, settings.say)
     else:
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
-    if isinstance(solver, NeighbourSolver) and len(family.free):
+    if isinstance(solver, NeighbourSolver) and len(family.free) and settings.refined:
         solver, optimum, error = refine(solver, problem, optimum, settings.max_iter, settings.say)
     region, theta = Search(family, field.shape), family.canonical(optimum.theta[None])[0]
     slopes = (

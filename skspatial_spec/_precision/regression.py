@@ -27,7 +27,8 @@ class Regression:
         #: The terms that the differences remove, which a solver without them integrates out.
         self.kept, self.hidden = design.kept, 0
         self.columns = design.columns()
-        self.null = _null_space(family.differences, field.values.size)
+        self.null = integrate(np.eye(family.n_lost, field.values.size), family.differences)
+        self.null, volume = _orthonormalised(self.null)
         values, self.mean, self.unit = field.standardised()
         values = values.reshape(-1)[self.seen]
         null = self.null[:, self.seen]
@@ -63,7 +64,11 @@ class Regression:
         rows = np.vstack([basis.T[lost:], residuals / self.scale])
         self.problem = Problem(rows, integrated, field.n_observed - lost - integrated)
         self.sigma = self.scale * self.unit
-        self._offset = 2 * np.log(np.abs(np.diag(triangle)[lost:][:integrated])).sum()
+        logs = 2 * np.log(np.abs(np.diag(triangle)))
+        self._offset = logs[lost:][:integrated].sum()
+        #: The log determinant of the products of all that is integrated out. Half of it, added to
+        #: the log-likelihood, frees that of how the same terms and differences are written.
+        self.volume = float(logs[: lost + integrated].sum() + (volume if lost else 0.0))
 
     def log_likelihood(self, profile: Profile, sigma2: float | None = None) -> float:
         """In the data's units, at the best scale or at the one given."""
@@ -79,19 +84,17 @@ class Regression:
         """A fingerprint of the terms that are integrated out: their number, span and scale."""
         own = self.problem.rows[: self.problem.restricted]
         probe = np.random.default_rng(0).standard_normal(own.shape[1])
-        null = (
-            linalg.qr(self.null[:, self.seen].T, mode="economic")[0].T
-            if len(self.null)
-            else own[:0]
-        )
+        null = _orthonormalised(self.null[:, self.seen])[0]
         span = np.sum((own @ probe) ** 2) + np.sum((null @ probe) ** 2)
-        # An intercept that is integrated out is the same as a first difference.
-        volume = self._offset + (math.log(own.shape[1]) if len(null) else 0.0)
-        return len(own) + len(null), round(float(span), 5), round(float(volume), 5)
+        return len(own) + len(null), round(float(span), 5), round(self.volume, 5)
 
     def terms(self) -> Array:
         """At every cell, the rows that ``inverse`` and ``start`` refer to."""
         return np.vstack([self.null, self.columns[self.kept]])
+
+    def predictable(self, cells: Array) -> Array:
+        """At which of these cells of the flattened lattice the trend is known."""
+        return ~self.design.lacking[:, cells].any(axis=0) & self.estimable(self.columns[:, cells].T)
 
     def estimable(self, contrasts: Array) -> Array:
         """Which combinations of all the design's terms, as rows, the observed cells determine."""
@@ -103,9 +106,9 @@ class Regression:
         return np.asarray((np.abs(left) <= 1e-6 * sizes).all(axis=1))
 
 
-def _null_space(differences: Array, n: int) -> Array:
-    """Orthonormal rows that span the series whose differences are zero."""
-    lost = len(differences) - 1
-    if not lost:
-        return np.empty((0, n))
-    return linalg.qr(integrate(np.eye(lost, n), differences).T, mode="economic")[0].T
+def _orthonormalised(rows: Array) -> tuple[Array, float]:
+    """A basis of the rows' span, and the log determinant of their products."""
+    if not len(rows):
+        return rows, 0.0
+    basis, triangle = linalg.qr(rows.T, mode="economic")
+    return basis.T, 2 * float(np.log(np.abs(np.diag(triangle))).sum())

@@ -70,29 +70,32 @@ class FieldDisplay:
         """Draw on a sequence of three axes, or on a new figure."""
         self.ax_ = new_figure(figsize=(12, 3.4)).subplots(1, 3) if ax is None else ax
         self.figure_ = self.ax_[0].figure
-        middle = (slice(None),) * min(self.data.ndim, 2) + tuple(
-            n // 2 for n in self.data.shape[2:]
-        )
-        where = "".join(f", {name} = {at[len(at) // 2]}" for name, at in self.labels[2:])
-        ticks = [positions(at) for _, at in self.labels[:2]]
-        names = [axis_title(name, at) for name, at in self.labels]
-        panels = {
+        for title, panel in zip(("Data", "Trend", "Residuals"), self.ax_, strict=True):
+            self.draw(title, panel)
+        return self
+
+    def draw(self, title: str, ax: Any) -> None:
+        """Draw one panel: ``"Data"``, ``"Trend"`` or ``"Residuals"``."""
+        values = {
             "Data": self.data,
             "Trend": self.data - self.residuals,
             "Residuals": self.residuals,
-        }
-        for panel, (title, values) in zip(self.ax_, panels.items(), strict=True):
-            if self.data.ndim == 1:
-                panel.plot(ticks[0], values, color=BLUE, linewidth=0.8)
-                panel.set(xlabel=names[0])
-                label_ticks(panel.xaxis, ticks[0])
-                if title == "Trend":
-                    panel.set_ylim(self.ax_[0].get_ylim())
-            else:
-                draw_map(panel, values[middle], ticks[0], ticks[1], centred=title == "Residuals")
-                panel.set(xlabel=names[1], ylabel=names[0])
-            panel.set_title(title + literal(where))
-        return self
+        }[title]
+        ticks = [positions(at) for _, at in self.labels[:2]]
+        names = [axis_title(name, at) for name, at in self.labels]
+        if self.data.ndim == 1:
+            ax.plot(ticks[0], values, color=BLUE, linewidth=0.8)
+            ax.set(xlabel=names[0])
+            label_ticks(ax.xaxis, ticks[0])
+            if title == "Trend":
+                low, high = np.nanmin(self.data), np.nanmax(self.data)
+                ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+        else:
+            middle = (slice(None), slice(None), *(n // 2 for n in self.data.shape[2:]))
+            draw_map(ax, values[middle], ticks[0], ticks[1], centred=title == "Residuals")
+            ax.set(xlabel=names[1], ylabel=names[0])
+        where = "".join(f", {name} = {at[len(at) // 2]}" for name, at in self.labels[2:])
+        ax.set_title(title + literal(where))
 
 
 @dataclass

@@ -10,7 +10,18 @@ from .._field.field import as_field, squeeze_shape
 from .._field.labels import axis_labels
 from .._spec_tests.stationarity import StationarityTest
 from .._typing import Array
-from ._display import BLUE, GREY, RED, draw_map, find_step, literal, new_figure
+from ._display import (
+    BLUE,
+    GREY,
+    RED,
+    axis_title,
+    draw_map,
+    find_step,
+    label_ticks,
+    literal,
+    new_figure,
+    positions,
+)
 
 
 @dataclass
@@ -34,7 +45,10 @@ class StationarityDisplay:
 
         ``X`` labels the axes, and shows the gaps.
         """
-        test, X = find_step(estimator, StationarityTest, X)
+        return cls._of(*find_step(estimator, StationarityTest, X)).plot(ax)
+
+    @classmethod
+    def _of(cls, test: StationarityTest, X: Any) -> Self:
         full, axis = test.variance_map_.shape, test.dependence_axis_
         shape = squeeze_shape(full)
         X = test.variance_map_ if X is None else X
@@ -47,29 +61,32 @@ class StationarityDisplay:
             kind: tuple(side for side, n in zip(region, full, strict=True) if n > 1)
             for kind, region in test.regions_.items()
         }
-        return cls(maps, regions, test.pvalues_, axis, axis_labels(X)).plot(ax)
+        return cls(maps, regions, test.pvalues_, axis, axis_labels(X))
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a sequence of two axes, or on a new figure."""
         self.ax_ = new_figure(figsize=(10, 3.8)).subplots(1, 2) if ax is None else ax
         self.figure_ = self.ax_[0].figure
-        names = [literal(name) for name, _ in self.labels]
-        # Labels that are neither numbers nor dates give way to positions.
-        ticks = [at if at.dtype.kind in "iufM" else np.arange(len(at)) for _, at in self.labels]
-        for panel, kind in zip(self.ax_, self.maps, strict=True):
-            middle = tuple((side.start + side.stop) // 2 for side in self.regions[kind][2:])
-            where = "".join(
-                f", {name} = {at[k]}"
-                for name, at, k in zip(names[2:], ticks[2:], middle, strict=True)
-            )
-            panel.set_title(f"{kind.capitalize()}, p = {self.pvalues[kind]:.3g}{where}")
-            if len(names) == 1:
-                self._curve(panel, kind, ticks[0])
-                panel.set(xlabel=names[0])
-            else:
-                self._map(panel, kind, self.maps[kind][(..., *middle)], ticks)
-                panel.set(xlabel=names[1], ylabel=names[0])
+        for kind, panel in zip(self.maps, self.ax_, strict=True):
+            self.draw(kind, panel)
         return self
+
+    def draw(self, kind: str, ax: Any) -> None:
+        """Draw one panel: ``"variance"`` or ``"dependence"``."""
+        names = [axis_title(name, at) for name, at in self.labels]
+        ticks = [positions(at) for _, at in self.labels]
+        middle = tuple((side.start + side.stop) // 2 for side in self.regions[kind][2:])
+        where = "".join(
+            f", {name} = {at[k]}" for name, at, k in zip(names[2:], ticks[2:], middle, strict=True)
+        )
+        ax.set_title(f"{kind.capitalize()}, p = {self.pvalues[kind]:.3g}{where}")
+        if len(names) == 1:
+            self._curve(ax, kind, ticks[0])
+            ax.set(xlabel=names[0])
+            label_ticks(ax.xaxis, ticks[0])
+        else:
+            self._map(ax, kind, self.maps[kind][(..., *middle)], ticks)
+            ax.set(xlabel=names[1], ylabel=names[0])
 
     def _curve(self, ax: Any, kind: str, at: Array) -> None:
         ax.plot(at, self.maps[kind], color=BLUE)

@@ -41,7 +41,7 @@ def test_an_untapered_fit_warns_and_the_default_test_tapers():
     assert test.score(JUMPY) == pytest.approx(test.statistic_)
     exact = sk.PortmanteauTest(MODEL, residuals="exact", n_bootstrap=1).fit(JUMPY)
     assert_allclose(test.correlations_, exact.correlations_, atol=0.03)
-    assert "tapered" in str(sk.diagnose(JUMPY, models=[MODEL], n_bootstrap=39))
+    assert "tapered" in str(sk.diagnose(JUMPY, models=[MODEL], method="whittle", n_bootstrap=39))
 
 
 def test_ordinary_series_get_no_taper():
