@@ -1,5 +1,7 @@
 """The errors and the intervals of LikelihoodEstimator, on fields and on series."""
 
+import warnings
+
 import numpy as np
 from common import repeat, scattered, table, within
 
@@ -27,17 +29,18 @@ def smooth_field():
         return (
             *errors,
             _covers(dense.conf_int()[0], 6),
-            _covers(near.conf_int(method="normal")[0], 6),
+            _covers(dense.conf_int(method="normal")[0], 6),
         )
 
-    found = repeat("smooth field", once, 500)
+    found = repeat("smooth field", once, 1000)
     rmse = [f"{x:.3f}" for x in np.sqrt((found[:, :3] ** 2).mean(axis=0))]
     rows = [
         ["default (dense REML)", rmse[0], _percent(found[:, 3], 93)],
-        ["neighbours, normal intervals", rmse[1], _percent(found[:, 4], 93)],
+        ["the same, with normal intervals", "", _percent(found[:, 4], 93)],
+        ["neighbours", rmse[1], ""],
         ["debiased Whittle", rmse[2], ""],
     ]
-    title = "Matern 3/2, range 6, 24 x 24 with 10% gaps, 500 replications"
+    title = "Matern 3/2, range 6, 24 x 24 with 10% gaps, 1,000 replications"
     return table(title, ["fit", "RMSE of the log range", "coverage"], rows)
 
 
@@ -75,18 +78,21 @@ def solvers():
             X = np.where(
                 scattered((44, 44), 0.1), model.simulate((44, 44), coef, random_state=rng), np.nan
             )
-            dense, near = (
-                LikelihoodEstimator(model, solver=s).fit(X) for s in ("dense", "neighbours")
-            )
+            dense = LikelihoodEstimator(model, solver="dense").fit(X)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                near = LikelihoodEstimator(model, solver="neighbours").fit(X)
+            warned = any("approximation" in str(w.message) for w in caught)
             free = dense.stderr_ > 0
-            return np.max(np.abs(near.coef_ - dense.coef_)[free] / dense.stderr_[free])
+            return np.max(np.abs(near.coef_ - dense.coef_)[free] / dense.stderr_[free]), warned
 
-        shifts = repeat(name, once, 25)
-        rows.append([name, f"{np.median(shifts):.3f}", f"{shifts.max():.3f}"])
+        shifts, warned = repeat(name, once, 25).T
+        unwarned = shifts[warned == 0].max(initial=0)
+        rows.append([name, f"{np.median(shifts):.2f}", f"{unwarned:.2f}", int(warned.sum())])
     title = (
         "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 25 fields"
     )
-    return table(title, ["model", "median", "largest"], rows)
+    return table(title, ["model", "median", "largest without a warning", "warned"], rows)
 
 
 def series():

@@ -116,7 +116,7 @@ def _unevenness(content: Content) -> Iterator[str]:
     if (found := content.get("stationarity")) is None:
         return
     if found["pvalue"] > content["alpha"]:
-        yield f"There is no sign that the variance or dependence varies (p = {found['pvalue']:.3g})."
+        yield f"There is no sign of uneven variance or dependence (p = {found['pvalue']:.3g})."
         return
     if change := found["changes"].get("variance"):
         yield (

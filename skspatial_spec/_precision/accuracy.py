@@ -1,5 +1,6 @@
 """Checking the neighbour solver against itself with more neighbours, and taking more if need be."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -40,13 +41,20 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
     free = np.flatnonzero(~Search(family, solver.observed.shape).at_zero(theta))
     best = NeighbourSolver(family, observed, len(_AFFORDABLE)).slopes(theta, problem)
     inverse = damped_inverse(best.curvature[np.ix_(free, free)])
+    floor = 0.0
     for level in range(len(_AFFORDABLE)):
         rough = solver if whole and not level else NeighbourSolver(family, observed, level)
-        step = inverse @ (best.gradient - rough.slopes(theta, problem).gradient)[free]
-        shift = float(np.max(np.abs(step) / np.sqrt(2 * np.diag(inverse)), initial=0))
-        yield shift
-    # In comparisons with the dense solver, the last level left a third of that or less.
-    yield shift / 3
+        own = rough.slopes(theta, problem)
+        found = np.abs(inverse @ (best.gradient - own.gradient)[free]) / np.sqrt(
+            2 * np.diag(inverse)
+        )
+        # That shift is random, and may be small by chance. The loss of information gives its size.
+        loss = np.diag(damped_inverse(own.curvature[np.ix_(free, free)])) / np.diag(inverse) - 1
+        shift = float(np.max(np.maximum(found, np.sqrt(np.minimum(np.abs(loss), 1))), initial=0))
+        yield math.hypot(shift, floor)
+        # Beside the dense solver, the last level was left with about a third of the first's shift.
+        floor = floor or shift / 3
+    yield floor
 
 
 def refine(
