@@ -93,7 +93,7 @@ class Search:
         tried: list[dict[str, Any]] = []
         seen = {one_line(candidate.model) for candidate in ranking.candidates}
         for _ in range(_ROUNDS[large]):
-            leader, survivor = ranking.candidates[0], ranking.survivor
+            leader, survivor = ranking.candidates[0], ranking.survivor if ranking.settled else None
             proposals = self._for_series() if ranking.way.given.ndim == 1 else self._for_field()
             for feature, name, model in proposals:
                 small_enough = (
@@ -110,7 +110,7 @@ class Search:
                 if found and (survivor is None or found.bic < survivor.bic - margin):
                     ranking.enter(found)
             ranking.test_leaders()
-            if ranking.candidates[0] is leader or ranking.survivor:
+            if ranking.candidates[0] is leader or ranking.settled:
                 break
         return tried
 
@@ -122,15 +122,21 @@ class Search:
 
     def _for_series(self) -> Iterator[Proposal]:
         ranking, period = self.ranking, self.period
-        best = next((c for c in ranking.candidates if c.portmanteau), ranking.candidates[0])
-        if ranking.way.name == "likelihood" and (self.unit_root or not ranking.survivor):
+        # Lags are added to the best of the models that have them.
+        linear = (
+            c
+            for c in ranking.candidates
+            if c.portmanteau and type(c.model) in (ARMA, ARIMA, ARFIMA)
+        )
+        best = next(linear, ranking.candidates[0])
+        if ranking.way.name == "likelihood" and (self.unit_root or not ranking.settled):
             for p, q in ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0)):
                 yield "differences", f"ARIMA({p},1,{q})", ARIMA(p, 1, q)
         if period and period == round(period) and ranking.way.name == "likelihood":
             s = round(period)
             yield "seasonal differences", f"ARIMA(0,1,1)(0,1,1){s}", ARIMA(0, 1, 1, (0, 1, 1, s))
             yield "seasonal differences", f"ARIMA(1,0,1)(0,1,1){s}", ARIMA(1, 0, 1, (0, 1, 1, s))
-        if ranking.survivor:
+        if ranking.settled:
             return
         lags = [lag for (lag,) in self._missing_lags(best)]
         model = best.model if isinstance(best.model, ARMA | ARIMA) else ARMA(1, 1)
@@ -146,14 +152,15 @@ class Search:
         if set(lags) - own:
             name = f"{best.name} with lags {', '.join(str(k) for k in lags if k not in own)}"
             yield "the missing lags", name, clone(model).set_params(p=sorted(own | set(lags)))
-        if lags and 3 < max(lags) <= 13:
-            yield "the missing lags", f"ARMA({max(lags)},0)", ARMA(max(lags), 0)
+        for order in (k for k in lags if 3 < k <= 13):
+            steps = model.d if isinstance(model, ARIMA) else 0
+            yield "the missing lags", f"ARIMA({order},{steps},0)", ARIMA(order, steps, 0)
         yield "a second scale", "ARFIMA(1,d,1)", ARFIMA(1, 1)
         yield "a second scale", "ARMA(2,2)", ARMA(2, 2)
 
     def _for_field(self) -> Iterator[Proposal]:
         ranking, field = self.ranking, self.ranking.way.residuals
-        stuck, small = ranking.survivor is None, field.n_observed <= _SMALL
+        stuck, small = not ranking.settled, field.n_observed <= _SMALL
         leader = ranking.candidates[0]
         named = {c.name: c for c in ranking.candidates}
         plain = [

@@ -18,7 +18,8 @@ _MOST_OUTLIERS = 20
 #: A power of the values is advised if it gains this much log-likelihood in all, and per cell.
 _CLEAR_GAIN, _USEFUL_GAIN = 5.4, 0.01
 _POWERS = {"reciprocal": -1.0, "logarithm": 0.0, "square root": 0.5, "square": 2.0}
-_MIN_SEASONS = 3
+#: A wave of whole period is a season after so many cycles, and any other after so many.
+_MIN_SEASONS, _STEADY_CYCLES = 3, 20
 
 
 def label_of(cell: Sequence[int], labels: list[tuple[str, Array]]) -> str:
@@ -111,6 +112,8 @@ def find_season(residuals: Field, labels: list[tuple[str, Array]]) -> dict[str, 
     if found.kind != "sinusoid":
         return None
     whole = abs(found.value - round(found.value)) <= max(3 * found.stderr, 2e-3 * found.value)
+    if not whole and len(series) < _STEADY_CYCLES * found.value:
+        return None
     period = float(round(found.value)) if whole else float(f"{found.value:.6g}")
     return {"period": period, "interval": list(found.interval), "axis": labels[-1][0]}
 

@@ -23,6 +23,8 @@ from .ways import Way
 #: Above so many cells, only the best few candidates are tested; above the second, only the best,
 #: and by the portmanteau test alone.
 TEST_ALL_CELLS, LARGE = 5000, 20_000
+#: A difference in BIC that leaves no doubt.
+CLEARLY_WORSE = 10
 
 TestT = TypeVar("TestT", bound=ModelTest)
 
@@ -106,6 +108,13 @@ class Ranking:
     @property
     def survivor(self) -> Candidate | None:
         return next((c for c in self.candidates if c.verdict == "survives"), None)
+
+    @property
+    def settled(self) -> bool:
+        """Whether a model survives that is not clearly worse than one that fails."""
+        return (
+            self.survivor is not None and self.survivor.bic < self.candidates[0].bic + CLEARLY_WORSE
+        )
 
     @property
     def best(self) -> Candidate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._spec_tests.misfit import in_words
 from .._summary import Block, Heading, Table, describe_shape, format_lag, some
+from .ranking import CLEARLY_WORSE
 
 Content: TypeAlias = dict[str, Any]
 
@@ -40,7 +41,7 @@ def _verdict(content: Content) -> Iterator[str]:
             "to "
             "be proved right: the data may be too few to show a flaw."
         )
-        if best["bic"] > models[0]["bic"] + 10:
+        if best["bic"] > models[0]["bic"] + CLEARLY_WORSE:
             yield (
                 f"{models[0]['name']} predicts better (by {best['bic'] - models[0]['bic']:.0f} in "
                 "BIC), although it does not survive."
@@ -289,7 +290,20 @@ def details(content: Content) -> list[Block]:
         )
         for key, value in best["params"].items()
     ]
-    notes = [f"* {row['name']}: {' '.join(row['warnings'])}" for row in models if row["warnings"]]
+    brief = [
+        row["name"]
+        for row in models
+        if row is not best and row["at_edge"] and len(row["warnings"]) == 1
+    ]
+    notes = [
+        f"* {row['name']}: {' '.join(row['warnings'])}"
+        for row in models
+        if row["warnings"] and row["name"] not in brief
+    ]
+    if brief:
+        notes.append(
+            f"* These estimates lie at the edge of their admissible region: {_listed(brief)}."
+        )
     method = (
         "restricted likelihood" if content.get("method") == "likelihood" else "Whittle's likelihood"
     )

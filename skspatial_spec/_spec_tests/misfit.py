@@ -11,7 +11,7 @@ from scipy import special
 
 from .._lattice.frequencies import multiplicity
 from .._lattice.lags import box_lags, cosine_sums
-from .._linalg import damped_inverse
+from .._trend.design import independent
 from .._typing import Array, Shape
 
 #: The reach of the autoregression that is fitted to the residuals of a series, and of a field.
@@ -20,7 +20,7 @@ _TILE_CELLS, _BINS = 50, 20
 
 
 def from_correlation(ratios: Array, weights: Array, shape: Shape, cells: float) -> float:
-    """From an autoregression of the residuals, whose flat spectrum is ``ratios``."""
+    """From the best autoregression of the residuals, whose flat spectrum is ``ratios``."""
     reach = (
         min(_SERIES_REACH, shape[0] // 4)
         if len(shape) == 1
@@ -30,13 +30,18 @@ def from_correlation(ratios: Array, weights: Array, shape: Shape, cells: float) 
     )
     lags = box_lags([min(int(reach), (n - 1) // 2) for n in shape])
     lags = lags[len(lags) // 2 :]
-    lags = lags[(lags**2).sum(axis=1) <= reach**2]
+    lengths = (lags**2).sum(axis=1)
+    lags = lags[np.argsort(lengths, kind="stable")][: np.sum(lengths <= reach**2)]
     apart = (lags[:, None] - lags).reshape(-1, len(shape))
     # Frequencies without a weight tell nothing, so they count as ordinary.
     spectrum = np.where(weights > 0, np.maximum(ratios, 0), 1.0) * multiplicity(shape)
     matrix = cosine_sums(spectrum[None], shape, apart)[0].reshape(len(lags), -1)
-    gain = math.log(damped_inverse(matrix)[0, 0] * matrix[0, 0]) / 2
-    return max(gain - (len(lags) - 1) / (2 * cells), 0.0)
+    # The share of the variance that each lag in turn explains, from a factor with lag zero last.
+    kept, root = independent(np.roll(matrix / matrix[0, 0], -1, (0, 1)))
+    if kept[-1] != len(lags) - 1:
+        return math.log(cells)
+    gains = -np.log1p(-np.cumsum(root[-1, :-1] ** 2)) / 2
+    return float(np.max(gains - np.arange(1, len(root)) / (2 * cells), initial=0))
 
 
 def from_unevenness(residuals: Array, observed: Array) -> float:
