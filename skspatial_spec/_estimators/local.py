@@ -125,7 +125,7 @@ class LocalWhittleEstimator(Stored):
                 warn_unreliable(
                     f"d = {self.d_:.2f}. Above 0.75 the standard error does not hold, and above 1 "
                     "the estimate is pulled towards 1. Use method='exact', the two-step exact "
-                    "local Whittle estimate."
+                    "local Whittle estimate, or estimate d from the differences and add 1."
                 )
         elif not -0.5 < self.d_ < 1.75:
             remedy = "differences, and add" if self.d_ > 0 else "cumulative sums, and subtract"

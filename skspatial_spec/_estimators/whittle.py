@@ -42,10 +42,11 @@ class WhittleEstimator(_TaperedEstimator):
     taper : "hann", "tukey", ("tukey", fraction), float or callable, optional
         ``"hann"`` is the cosine bell. Tukey's taper covers the given fraction of each axis, by
         default a half. A callable maps positions in (0, 1) to weights.
-    covariance : {"auto", "sandwich", "asymptotic"}, default="auto"
+    covariance : {"auto", "sandwich", "asymptotic", "robust"}, default="auto"
         ``"sandwich"`` allows for the leakage, taper and gaps of the lattice in hand.
         ``"asymptotic"`` is the large-sample formula. ``"auto"`` takes that for Whittle's
-        estimator on a series, and the sandwich otherwise.
+        estimator on a series, and the sandwich otherwise. ``"robust"`` also allows for uneven
+        variance.
     residuals : {"auto", "circular", "padded"}, default="auto"
         Whether whitening wraps the field round, or sets cells beyond its edge to the mean.
         ``"auto"`` wraps a field, and gives the one-step errors of a series.

@@ -77,6 +77,7 @@ def run_test(
     """
     # On a series, what was removed matters to the choice of calibration and to replicates alone.
     moot = cases[0].field.ndim == 1 and calibration and calibration.choice == "asymptotic"
+    batched = [study and not case.exact and case.fitted is None for case in cases]
     alike: dict[object, list[int]] = {}
     for k, case in enumerate(cases):
         kind = (
@@ -92,7 +93,7 @@ def run_test(
         if calibration:
             calibration.choose(procedure, first.field, None)
         fields = [procedure.errors(cases[k]) for k in rows]
-        if study:
+        if batched[rows[0]]:
             values = np.array([procedure.values(field) for field in fields])
             estimator, fit = None, procedure.estimate(values)
         else:

@@ -190,9 +190,12 @@ class QQDisplay(Display):
         random_state: Seed = 0,
         ax: Any = None,
     ) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.MarginalTest`."""
+        """Plot from a fitted :class:`~skspatial_spec.MarginalTest`: its innovations, if it has a
+        model.
+        """
         test, X = find_step(estimator, MarginalTest, X)
-        field, law = as_field(test._residuals(X)), StandardLaw(test.dist)
+        field = as_field(test._residuals(X) if test.model is None else test.innovations_)
+        law = StandardLaw(test.dist)
         values = field.standardised()[0]
         seen = present(values, field.observed)
         ranks = np.unique(

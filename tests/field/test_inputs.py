@@ -114,7 +114,7 @@ def test_bad_fields_name_the_cause(estimator, X, message):
         (sk.ModifiedWhittleEstimator(), "DebiasedWhittleEstimator"),
         (sk.LocalWhittleEstimator(), "DebiasedWhittleEstimator"),
         (sk.LatticeSpecTest(sk.WhittleEstimator()), "DebiasedWhittleEstimator"),
-        (sk.CycleTest(), "PortmanteauTest"),
+        (sk.CycleTest(sk.DebiasedWhittleEstimator()), "PortmanteauTest"),
         (sk.PortmanteauTest(method="ljung-box"), "defaults"),
         (sk.PortmanteauTest(calibration="asymptotic"), "bootstrap"),
         (sk.MarginalTest("logistic"), "surrogate"),

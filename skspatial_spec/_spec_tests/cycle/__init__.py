@@ -83,7 +83,9 @@ class CycleTest(ModelTest):
 
     def _procedure(self, case: Case) -> CycleProcedure:
         if not case.exact:
-            case.field.require_complete("CycleTest", "Use a LikelihoodEstimator as its model.")
+            case.field.require_complete(
+                "CycleTest", "Give it a LikelihoodEstimator, or use PortmanteauTest."
+            )
         return CycleProcedure(self, case, self.method, self.resampling, self.periods)
 
     def _fit(self, case: Case, X: object) -> Self:

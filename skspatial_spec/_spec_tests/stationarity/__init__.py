@@ -7,7 +7,10 @@ import numpy as np
 from sklearn.utils import Tags
 
 from ..._checks import warn_unreliable
+from ..._estimators.common import BaseModelEstimator
+from ..._precision.posterior import Posterior
 from ..._resampling.engine import bootstrap_pvalue
+from ..._trend.trend import Detrended, Trend
 from ..._typing import Array, parameters
 from ..model_test import ModelTest
 from ..procedure import Case
@@ -90,6 +93,13 @@ class StationarityTest(ModelTest):
 
     _title = "Test of stationarity"
     _keeps_start = True
+
+    def _case_of(self, fitted: BaseModelEstimator, posterior: Posterior, trend: Trend) -> Case:
+        if posterior.solver.observed.ndim == 1:
+            return super()._case_of(fitted, posterior, trend)
+        # A field's one-step errors mix the model's own innovations, so skewed ones would look like
+        # patchy variance. The model's filter is used instead, at the likelihood's estimate.
+        return Case(Detrended(posterior.detrended(), trend), fitted=fitted)
 
     def _procedure(self, case: Case) -> StationarityProcedure:
         return StationarityProcedure(self, case)
