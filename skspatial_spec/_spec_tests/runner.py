@@ -80,11 +80,7 @@ def run_test(
     batched = [study and not case.exact and case.fitted is None for case in cases]
     alike: dict[object, list[int]] = {}
     for k, case in enumerate(cases):
-        kind = (
-            (case.smooth, None if moot else case.residuals.removed)
-            if study and not case.exact
-            else k
-        )
+        kind = (case.smooth, None if moot else case.residuals.removed) if batched[k] else k
         alike.setdefault(kind, []).append(k)
     results = {}
     for rows in alike.values():
