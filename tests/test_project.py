@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from matplotlib import pyplot
 
 import skspatial_spec
@@ -18,6 +19,7 @@ from skspatial_spec import OLSDetrender, rejection_rate
 from skspatial_spec.models import SAR
 
 ROOT = Path(__file__).parent.parent
+REPLICATION = ROOT / "examples" / "replication"
 LAYERS = [
     {"_typing", "_version"},
     {"_checks", "_linalg", "_pipelines", "_summary", "datasets"},
@@ -74,16 +76,38 @@ def test_code_in_the_docs_runs(page):
     pyplot.close("all")
 
 
-def test_a_replication_script_rewrites_its_own_table_alone(tmp_path):
-    script = ROOT / "examples" / "replication" / "run.py"
-    page, old = tmp_path / "page.md", (ROOT / "docs" / "calibration.md").read_text("utf-8")
+def replicate(monkeypatch, *options):
+    monkeypatch.syspath_prepend(REPLICATION)
+    monkeypatch.setattr(sys, "argv", ["run.py", "--scale", "0.002", *map(str, options)])
+    with parallel_config("sequential"):
+        runpy.run_path(str(REPLICATION / "run.py"), run_name="__main__")
+
+
+@pytest.mark.parametrize("place", ["", "absent.md"])
+def test_a_replication_script_rewrites_its_own_table_alone(tmp_path, monkeypatch, place):
+    page, old = tmp_path / "page.md", (ROOT / "docs" / "papers.md").read_text("utf-8")
     page.write_text(old, encoding="utf-8")
-    options = ["--scale", "0.002", "--output", tmp_path, "--page", page]
-    subprocess.run([sys.executable, script, *options, "dalla_hidalgo:power"], check=True)
-    table = (tmp_path / "dalla_hidalgo_power.md").read_text(encoding="utf-8")
+    (tmp_path / "other.md").write_text("# Other\n", encoding="utf-8")
+    options = ["--output", tmp_path / "tables", "--page", tmp_path / place]
+    replicate(monkeypatch, *options, "dalla_hidalgo:power")
+    table = (tmp_path / "tables" / "dalla_hidalgo_power.md").read_text(encoding="utf-8")
     before, after = page.read_text(encoding="utf-8").split(table)
     assert "(81.15)" in table and "(81.15)" not in before + after
     assert old.startswith(before) and old.endswith(after)
+    assert (tmp_path / "other.md").read_text(encoding="utf-8") == "# Other\n"
+
+
+def test_a_table_without_a_mark_is_reported(tmp_path, monkeypatch):
+    with pytest.raises(SystemExit, match="<!-- dalla_hidalgo_power -->"):
+        replicate(monkeypatch, "--page", tmp_path, "dalla_hidalgo:power")
+
+
+def test_every_study_is_listed():
+    studies = {p.stem for p in REPLICATION.glob("*.py") if "\nTABLES = " in p.read_text("utf-8")}
+    listed = re.findall(
+        r'^    "(\w+)",$', (REPLICATION / "run.py").read_text("utf-8"), re.MULTILINE
+    )
+    assert "stress" in studies and studies <= set(listed)
 
 
 def import_graph():

@@ -19,7 +19,7 @@ def size():
     for name, (model, coef) in NULLS.items():
         for n in (64, 128):
             tests = [
-                CycleTest(model, resampling=scheme, bootstrap="iid", n_bootstrap=99)
+                CycleTest(model, "lm", resampling=scheme, bootstrap="iid", n_bootstrap=99)
                 for scheme in SCHEMES
             ]
             tests += [

@@ -1,6 +1,7 @@
-"""Regenerate the tables of docs/calibration.md and, for the study "uneven", docs/evidence.md.
+"""Run the simulation studies, and print their tables.
 
-All of them take about an hour and a half on two cores. With --scale 0.1 they take a tenth as long.
+With "--page docs", each table also replaces the old one in whichever page has its mark. All the
+studies take some hours on two cores. With --scale 0.1 they take about a tenth as long.
 """
 
 import argparse
@@ -19,13 +20,21 @@ STUDIES = [
     "koul_mimoto_surgailis",
     "stress",
     "uneven",
+    "exact",
+    "whitened",
+    "memory",
+    "cycles",
+    "stationarity",
+    "innovations",
+    "diagnosis",
 ]
 
 
-def page_of(name, page):
-    """The page that has a table's mark: the given one, or else one in the same folder."""
-    pages = [page, *sorted(page.parent.glob("*.md"))]
-    return next((p for p in pages if f"<!-- {name} -->\n" in p.read_text(encoding="utf-8")), page)
+def page_of(name, place):
+    """The page with a table's mark, or None. The place is a folder, or any page in it."""
+    folder = place if place.is_dir() else place.parent
+    pages = filter(Path.is_file, [place, *sorted(folder.glob("*.md"))])
+    return next((p for p in pages if f"<!-- {name} -->\n" in p.read_text(encoding="utf-8")), None)
 
 
 def replace_table(page, name, text):
@@ -42,9 +51,10 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}, or study:table")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor for all replications")
     parser.add_argument("--output", type=Path, help="a folder in which to write a file per table")
-    parser.add_argument("--page", type=Path, help="a page to update, such as docs/calibration.md")
+    parser.add_argument("--page", type=Path, help="a folder of pages to update, or one of them")
     arguments = parser.parse_args()
     common.SCALE = arguments.scale
+    unplaced = []
     for name in arguments.studies or STUDIES:
         name, _, only = name.partition(":")
         for make in importlib.import_module(name).TABLES:
@@ -55,5 +65,9 @@ if __name__ == "__main__":
                 if arguments.output:
                     arguments.output.mkdir(parents=True, exist_ok=True)
                     (arguments.output / f"{label}.md").write_text(text, encoding="utf-8")
-                if arguments.page:
-                    replace_table(page_of(label, arguments.page), label, text)
+                if arguments.page and (page := page_of(label, arguments.page)):
+                    replace_table(page, label, text)
+                elif arguments.page:
+                    unplaced.append(f"<!-- {label} -->")
+    if unplaced:
+        raise SystemExit(f"No page at {arguments.page} has the mark {', '.join(unplaced)}.")
