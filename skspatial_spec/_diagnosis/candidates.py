@@ -106,8 +106,11 @@ class Search:
                 tried.append(
                     {"feature": feature, "name": name, "gain": found and leader.bic - found.bic}
                 )
-                margin = 0.0 if feature == "differences" else _DECISIVE
-                if found and (survivor is None or found.bic < survivor.bic - margin):
+                # An integrated model is kept in view, since a unit root cannot be ruled out.
+                bar = leader.bic if survivor is None else survivor.bic - _DECISIVE
+                if found and found.bic < (
+                    leader.bic + _DECISIVE if feature == "differences" else bar
+                ):
                     ranking.enter(found)
             ranking.test_leaders()
             if ranking.candidates[0] is leader or ranking.settled:
@@ -117,8 +120,8 @@ class Search:
     def _missing_lags(self, candidate: Candidate) -> list[tuple[int, ...]]:
         if (test := candidate.portmanteau) is None:
             return []
-        worst = np.argsort(-np.abs(test.zscores_), kind="stable")[:3]
-        return sorted(tuple(test.lags_[k].tolist()) for k in worst if abs(test.zscores_[k]) > 2.3)
+        worst = np.argsort(-np.abs(test.zscores_), kind="stable")[: 2 + test.lags_.shape[1]]
+        return sorted(tuple(test.lags_[k].tolist()) for k in worst if abs(test.zscores_[k]) > 2)
 
     def _for_series(self) -> Iterator[Proposal]:
         ranking, period = self.ranking, self.period
@@ -197,10 +200,10 @@ class Search:
             yield "a smoother Matern", "Matern + nugget", Matern(isotropic=False, nugget=True)
         if not stuck or (not leader.added and skew > 2.0 and not small):
             return
-        if not isinstance(leader.model, Sum) or not isinstance(leader.model.right, Exponential):
+        if not _has(leader.model, Exponential()):
             yield "a second scale", f"{leader.name} + second scale", leader.model + Exponential()
-        if (lags := self._missing_lags(leader)) and not isinstance(leader.model, Product):
-            name = f"{leader.name} with lags {', '.join(map(format_lag, lags))}"
+        if (lags := self._missing_lags(leader)) and not _is_filtered(leader.model):
+            name = f"{leader.name} + lags {' '.join(map(format_lag, lags))}"
             yield "the missing lags", name, _with_lags(leader.model, lags)
 
 
@@ -209,6 +212,10 @@ def _with_lags(model: SpectralModel, lags: list[tuple[int, ...]]) -> SpectralMod
     if isinstance(model, Sum) and isinstance(model.right, AxisEffects):
         return _with_lags(model.left, lags) + model.right
     return model * SMA(neighbours=[[lag] for lag in lags])
+
+
+def _is_filtered(model: SpectralModel) -> bool:
+    return isinstance(model, Product) or (isinstance(model, Sum) and _is_filtered(model.left))
 
 
 def _has(model: SpectralModel, part: SpectralModel) -> bool:

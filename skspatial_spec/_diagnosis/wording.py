@@ -31,8 +31,9 @@ def _verdict(content: Content) -> Iterator[str]:
     models, best = content["models"], best_model(content)
     others = [row["name"] for row in models if row["verdict"] == "survives"][1:]
     if best["verdict"] == "survives":
+        others = others if len(others) < 6 else [*others[:4], f"{len(others) - 4} more"]
         also = (
-            f"These also survive: {some(others, 4)}."
+            f"These also survive: {_listed(others)}."
             if others
             else "No other that was tested does."
         )

@@ -24,6 +24,8 @@ from .table import MAX_INTEGRATED_MEMORY
 
 #: A range may pass this many times the lattice's side, where the likelihood has long been flat.
 _FAR = 25
+#: Below this a nugget or a variance ratio moves by amounts, and not by factors.
+_NEGLIGIBLE = 1e-3
 #: Up to this many cells, starts are followed by the solver itself, and beyond it by a cheap one.
 _FEW_CELLS = 700
 #: Beyond this many cells, they are followed on a sample of the blocks.
@@ -33,7 +35,10 @@ _LAST_STEP = {"dense": 0.003, "banded": 0.003, "neighbours": 0.05}
 
 
 class Search(Region):
-    """Ranges and variance ratios move by factors, and zero is reached in a step or two."""
+    """Ranges, nuggets and variance ratios move by factors, which straightens their ridges.
+
+    Zero is still reached in a step or two.
+    """
 
     def __init__(self, family: Family, shape: Shape):
         super().__init__(family, shape)
@@ -41,17 +46,21 @@ class Search(Region):
         self.lengths = np.array([c.length for c in own], bool)
         self.closed = np.array([c.closed for c in own], bool)
         self.upper = np.where(self.lengths, _FAR * self.upper, self.upper)
-        self.scaled = self.lengths | (self.closed & (self.upper > 1e3))
+        self.variances = self.closed & (self.edge < 1e-6)
+        self.scaled = self.lengths | self.variances
         if family.n_lost and family.long_memory:
             self.upper[self.upper == 1.5] = MAX_INTEGRATED_MEMORY
 
     def stretch(self, theta: Array) -> Array:
         """How far each free coefficient moves for a small step of one."""
-        return np.where(self.scaled, theta[..., self.free] + ~self.lengths, 1.0)
+        return np.where(self.scaled, theta[..., self.free] + _NEGLIGIBLE * self.variances, 1.0)
 
     def move(self, theta: Array, step: Array) -> Array:
-        grown = self.stretch(theta) * np.expm1(np.minimum(step, 30))
-        return super().move(theta, np.where(self.scaled, grown, step))
+        growth = np.expm1(np.minimum(step, 30))
+        # A step of minus one would reach zero if it were not a factor, and so it is made to.
+        plunge = np.expm1(-0.5) + (2 * step + 1) * math.exp(-0.5)
+        growth = np.where(self.variances & (step < -0.5), plunge, growth)
+        return super().move(theta, np.where(self.scaled, self.stretch(theta) * growth, step))
 
     def clip(self, theta: Array) -> Array:
         theta = theta.copy()
@@ -150,6 +159,11 @@ def maximise(
     found = _explore(
         solver, problem, starts[: 2 if solver.n_observed <= DENSE_CELLS else 1], say, max_iter
     )
+    if not found:
+        # Whittle's estimate may lie on an edge at which the covariance is singular.
+        tamer, free = starts[:1].copy(), solver.family.free
+        tamer[:, free] = (tamer + solver.family.default)[:, free] / 2
+        found = _explore(solver, problem, tamer[solver.family.admissible(tamer)], say, max_iter)
     if not found:
         raise SingularCovariance
     return found[0], poles
