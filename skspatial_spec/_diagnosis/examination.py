@@ -85,7 +85,7 @@ def _without(
     field = as_field(values.reshape(given.full_shape))
     other = replace(ranking, way=way_for(field, field), candidates=[], notes=[])
     # An outlier looks like a nugget, so the ranking itself may change.
-    count = 12 if given.n_observed <= 1000 else 3 if given.n_observed <= TEST_ALL_CELLS else 0
+    count = 5 if given.n_observed <= 1000 else 3 if given.n_observed <= TEST_ALL_CELLS else 0
     for candidate in {c.name: c for c in (ranking.best, *ranking.candidates[:count])}.values():
         other.enter(other.fit(candidate.name, candidate.model))
     for candidate in other.candidates:

@@ -1,10 +1,10 @@
 """The two ways in which a diagnosis fits its candidates. Each gives criteria that compare."""
 
 import math
-import time
 import warnings
 from dataclasses import replace
 from functools import partial
+from time import monotonic
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -72,7 +72,7 @@ class ExactWay:
         estimator = LikelihoodEstimator(model, detrender=self.detrender, max_iter=60)
         # Several times what any built-in model needs, so that only a runaway is stopped.
         allowed = 20 + min(0.02 * self.given.n_observed, 60) + 1e-3 * self.given.n_observed
-        clock = partial(_check_clock, time.monotonic() + allowed, allowed)
+        clock = partial(_check_clock, monotonic() + allowed, allowed)
         # One approximation for all keeps the candidates comparable.
         settings = replace(estimator._settings(), say=clock, refined=False)
         regression = estimator._fit(self.given, self.exog, None, settings).regression
@@ -109,7 +109,7 @@ class ExactWay:
 
 
 def _check_clock(deadline: float, allowed: float, _: str) -> None:
-    if time.monotonic() > deadline:
+    if monotonic() > deadline:
         raise TooSlow(f"It was stopped after {allowed:.0f} seconds.")
 
 

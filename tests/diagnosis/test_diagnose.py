@@ -1,14 +1,26 @@
+import itertools
 import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from numpy.testing import assert_allclose
 
-from skspatial_spec import Diagnosis, diagnose
+from skspatial_spec import Diagnosis, LikelihoodEstimator, OLSDetrender, diagnose
 from skspatial_spec._cli import cli
-from skspatial_spec.models import ARMA, GARMA, SAR, SMA, WhiteNoise
+from skspatial_spec.models import (
+    ARMA,
+    GARMA,
+    SAR,
+    SMA,
+    AxisEffects,
+    CustomModel,
+    Matern,
+    WhiteNoise,
+)
 
 MARKUP = "<script>alert(1)</script> $\\x$"
 
@@ -103,3 +115,87 @@ def test_command_errors_are_messages_and_lose_nothing(tmp_path):
         result = run(path, *arguments)
         assert result.exit_code == 1 and message in result.stderr
     assert path.read_text().startswith("row")
+
+
+def test_a_mistyped_value_is_named_by_its_labels_and_the_fit_repeated_without_it():
+    values = 50 + SAR().simulate((14, 15), [0.2], random_state=0)
+    values[3, 8] *= 1.4
+    X = xr.DataArray(values, {"row": np.arange(1, 15), "col": 10 * np.arange(15)})
+    report = diagnose(X, models={"SAR": SAR()}, n_bootstrap=39)
+    content = report.to_dict()
+    assert [row["cell"] for row in content["outliers"]] == [[3, 8]]
+    assert "row = 4, col = 80" in " ".join(str(report).split())
+    values[3, 8] = np.nan
+    clean = LikelihoodEstimator(SAR(), detrender=OLSDetrender(2)).fit(values)
+    assert content["without_outliers"]["params"] == pytest.approx(clean.params_)
+
+
+def test_a_trial_ends_with_its_adjusted_means(tmp_path, rng):
+    names = rng.permutation(np.repeat([MARKUP, *"abcdefghi"], 12)).reshape(10, 12)
+    X = SAR().simulate((10, 12), [0.15], random_state=0) + 3 * (names == "c")
+    report = diagnose(X, exog={"gen": names}, models=[SAR()], n_bootstrap=39)
+    (found,) = report.to_dict()["adjusted_means"]
+    direct = (
+        LikelihoodEstimator(SAR(), detrender=OLSDetrender(2))
+        .fit(X, exog={"gen": names})
+        .adjusted_means("gen")
+    )
+    assert_allclose(found["means"], direct.means)
+    assert_allclose(found["sed"], direct.sed)
+    assert str(report).split("Adjusted means for gen")[1].split("\n")[4].startswith("c ")
+    assert "<script" not in report.to_html()
+
+
+def test_a_seasonal_walk_gets_seasons_differences_and_a_forecast(tmp_path, rng):
+    season = 5 * np.cos(np.arange(132) * np.pi / 6)
+    dates = pd.date_range("2001-01-01", periods=120, freq="MS", name="date")
+    walk = np.cumsum(rng.normal(size=120))
+    pd.Series(walk + season[:120], dates, name="level").to_csv(tmp_path / "in.csv")
+    arguments = [
+        "fill",
+        str(tmp_path / "in.csv"),
+        "-o",
+        str(tmp_path / "out.csv"),
+        "--n-bootstrap",
+        "39",
+    ]
+    result = CliRunner().invoke(cli, arguments)
+    text = " ".join(result.stdout.split())
+    assert "season of period 12" in text and "possible unit root" in text and "by ARIMA" in text
+    future = pd.read_csv(tmp_path / "out.csv").iloc[120:]
+    assert future["date"].iloc[[0, -1]].tolist() == ["2011-01-01", "2011-12-01"]
+    assert np.corrcoef(future["level"], season[120:])[0, 1] > 0.9
+    assert np.all(np.diff(future["level_std"]) > 0)
+
+
+@pytest.mark.parametrize(
+    "model, coef, feature",
+    [
+        (Matern(1.5, rotated=True), [4.0, 1.5, 0.8], "rotated"),
+        (SAR() + AxisEffects(0), [0.15, 2.0], "row effects"),
+    ],
+)
+def test_the_search_finds_what_the_default_models_lack(model, coef, feature):
+    report = diagnose(model.simulate((14, 14), coef, random_state=0), n_bootstrap=39)
+    assert feature in report.best and "the search tried" in " ".join(str(report).split())
+
+
+def test_a_skewed_scale_and_uneven_variance_are_reported():
+    X = SAR().simulate((16, 16), [0.15], random_state=0)
+    assert (
+        diagnose(np.exp(X), models=[SAR()], n_bootstrap=39).to_dict()["transformation"]["power"]
+        == 0
+    )
+    X[8:] *= 3
+    found = diagnose(X, models=[SAR()], n_bootstrap=39).to_dict()["stationarity"]
+    assert found["pvalue"] <= 0.05 and "variance" in found["changes"]
+
+
+def test_no_candidate_can_cost_the_report(wheat, monkeypatch):
+    broken = CustomModel(lambda frequencies, a: 1 // 0, coefficients={"a": (0, 1)})
+    report = diagnose(wheat, models={"broken": broken, "SAR": SAR()}, n_bootstrap=39)
+    assert report.best == "SAR" and "broken was not fitted. ZeroDivisionError" in str(report)
+    clock = itertools.count(step=1000)
+    monkeypatch.setattr("skspatial_spec._diagnosis.ways.monotonic", lambda: next(clock))
+    with pytest.raises(ValueError, match="stopped after"):
+        diagnose(wheat, models=[SAR()], n_bootstrap=39)

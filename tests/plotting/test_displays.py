@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 import skspatial_spec as sk
-from skspatial_spec import plotting
-from skspatial_spec.models import SAR
+from skspatial_spec import LikelihoodEstimator, OLSDetrender, plotting
+from skspatial_spec.models import ARIMA, SAR, Exponential
+from skspatial_spec.plotting import ForecastDisplay, VariogramDisplay
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +72,14 @@ def test_labels_reach_the_axes(wheat):
 def test_the_wrong_estimator_is_named(wheat):
     with pytest.raises(ValueError, match="CycleTest"):
         plotting.CycleScanDisplay.from_estimator(sk.OLSDetrender().fit(wheat))
+
+
+def test_the_forecast_and_the_variogram_show_the_fits_own_numbers(wheat):
+    x = pd.Series(np.cumsum(wheat.ravel()[:60]), pd.period_range("2000-01", periods=60, freq="M"))
+    fit = LikelihoodEstimator(ARIMA(0, 1, 0), detrender=OLSDetrender(1)).fit(x)
+    shown = ForecastDisplay.from_estimator(fit, 1)
+    assert_allclose(shown.upper, fit.forecast(1).upper)
+    fit = LikelihoodEstimator(Exponential()).fit(wheat)
+    shown = VariogramDisplay.from_estimator(fit, wheat)
+    assert shown.observed[0][1] == pytest.approx(np.mean((wheat[2:] - wheat[:-2]) ** 2) / 2)
+    assert_allclose(shown.fitted[1], fit.sigma2_ * -np.expm1(-shown.lags[1] / fit.coef_[0]))

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from ..._field.field import Field
 from ..._lattice.frequencies import Frequencies
+from ..._linalg import inverse_root
 from ..._precision.forms import Forms
 from ..._resampling.exact import ExactDraws, pilot_forms
 from ..._resampling.innovations import choose_resampler
@@ -103,7 +104,12 @@ class WhitenedProcedure(Procedure[None]):
         forms = self.forms(self.exact.posterior.dual[None])
         outcome, centred = self.statistics(forms), forms[0] - self.mean
         lags = np.arange(self.first_lag, len(self.mean))
-        zscores = np.array([self._components(np.array([k]))[0] @ centred for k in lags])
+        root = inverse_root(self.spread[: self.n_scores, : self.n_scores])
+        shared, whole = root @ self.spread[: self.n_scores, lags], np.diag(self.spread)[lags]
+        left = whole - (shared**2).sum(axis=0)
+        errors = centred[lags] - root @ centred[: self.n_scores] @ shared
+        new = left > _NEW[self.draws.kind] * whole
+        zscores = new * errors / np.sqrt(np.where(new, left, 1.0))
         outcome.details.update(
             lags=self.lags, radii=np.array(self.radii), zscores=zscores, correlations=centred[lags]
         )
