@@ -23,6 +23,8 @@ from .options import PortmanteauOptions
 #: The replicates that standardise the statistic: at least so many, and so many for each form.
 #: On a large lattice the forms are nearly normal, and each replicate is dear.
 _PILOT, _LARGE_PILOT, _LARGE = (400, 12), (100, 4), 10_000
+#: A form is a direction of its own if earlier ones leave this share of its variance.
+_NEW = 1e-6
 
 
 class WhitenedProcedure(Procedure[None]):
@@ -73,7 +75,7 @@ class WhitenedProcedure(Procedure[None]):
     def _components(self, tested: Array) -> Array:
         """Each tested form less its regression on the scores and the earlier ones, standardised."""
         used = np.append(np.arange(self.n_scores), tested)
-        kept, root = independent(self.spread[np.ix_(used, used)], _NEW[self.draws.kind])
+        kept, root = independent(self.spread[np.ix_(used, used)], _NEW)
         rows = np.zeros((len(used), len(self.mean)))
         rows[np.ix_(kept, used[kept])] = linalg.solve_triangular(
             root, np.eye(len(kept)), lower=True
@@ -108,7 +110,7 @@ class WhitenedProcedure(Procedure[None]):
         shared, whole = root @ self.spread[: self.n_scores, lags], np.diag(self.spread)[lags]
         left = whole - (shared**2).sum(axis=0)
         errors = centred[lags] - root @ centred[: self.n_scores] @ shared
-        new = left > _NEW[self.draws.kind] * whole
+        new = left > _NEW * whole
         zscores = new * errors / np.sqrt(np.where(new, left, 1.0))
         outcome.details.update(
             lags=self.lags, radii=np.array(self.radii), zscores=zscores, correlations=centred[lags]
@@ -120,10 +122,6 @@ class WhitenedProcedure(Procedure[None]):
 
     def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
         return _Flipped(self)
-
-
-#: A form is a direction of its own if earlier ones leave this share of its variance, by precision.
-_NEW: dict[type, float] = {np.float64: 1e-9, np.float32: 1e-6}
 
 
 def _aims(direction: Direction, theta: Array, grid: Frequencies) -> Array:

@@ -8,7 +8,7 @@ from skspatial_spec._precision.unit_root import UnitRoot
 
 
 def test_the_replicates_closed_form_is_the_likelihood_ratio(rng):
-    x = m.ARMA(1).simulate(120, [0.85], random_state=0)
+    x = m.ARMA(1).simulate(120, [0.7], random_state=0)
     x[[5, 6, 70]] = np.nan
     field = as_field(x)
     check = UnitRoot(field, OLSDetrender(1)._design(field, None), 0)
