@@ -9,7 +9,7 @@ from scipy import optimize, signal, stats
 from skspatial_spec import LatticeSpecTest, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA
 
-AR, MA, FRACTIONAL = ARMA(1, 0), ARMA(0, 1), ARFIMA()
+AR, MA, FRACTIONAL = ARMA(1, 0), ARMA(0, 1), ARFIMA(stationary=True)
 # The coefficient, then CvM, LM, efficient, transformed at 1, 2, 3, 5 lags, Ljung-Box at 5, 10, 20,
 # 30. Their moving-average coefficient has the opposite sign to ours.
 SIZES = {
@@ -91,9 +91,11 @@ def _cells(null, aim, truth, n, coef, figures, points):
         *(PortmanteauTest(null, m) for m in (1, 2, 3, 5)),
         *(PortmanteauTest(null, m, "ljung-box") for m in (5, 10, 20, 30)),
     ]
+    # A seed follows from the process, whatever bounds a fit puts on d.
+    process = ARFIMA() if truth is FRACTIONAL else truth
     results = (
         study(
-            (truth, n, coef),
+            (process, n, coef),
             t.set_params(calibration="asymptotic"),
             truth,
             n,

@@ -4,6 +4,7 @@ import itertools
 
 from common import beside, grid, numbers, study, table, within
 
+from skspatial_spec import DebiasedWhittleEstimator as Debiased
 from skspatial_spec import LatticeSpecTest, OLSDetrender, PortmanteauTest, WhittleEstimator
 from skspatial_spec.models import SAR, SMA
 
@@ -69,15 +70,19 @@ HEADER = [
 BANDS = [(3.5, 6.5), (3.5, 6.5), (3, 9), (3.5, 6.5), (3, 9)]
 
 
-def _tests(model, detrender):
-    """The three published tests, and the martingale test with the default estimator."""
+def _default(shape):
+    return Debiased if len(shape) > 1 else WhittleEstimator
+
+
+def _tests(model, detrender, default=Debiased):
+    """The three published tests, and the martingale test with the default Whittle estimator."""
     tapered = WhittleEstimator(model, "hann")
     options = {"bootstrap": "iid", "n_bootstrap": 19, "detrender": detrender}
     return [
         LatticeSpecTest(tapered, "tp", **options),
         *(
             LatticeSpecTest(estimator, calibration=calibration, **options)
-            for estimator in (tapered, model)
+            for estimator in (tapered, default(model))
             for calibration in ("bootstrap", "asymptotic")
         ),
     ]
@@ -109,7 +114,7 @@ def _power(title, published, detrender):
     for truth, fitted, coef, shape, figures in _cells(published, POWER_DESIGNS):
         tests = [
             *_tests(MODELS[fitted], detrender)[:4],
-            PortmanteauTest(MODELS[fitted], bootstrap="iid", detrender=detrender),
+            PortmanteauTest(Debiased(MODELS[fitted]), bootstrap="iid", detrender=detrender),
         ]
         cells = []
         for test, figure in zip(tests, figures, strict=False):
@@ -149,7 +154,8 @@ def further():
     ]
     rows = []
     for model, coef, shape in designs:
-        results = (study((model, shape), test, model, shape, coef) for test in _tests(model, None))
+        tests = _tests(model, None, _default(shape))
+        results = (study((model, shape), test, model, shape, coef) for test in tests)
         rows.append(
             [
                 f"`{model}` {coef}",
@@ -171,7 +177,7 @@ def other_statistics():
         ):
             for calibration, band in (("bootstrap", BANDS[1]), ("asymptotic", BANDS[2])):
                 test = LatticeSpecTest(
-                    SAR(), calibration=calibration, bootstrap="iid", n_bootstrap=19, **options
+                    _default(shape)(SAR()), calibration=calibration, bootstrap="iid", n_bootstrap=19, **options
                 )
                 cells.append(within(study(shape, test, SAR(), shape, [coef]).rate, *band))
         rows.append([f"SAR({coef})", grid(shape), *cells])
@@ -195,8 +201,8 @@ def headline_power():
         model = MODELS[fitted]
         tests = [
             LatticeSpecTest(WhittleEstimator(model, "hann")),
-            LatticeSpecTest(model),
-            PortmanteauTest(model),
+            LatticeSpecTest(Debiased(model)),
+            PortmanteauTest(Debiased(model)),
         ]
         rates = (
             study(
