@@ -1,6 +1,7 @@
 """Families that are derived from one function of a user's."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,9 +72,49 @@ class FromSpectrum(_UserFamily):
         )
 
     def _finite_at_origin(self, theta: Array) -> bool:
+        """The scores count too: a pole of order zero is finite, but its neighbours are not."""
+
+        def at_origin(rows: Array) -> Array:
+            origin = np.zeros((1, self.ndim))
+            return np.array([np.ravel(self.function(origin, **self._named(row))) for row in rows])
+
         with np.errstate(all="ignore"):
-            values = [self.function(np.zeros((1, self.ndim)), **self._named(row)) for row in theta]
-        return bool(np.all(np.isfinite(values)) and np.all(np.array(values) > 0))
+            both = self.differentiate(at_origin, theta)
+        return bool(np.isfinite(both).all() and (both[:, 0] > 0).all())
+
+
+class FromTransfer(FromSpectrum):
+    """The spectrum is a filter's squared gain, and the filter's phase is kept."""
+
+    def __init__(
+        self,
+        ndim: int,
+        coefficients: list[Coefficient],
+        function: Function,
+        margin: Function | None,
+    ):
+        super().__init__(ndim, coefficients, partial(_squared_gain, function), margin)
+        self.filter = function
+
+    def phase(self, theta: Array, grid: Frequencies) -> Array:
+        points = grid.points()
+        return np.array([self._phase(self._named(row), points) for row in theta])
+
+    def _phase(self, coef: dict[str, float], points: Array) -> Array:
+        # A pole or a zero has no phase, and gets none.
+        with np.errstate(all="ignore"):
+            own, opposite = (np.ravel(self.filter(sign * points, **coef)) for sign in (1, -1))
+        finite = np.isfinite(own) & np.isfinite(opposite)
+        if not np.allclose(own[finite], opposite[finite].conj(), 1e-6, 1e-9):
+            raise ValueError(
+                "transfer must be that of a real filter, so that opposite frequencies give "
+                f"conjugate values, but at {coef} they do not."
+            )
+        return np.angle(np.where(finite, own, 1))
+
+
+def _squared_gain(transfer: Function, points: Array, /, **coef: float) -> Array:
+    return np.abs(transfer(points, **coef)) ** 2
 
 
 class FromCovariance(_UserFamily):

@@ -1,12 +1,12 @@
 """A user's own model, from one function."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
 import numpy as np
 
-from .._families.custom import FromCovariance, FromSpectrum, Function
+from .._families.custom import FromCovariance, FromSpectrum, FromTransfer, Function
 from .._families.family import Coefficient, Family
 from .._typing import parameters
 from ._base import Fixed, SpectralModel
@@ -14,7 +14,7 @@ from ._base import Fixed, SpectralModel
 
 @parameters
 class CustomModel(SpectralModel):
-    """A model given by its spectral shape or by its covariance. The rest is derived numerically.
+    """A model given by its spectral shape, covariance or filter. The rest is derived numerically.
 
     Parameters
     ----------
@@ -22,8 +22,8 @@ class CustomModel(SpectralModel):
         ``spectrum(frequencies, **coef)`` maps radians of shape (n, ndim) to n positive values,
         and is even. The constant 1 is white noise of variance ``sigma2``.
     covariance : callable, optional
-        ``covariance(lags, **coef)`` maps lags in cells, of shape (n, ndim), to n values. Give
-        this or ``spectrum``. Leave out the overall scale, which is ``sigma2``.
+        ``covariance(lags, **coef)`` maps lags in cells, of shape (n, ndim), to n values. Leave
+        out the overall scale, which is ``sigma2``.
     coefficients : dict, optional
         ``{name: (lower, upper)}`` or ``{name: (lower, upper, start)}``.
     margin : callable, optional
@@ -32,6 +32,12 @@ class CustomModel(SpectralModel):
     ndim : int, optional
         The only number of axes that the function takes.
     fixed : dict, optional
+    transfer : callable, optional
+        ``transfer(frequencies, **coef)`` gives the complex ``sum(w[k] * exp(-1j * frequencies @
+        k))`` of the filter ``X[t] = sum(w[k] * innovations[t - k])``. Give exactly one of the three
+        functions. The other two imply a symmetric filter. That has the same spectrum, but
+        if the data are not Gaussian only the true filter recovers their innovations, for
+        residuals, kurtosis and the bootstrap.
 
     Examples
     --------
@@ -49,17 +55,26 @@ class CustomModel(SpectralModel):
     margin: Function | None = None
     ndim: int | None = None
     fixed: Fixed = None
+    _: KW_ONLY
+    transfer: Function | None = None
 
     @property
     def _ndim(self) -> int | None:  # type: ignore[override]
         return self.ndim
 
     def _family(self, ndim: int) -> Family:
-        function = self.spectrum or self.covariance
-        if not callable(function) or (self.spectrum and self.covariance):
-            raise ValueError("CustomModel needs exactly one function: spectrum= or covariance=.")
+        kinds = {
+            FromSpectrum: self.spectrum,
+            FromCovariance: self.covariance,
+            FromTransfer: self.transfer,
+        }
+        given = [(kind, function) for kind, function in kinds.items() if function is not None]
+        if len(given) != 1 or not callable(given[0][1]):
+            raise ValueError(
+                "CustomModel needs exactly one function: spectrum=, covariance= or transfer=."
+            )
         coefficients = [_coefficient(*item) for item in (self.coefficients or {}).items()]
-        kind = FromSpectrum if self.spectrum else FromCovariance
+        ((kind, function),) = given
         return kind(ndim, coefficients, function, self.margin)
 
 
