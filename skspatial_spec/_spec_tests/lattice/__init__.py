@@ -45,6 +45,10 @@ class LatticeSpecTest(LatticeOptions):
         The process, on the mesh of ``frequencies_``.
     frequencies_ : list of ndarray
         The frequencies along each axis, in radians.
+    components_ : ndarray or None
+        For the smooth statistic, the terms whose squares it sums, with ``n_components`` along
+        each axis. Those of the martingale process are about independent and standard normal if
+        the model is right and the variance even. Later ones answer to finer detail in the spectrum.
 
     Examples
     --------
@@ -60,6 +64,7 @@ class LatticeSpecTest(LatticeOptions):
 
     def _report(self, result: Result) -> None:
         self.process_, shape = result.details["process"][0], result.field.shape
+        self.components_ = result.details["components"][0] if self.statistic == "smooth" else None
         self.frequencies_ = [
             2 * np.pi * k / n for k, n in zip(half_space(shape), shape, strict=True)
         ]

@@ -148,9 +148,10 @@ class CumulativeProcedure(ModelProcedure):
         components = self._components(rows)
         data = components[:, 0] / math.sqrt(self.fitter.periodogram.inflation)
         if self.statistic == "smooth":
-            return Outcome(
-                (data**2).sum(axis=1), details | {"df": np.full(len(data), data.shape[1])}
-            )
+            assert self.cosines is not None
+            details["components"] = data.reshape(-1, *(basis.shape[1] for basis in self.cosines))
+            details["df"] = np.full(len(data), data.shape[1])
+            return Outcome((data**2).sum(axis=1), details)
         outcome = aimed_statistic(components[:, 1:], data, floor, self.side)
         if detailed:
             require_df(outcome.details["df"][0])
