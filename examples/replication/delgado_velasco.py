@@ -181,9 +181,10 @@ def dynamic_regression(slope, error_ar):
     return draw
 
 
-def garch(ar, alpha, beta):
+def garch(ar, alpha, beta, skewed=False):
     def draw(rng):
-        errors, variance = rng.standard_normal(700).tolist(), 1.0
+        shocks = rng.standard_exponential(700) - 1 if skewed else rng.standard_normal(700)
+        errors, variance = shocks.tolist(), 1.0
         for t, shock in enumerate(errors):
             errors[t] = shock * variance**0.5
             variance = 1 - alpha - beta + alpha * errors[t] ** 2 + beta * variance
@@ -211,4 +212,63 @@ def extensions():
     return table("Size at n = 500", ["design", "T(auto)", "T(1)", "T(5)", "LB(2)", "LB(5)"], rows)
 
 
-TABLES = [size, power, their_estimator, extensions]
+def uncorrelated(kind, ar):
+    """Errors that are uncorrelated, but are not martingale differences."""
+
+    def draw(rng):
+        z = rng.standard_normal(702)
+        if kind == "all-pass":
+            errors = signal.lfilter([-0.5, 1], [1, -0.5], rng.uniform(-1, 1, 700))
+        else:
+            errors = z[1:-1] * z[:-2] * (z[:-2] + z[2:] + 1)
+        return signal.lfilter([1], [1, -ar], errors)[-500:]
+
+    return draw
+
+
+def _section_five(title, designs, options, replications, cell):
+    rows = []
+    for name, null, draw in designs:
+        tests = (
+            PortmanteauTest(null, m, calibration="asymptotic", **own)
+            for own in options.values()
+            for m in ("auto", 1)
+        )
+        rates = (study(name, test, draw, replications=replications).rate for test in tests)
+        rows.append([name, *map(cell, rates)])
+    header = [f"{name}, T({m})" for name in options for m in ("auto", 1)]
+    return table(title, ["design", *header], rows)
+
+
+def _size(rate):
+    return within(rate, 3, 7)
+
+
+def long_run():
+    designs = [
+        ("Gaussian AR(0.5)", AR, garch(0.5, 0, 0)),
+        ("all-pass", None, uncorrelated("all-pass", 0)),
+        ("AR(0.5), all-pass", AR, uncorrelated("all-pass", 0.5)),
+        ("nonlinear moving average", None, uncorrelated("nonlinear", 0)),
+    ]
+    options = {"robust": {"robust": True}, "long-run": {"robust": "long-run"}}
+    return _section_five("Size with uncorrelated errors, n = 500", designs, options, 1000, _size)
+
+
+def scaled():
+    designs = [
+        ("Gaussian AR(0.5)", AR, garch(0.5, 0, 0)),
+        ("AR(0.5), GARCH(0.3, 0.6)", AR, garch(0.5, 0.3, 0.6)),
+        ("AR(0.5), skewed GARCH(0.1, 0.85)", AR, garch(0.5, 0.1, 0.85, True)),
+    ]
+    options = {"scaled": {"volatility": "garch"}}
+    return _section_five("Size with scaled errors, n = 500", designs, options, 1000, _size)
+
+
+def scaled_power():
+    designs = [("AR(0.15) as white, GARCH(0.3, 0.6)", None, garch(0.15, 0.3, 0.6))]
+    options = {"robust": {"robust": True}, "scaled": {"volatility": "garch"}}
+    return _section_five("Power at n = 500", designs, options, 300, lambda r: f"{100 * r:.1f}")
+
+
+TABLES = [size, power, their_estimator, extensions, long_run, scaled, scaled_power]

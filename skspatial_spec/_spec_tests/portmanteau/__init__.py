@@ -1,6 +1,6 @@
 """The portmanteau tests of Delgado and Velasco, on series and lattices."""
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..procedure import Case
 from ..runner import Result
 from .options import PortmanteauOptions
 from .procedure import PortmanteauProcedure
+from .slopes import likelihood_slopes, removed_slopes
 from .whitened import WhitenedProcedure
 
 
@@ -45,9 +46,17 @@ class PortmanteauTest(PortmanteauOptions):
         weighted sum.
     side : {"two-sided", "greater", "less"}, default="two-sided"
         With a single direction, the sign of the departure to look for.
-    robust : bool, default=False
+    robust : bool or "long-run", default=False
         For a series, an asymptotic test that allows for conditional heteroskedasticity such as
-        GARCH. The default bootstrap allows for it too.
+        GARCH. The default bootstrap allows for it too. ``"long-run"`` also allows for errors
+        that are uncorrelated, yet can be predicted from their past in some nonlinear way.
+    bandwidth : int, optional
+        The number of autocovariances in that long-run variance, at most n / 4. The default is
+        the whole part of ``4 * (n / 100) ** (2 / 9)``.
+    volatility : "garch" or array of shape (n,), optional
+        For a series, an asymptotic test of the errors divided by their conditional standard
+        deviations: those of a fitted GARCH(1, 1), or your own, each of which may depend on
+        earlier values only. If they may be wrong, add ``robust=True``.
     residuals : {"auto", "time", "exact", "frequency"}, default="auto"
         Correlations of the truncated filter's errors (as in the paper), of the exact one-step
         errors (as in R's ``arima``), or from the periodogram. ``"auto"`` takes ``"time"`` for a
@@ -74,6 +83,12 @@ class PortmanteauTest(PortmanteauOptions):
         The lag length with the least p-value.
     df_ : int
         The degrees of freedom there.
+    slope_names_ : list of str
+        The columns of ``exog``, with one for each level of a factor but the first.
+    slopes_ : ndarray of shape (n_slopes,)
+        Their coefficients in the regression whose errors were tested, in units of ``X`` per unit
+        of each. A column that the other terms explain has NaN. Both are empty without ``exog``,
+        and with a detrender from another library.
 
     Examples
     --------
@@ -113,6 +128,12 @@ class PortmanteauTest(PortmanteauOptions):
         self.lags_, self.df_ = details["lags"], int(details["df"][0])
         self.correlations_, self.zscores_ = details["correlations"], details["zscores"]
         self.max_lag_ = details["radii"][details.get("choice", [-1])[0]].item()
+        procedure = cast(PortmanteauProcedure | WhitenedProcedure, result.procedure)
+        if procedure.exact:
+            self.slope_names_, self.slopes_ = likelihood_slopes(procedure.exact.posterior)
+        else:
+            trend = cast(PortmanteauProcedure, procedure).trend
+            self.slope_names_, self.slopes_ = removed_slopes(trend, result.field)
 
     def _hypotheses(self) -> tuple[str, str]:
         null = f"the residuals of {self._model_name()} are uncorrelated."
@@ -122,9 +143,12 @@ class PortmanteauTest(PortmanteauOptions):
         return null, f"they are correlated in the direction of {aim} ({self.side})."
 
     def _summary_rows(self) -> list[tuple[str, object]]:
-        rows: list[tuple[str, object]] = [
-            ("Method", self.method + (", robust" if self.robust else ""))
-        ]
+        method = [self.method]
+        if self.robust:
+            method.append("long-run variance" if self.robust == "long-run" else "robust")
+        if self.volatility is not None:
+            method.append("scaled by volatility")
+        rows: list[tuple[str, object]] = [("Method", ", ".join(method))]
         if self.alternative is None and self.weights is None:
             rows.append(
                 (

@@ -6,6 +6,7 @@ coefficients, the data are white noise of variance one.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -126,13 +127,21 @@ class FrequencyDomain:
 class TimeDomain:
     """The sample autocorrelations of a series' one-step prediction errors, at lags 1 to n - 1."""
 
-    def __init__(self, fitter: Fitter, lags: Array, start: str, regressors: Array | None):
+    def __init__(
+        self,
+        fitter: Fitter,
+        lags: Array,
+        start: str,
+        regressors: Array | None,
+        volatility: Callable[[Array], Array] | None = None,
+    ):
         """Before it starts the series is zero ("time" or "auto"), "backcast" or unknown ("exact").
 
         "auto" and "backcast" turn to exact errors where the start would never be forgotten.
+        ``volatility`` maps one series' errors to the deviations by which they are divided.
         """
         self.family, self.start, self.regressors = fitter.family, start, regressors
-        (self.n,) = fitter.shape
+        (self.n,), self.volatility = fitter.shape, volatility
         self.count = len(lags)
         self.grid = fourier_grid((fine_length(self.n),))
         self.to_correlation = np.full(self.count, 1 / math.sqrt(self.n))
@@ -148,9 +157,20 @@ class TimeDomain:
             weights = prediction_filter(spectrum, self.n)
             errors = self._errors(fields, fit.theta, weights)
         errors = errors - errors.mean(axis=1, keepdims=True)
+        deviations = np.ones((1, 1))
+        if self.volatility is not None:
+            deviations = np.array([self.volatility(row) for row in errors])
+            nuisance = self._scaled_scores(nuisance, errors, deviations)
+            errors = errors / deviations
+            errors -= errors.mean(axis=1, keepdims=True)
         products = lag_products(errors, [self.n - 1])[:, self.n - 1 :]
         if self.regressors is not None:
-            nuisance = np.concatenate([nuisance, self._feedback(errors[0], weights)[None]], axis=1)
+            filtered = causal_filter(weights, self.regressors)
+            filtered -= filtered.mean(axis=1, keepdims=True)
+            eta = np.zeros((1, len(filtered), self.n - 1))
+            head = self._feedback(errors[0], filtered / deviations[0])
+            eta[0, :, : head.shape[1]] = head
+            nuisance = np.concatenate([nuisance, eta], axis=1)
         return LagVectors(
             math.sqrt(self.n) * products[:, 1:] / products[:, :1], np.array(nuisance), errors
         )
@@ -165,17 +185,24 @@ class TimeDomain:
             errors[rows] = exact_innovations(self.family, own, series[rows])
         return errors
 
-    def _feedback(self, errors: Array, weights: Array) -> Array:
-        """Section 3's eta(j): how the filtered regressors depend on the error j steps before."""
-        assert self.regressors is not None
-        filtered = causal_filter(weights, self.regressors)
-        filtered -= filtered.mean(axis=1, keepdims=True)
-        kept = min(self.n - 1, max(math.isqrt(self.n), self.count + len(filtered)))
-        eta = np.zeros((len(filtered), self.n - 1))
-        eta[:, :kept] = causal_filter(errors[::-1], np.pad(filtered, ((0, 0), (0, kept))))[
-            :, self.n :
-        ]
-        return eta
+    def _feedback(self, errors: Array, rows: Array) -> Array:
+        """Section 3's eta(j), at the first lags: how rows depend on the error j steps before."""
+        kept = min(self.n - 1, max(math.isqrt(self.n), self.count + len(rows)))
+        return causal_filter(errors[::-1], np.pad(rows, ((0, 0), (0, kept))))[:, self.n :]
+
+    def _scaled_scores(self, scores: Array, errors: Array, deviations: Array) -> Array:
+        """How the coefficients move the scaled errors' correlations.
+
+        The errors' derivatives, once scaled, act as regressors. At long lags the deviations are
+        taken as unrelated, which leaves a multiple of the scores. The volatility's own
+        coefficients have no effect, since they only rescale terms of mean zero.
+        """
+        out = np.array(np.broadcast_to(scores, (len(errors), *scores.shape[1:])))
+        for own, e, sigma in zip(out, errors, deviations, strict=True):
+            derivatives = causal_filter(np.pad(own, ((0, 0), (1, 0))), e)
+            head = self._feedback(e / sigma, derivatives / sigma)
+            own[:, : head.shape[1]] = head / (e @ (e / sigma) * np.mean(1 / sigma))
+        return out
 
     def split(self, vectors: Array) -> Array:
         head = vectors[..., : self.count].copy()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_choice
+from ..._checks import check_choice, check_integer
 from ..._families.coefficients import Coefficients, check_coef
 from ..._families.family import Family
 from ..._trend.terms import TrendTerms
@@ -33,7 +33,9 @@ class PortmanteauOptions(ModelTest):
     alternative: Alternative | None = None
     weights: Any = None
     side: str = "two-sided"
-    robust: bool = False
+    robust: bool | str = False
+    bandwidth: int | None = None
+    volatility: Any = None
     residuals: str = "auto"
     coef: Coefficients = None
     mean: float | None = None
@@ -47,7 +49,19 @@ class PortmanteauOptions(ModelTest):
                 "side= needs one of them."
             )
         if self.robust and self.method != "transformed":
-            raise ValueError("robust=True needs method='transformed'.")
+            raise ValueError(f"robust={self.robust!r} needs method='transformed'.")
+        if self.volatility is not None and self.method != "transformed":
+            raise ValueError("volatility= needs method='transformed'.")
+        if isinstance(self.robust, str) and self.robust != "long-run":
+            raise ValueError(f"robust must be False, True or 'long-run'; got {self.robust!r}.")
+        if self.bandwidth is not None and self.robust != "long-run":
+            raise ValueError("bandwidth= needs robust='long-run'.")
+
+    def _bandwidth(self, n: int) -> int:
+        """How many autocovariances enter the robust variance. The default is Newey and West's."""
+        if self.bandwidth is not None:
+            return check_integer("bandwidth", self.bandwidth, 0, n // 4)
+        return int(4 * (n / 100) ** (2 / 9)) if self.robust == "long-run" else 0
 
     def _domain(self, case: Case, untapered: bool) -> str:
         field = case.field
@@ -56,7 +70,8 @@ class PortmanteauOptions(ModelTest):
             raise ValueError(f"mean must be a finite number; got {self.mean!r}.")
         timed = {
             f"residuals={choice!r}": choice in ("time", "exact"),
-            "robust=True": self.robust,
+            f"robust={self.robust!r}": bool(self.robust),
+            "volatility=": self.volatility is not None,
             "exog": case.residuals.trend.regressors is not None,
             "mean=": self.mean is not None,
         }
@@ -131,7 +146,9 @@ class PortmanteauOptions(ModelTest):
 
     def _is_plain(self) -> bool:
         """Whether the statistic is the default one, perhaps aimed at a model."""
-        special = self.robust or self.weights is not None or self.mean is not None
+        special = self.robust or any(
+            x is not None for x in (self.weights, self.mean, self.volatility)
+        )
         return self.method == "transformed" and self.residuals == "auto" and not special
 
     def _may_whiten(self, case: Case) -> bool:

@@ -1,5 +1,6 @@
 """The statistics of ``PortmanteauTest``."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from .projection import (
     robust_statistic,
     standardised_correlations,
 )
+from .volatility import garch_deviations, read_volatility
 
 #: At ten lags an MA(1) passes this at 0.9, which is where Ljung-Box begins to reject too often.
 _MAX_WEIGHT_BEYOND = 0.3
@@ -43,7 +45,8 @@ class PortmanteauProcedure(ModelProcedure):
         # The LM statistic relies on the estimating equations' being solved.
         self.full_refit |= options.method == "lm"
         self.options, self.smooth, fitter = options, case.smooth, self.fitter
-        self.regressors, self.theta = case.residuals.trend.regressors, None
+        self.trend = case.residuals.trend
+        self.regressors, self.theta = self.trend.regressors, None
         if case.exact:
             if options.mean is not None:
                 raise ValueError(
@@ -65,7 +68,9 @@ class PortmanteauProcedure(ModelProcedure):
             self.domain = FrequencyDomain(fitter, self.lags)
         else:
             self.lags = np.arange(1, int(self.radii[-1]) + 1)[:, None]
-            self.domain = TimeDomain(fitter, self.lags, self.residuals, self.regressors)
+            self.domain = TimeDomain(
+                fitter, self.lags, self.residuals, self.regressors, self._volatility(case)
+            )
         lengths = (self.lags**2).sum(axis=1)
         self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
         if options.alternative is not None:
@@ -73,16 +78,27 @@ class PortmanteauProcedure(ModelProcedure):
         elif options.weights is not None:
             self.own_weights = self._read_weights(options.weights)
         self.prefers_asymptotics = options.method in CLASSICAL
-        self.adapts_law = not (options.robust or options.method in CLASSICAL)
+        scaled = options.volatility is not None
+        self.adapts_law = not (options.robust or scaled or options.method in CLASSICAL)
+        self.bandwidth = options._bandwidth(fitter.shape[0])
         if options.robust:
             self.no_bootstrap = (
-                "robust=True has its own law for heteroskedasticity (without it, the default "
-                "bootstrap allows for that)"
+                f"robust={options.robust!r} has its own law for heteroskedasticity (without it, "
+                "the default bootstrap allows for that)"
             )
+        elif scaled:
+            self.no_bootstrap = "resampling the residuals would part them from their volatility"
         elif self.regressors is not None:
             self.no_bootstrap = (
                 "resampling the residuals would destroy any feedback to the regressors"
             )
+
+    def _volatility(self, case: Case) -> Callable[[Array], Array] | None:
+        if self.options.volatility is None:
+            return None
+        skipped = case.exact.skipped if case.exact else 0
+        given = read_volatility(self.options.volatility, case.field.shape[0] + skipped)
+        return garch_deviations if given is None else lambda _: given[skipped:]
 
     def _read_weights(self, weights: Any) -> Array:
         lags, counted = self.domain.all_lags()
@@ -171,7 +187,7 @@ class PortmanteauProcedure(ModelProcedure):
             results = np.array(
                 [
                     [
-                        robust_statistic(lag_weights(split, row, count), errors, 0)
+                        robust_statistic(lag_weights(split, row, count), errors, 0, self.bandwidth)
                         for count in self.counts
                     ]
                     for row, errors in enumerate(vectors.residuals)
@@ -210,7 +226,9 @@ class PortmanteauProcedure(ModelProcedure):
                 orthonormal(projected, floor), (len(vectors.data), *projected.shape[1:])
             )
             pairs = zip(bases, vectors.residuals, strict=True)
-            outcome.statistic = np.array([robust_statistic(*pair, self.side)[0] for pair in pairs])
+            outcome.statistic = np.array(
+                [robust_statistic(*pair, self.side, self.bandwidth)[0] for pair in pairs]
+            )
         return outcome
 
     def doubt(self, estimator: BaseWhittleEstimator) -> str | None:

@@ -100,8 +100,16 @@ def lag_weights(split: Split, row: int, count: int) -> Array:
     return weights
 
 
-def robust_statistic(weights: Array, errors: Array, side: int) -> tuple[float, int]:
-    """Section 5: weighted sums of correlations are sums of martingale differences."""
+def robust_statistic(weights: Array, errors: Array, side: int, bandwidth: int) -> tuple[float, int]:
+    """Section 5: a weighted sum of correlations is a sum of terms, whose own variance it takes.
+
+    They are uncorrelated if the errors are martingale differences. Otherwise their first
+    ``bandwidth`` autocovariances count too, with Bartlett's weights.
+    """
     terms = errors * causal_filter(np.pad(weights, ((0, 0), (1, 0))), errors)
-    outcome = whitened_statistic(inverse_root(gram(terms)), terms.sum(axis=1)[None], side)
+    variance = gram(terms)
+    for lag in range(1, bandwidth + 1):
+        cross = terms[:, lag:] @ terms[:, :-lag].T
+        variance = variance + (1 - lag / (bandwidth + 1)) * (cross + cross.T)
+    outcome = whitened_statistic(inverse_root(variance), terms.sum(axis=1)[None], side)
     return float(outcome.statistic[0]), int(outcome.details["df"][0])
