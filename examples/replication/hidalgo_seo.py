@@ -2,11 +2,12 @@
 
 import itertools
 
+import numpy as np
 from common import beside, grid, numbers, study, table, within
 
 from skspatial_spec import DebiasedWhittleEstimator as Debiased
 from skspatial_spec import LatticeSpecTest, OLSDetrender, PortmanteauTest, WhittleEstimator
-from skspatial_spec.models import SAR, SMA
+from skspatial_spec.models import CAR, SAR, SMA
 
 SHAPES = [(20, 20), (20, 40), (40, 40)]
 LAG_TWO = SAR(neighbours=[[(2, 0), (0, 2)]])
@@ -177,7 +178,11 @@ def other_statistics():
         ):
             for calibration, band in (("bootstrap", BANDS[1]), ("asymptotic", BANDS[2])):
                 test = LatticeSpecTest(
-                    _default(shape)(SAR()), calibration=calibration, bootstrap="iid", n_bootstrap=19, **options
+                    _default(shape)(SAR()),
+                    calibration=calibration,
+                    bootstrap="iid",
+                    n_bootstrap=19,
+                    **options,
                 )
                 cells.append(within(study(shape, test, SAR(), shape, [coef]).rate, *band))
         rows.append([f"SAR({coef})", grid(shape), *cells])
@@ -222,4 +227,64 @@ def headline_power():
     )
 
 
-TABLES = [size, size_detrended, further, other_statistics, power, power_detrended, headline_power]
+class FromZero(LatticeSpecTest):
+    """The test with the second axis's frequencies running from 0 to 2 pi."""
+
+    def _procedure(self, case):
+        procedure = super()._procedure(case)
+        mesh = procedure.positions.reshape(procedure.grid_shape)
+        procedure.positions = np.roll(mesh, -((mesh.shape[1] - 1) // 2), axis=1).ravel()
+        return procedure
+
+
+def signs():
+    """Table 5.2 at 20 x 20, with either sign of the coefficient and either start of axis 1."""
+    rows = []
+    for (truth, fitted, coef), figures in zip(POWER_DESIGNS, TABLE_5_2, strict=True):
+        if coef != 0.2 and truth != "lag-2 SAR":
+            continue
+        for process, figure in zip(("tp", "martingale"), figures, strict=False):
+            cells = []
+            for kind, sign in itertools.product((LatticeSpecTest, FromZero), (1, -1)):
+                test = kind(WhittleEstimator(MODELS[fitted], "hann"), process, bootstrap="iid")
+                design = MODELS[truth], SHAPES[0], [sign * coef]
+                label = ("Table 5.2: power", truth, sign * coef, SHAPES[0])
+                result = study(label, test, *design, replications=1000, method="warp", n_draws=5)
+                cells.append(beside(result, figure, 1000))
+            rows.append([f"{truth}({coef}) as {fitted}", process, *cells])
+    header = ["as stated", "sign reversed", "axis 1 from 0", "both"]
+    return table("Power at 20 x 20", ["truth, fitted as", "process", *header], rows)
+
+
+def directions():
+    """Examples 1 and 2, by one-sided tests of white noise along the printed l and along -l."""
+    rows = []
+    for example, model, coef in ((1, CAR(), 0.05), (2, SAR(), 0.025)):
+        spectrum = model.spectral_density(np.array([[0.0, 0.0], [np.pi / 2] * 2]), [1e-6])
+        slope = np.log(spectrum[0] / spectrum[1]) / 2e-6
+        cells = []
+        for factor in (-2, 2):
+            test = LatticeSpecTest(
+                statistic="directional",
+                alternative=lambda points, factor=factor: factor * np.cos(points).sum(axis=1),
+                side="greater",
+                calibration="asymptotic",
+            )
+            result = study(example, test, model, (20, 20), [coef], replications=1000)
+            cells.append(f"{100 * result.rate:.1f}")
+        rows.append([example, f"{type(model).__name__}({coef})", -2, f"{slope:+.2f}", *cells])
+    header = ["Example", "truth", "printed c", "true c", "power as printed", "power if reversed"]
+    return table("The direction c (cos x + cos y), and one-sided power at 20 x 20", header, rows)
+
+
+TABLES = [
+    size,
+    size_detrended,
+    further,
+    other_statistics,
+    power,
+    power_detrended,
+    headline_power,
+    signs,
+    directions,
+]

@@ -7,7 +7,6 @@ from common import count, marked, numbers, seed_of, table
 
 from skspatial_spec import ModifiedWhittleEstimator
 from skspatial_spec._field.field import as_field
-from skspatial_spec._lattice.frequencies import multiplicity
 from skspatial_spec.models import SMA, LatticeARMA
 
 # Axes, rho, side, g; then bias and deviation of the start, of (2.1) and of (2.2). The start's bias
@@ -41,12 +40,14 @@ PUBLISHED = numbers("""
 NEIGHBOURS = [(*lag, 1) for lag in itertools.product((-1, 0, 1), repeat=3) if any(lag)]
 
 
-def _estimates(estimator, fields, with_zero):
+def _estimates(estimator, fields, one_axis):
     """The start and the end for all fields at once, which the public class does one by one."""
     fitter = estimator._fitter(as_field(fields[0]))
-    if with_zero:
-        # The paper's sums run over every frequency, zero included.
-        fitter.weights = fitter.initial.weights = multiplicity(fitter.shape) / fields[0].size
+    if one_axis:
+        # Each lag's sum of products is divided by (n1 - |j1|) n2 ..., not by its number of pairs.
+        g, (first, *others) = estimator.truncation, fitter.shape
+        pairs = (first - np.abs(np.arange(-g, g + 1))) * np.prod(others)
+        fitter.periodogram._pairs = pairs.reshape(-1, *[1] * len(others))
     fields = fitter.periodogram.centre(fields)
     estimate = fitter.estimate(fields, fitter.periodogram(fields))
     return estimate.start[:, 0], estimate.theta[:, 0]
@@ -64,9 +65,9 @@ def _cell(errors, bias, deviation):
     )
 
 
-def _table(title, with_zero):
+def _table(title, one_axis, designs):
     rows = []
-    for position, (ndim, rho, side, g, *published) in enumerate(PUBLISHED):
+    for position, (ndim, rho, side, g, *published) in enumerate(designs):
         ndim, side, g = int(ndim), int(side), int(g)
         model = SMA(neighbours="queen") if ndim < 4 else LatticeARMA(ma_lags=[NEIGHBOURS])
         fields = model.simulate(
@@ -79,7 +80,7 @@ def _table(title, with_zero):
             estimator = ModifiedWhittleEstimator(
                 model, truncation=g, recursion=recursion, start=points[np.abs(points) < bound]
             )
-            start, end = _estimates(estimator, fields, with_zero)
+            start, end = _estimates(estimator, fields, one_axis)
             cells.append(_cell(end - rho, *published[2 * recursion : 2 * recursion + 2]))
         rows.append(
             [
@@ -95,11 +96,11 @@ def _table(title, with_zero):
 
 
 def tables():
-    return _table("Bias / deviation, in units of 0.0001", with_zero=False)
+    return _table("Bias / deviation, in units of 0.0001", False, PUBLISHED)
 
 
-def with_zero_frequency():
-    return _table("The same with frequency zero in the sums, as printed", with_zero=True)
+def one_axis():
+    return _table("The same with the edge correction on one axis only", True, PUBLISHED[:16])
 
 
-TABLES = [tables, with_zero_frequency]
+TABLES = [tables, one_axis]
