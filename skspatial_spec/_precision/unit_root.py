@@ -61,7 +61,16 @@ class UnitRoot:
             left = white[count:] - white[count:] @ basis @ basis.T
             logdet = 2 * np.log(deviations).sum() + 2 * np.log(np.abs(np.diag(triangle))).sum()
             deviances.append((len(self.times) - count) * np.log(weighted_sum(left, left)) + logdet)
-        return deviances[0] - np.min(deviances, axis=0)
+        return np.maximum(deviances[0] - _least(np.array(deviances[1:])), 0.0)
+
+
+def _least(curves: Array) -> Array:
+    """The minimum of each column, by a parabola through the lowest point and its neighbours."""
+    lowest = curves.argmin(axis=0)
+    middle = lowest.clip(1, len(curves) - 2)
+    before, at, after = (curves[middle + k, np.arange(len(middle))] for k in (-1, 0, 1))
+    bend = np.where(lowest == middle, before - 2 * at + after, np.inf)
+    return curves.min(axis=0) - (after - before) ** 2 / (8 * np.maximum(bend, 1e-12))
 
 
 def short_run_order(field: Field) -> int:

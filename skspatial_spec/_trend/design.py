@@ -162,12 +162,12 @@ class Design:
         return self.fit(fields)[1]
 
 
-def independent(gram: Array, tolerance: float = 1e-11) -> tuple[Array, Array]:
+def independent(gram: Array) -> tuple[Array, Array]:
     """The variables that earlier ones do not explain, and the Cholesky factor of their products."""
     factor = np.zeros_like(gram)
     for k in range(len(gram)):
         column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if column[0] > tolerance * gram[k, k]:
+        if column[0] > 1e-11 * gram[k, k]:
             factor[k:, k] = column / np.sqrt(column[0])
     kept = np.flatnonzero(np.diag(factor))
     return kept, factor[np.ix_(kept, kept)]

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 from sklearn.base import BaseEstimator
 
 from ..._field.field import Field
@@ -12,7 +11,6 @@ from ..._linalg import inverse_root
 from ..._precision.forms import Forms
 from ..._resampling.exact import ExactDraws, pilot_forms
 from ..._resampling.innovations import choose_resampler
-from ..._trend.design import independent
 from ..._typing import Array
 from ..directions import Direction, check_side, require_df
 from ..laws import chi_square_surprise
@@ -23,7 +21,7 @@ from .options import PortmanteauOptions
 #: The replicates that standardise the statistic: at least so many, and so many for each form.
 #: On a large lattice the forms are nearly normal, and each replicate is dear.
 _PILOT, _LARGE_PILOT, _LARGE = (400, 12), (100, 4), 10_000
-#: A form is a direction of its own if earlier ones leave this share of its variance.
+#: A sum of forms is a direction of its own if it keeps this share of its terms' variances.
 _NEW = 1e-6
 
 
@@ -73,13 +71,20 @@ class WhitenedProcedure(Procedure[None]):
         require_df(self.dfs[-1])
 
     def _components(self, tested: Array) -> Array:
-        """Each tested form less its regression on the scores and the earlier ones, standardised."""
+        """Each tested form less its regression on the scores and the earlier ones, standardised.
+
+        A model's score can be all but a sum of lags. What is left of such a form takes huge
+        weights and is mostly rounding error, so it is dropped.
+        """
         used = np.append(np.arange(self.n_scores), tested)
-        kept, root = independent(self.spread[np.ix_(used, used)], _NEW)
-        rows = np.zeros((len(used), len(self.mean)))
-        rows[np.ix_(kept, used[kept])] = linalg.solve_triangular(
-            root, np.eye(len(kept)), lower=True
-        )
+        rows, variances = np.zeros((len(used), len(self.mean))), np.diag(self.spread)
+        for k, form in enumerate(used):
+            row = -rows[:k].T @ (rows[:k] @ self.spread[form])
+            row[form] += 1
+            row -= rows[:k].T @ (rows[:k] @ (self.spread @ row))
+            left = row @ self.spread @ row
+            if left > _NEW * (row**2 @ variances):
+                rows[k] = row / np.sqrt(left)
         return rows[self.n_scores :]
 
     def estimate(self, fields: Array) -> None:
