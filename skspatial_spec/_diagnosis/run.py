@@ -166,6 +166,7 @@ def diagnose(
         "axes": axes,
         "n_missing": field.values.size - field.n_observed,
         "detrender": None if detrender is None else one_line(detrender),
+        "trend": detrender._in_words() if isinstance(detrender, TrendTerms) else None,
         "covariates": list(named_columns(exog, field)),
         "method": ranking.way.name,
         "alpha": alpha,

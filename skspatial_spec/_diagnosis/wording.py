@@ -269,9 +269,7 @@ def _means(found: Content) -> list[Block]:
 def opening(content: Content) -> list[Block]:
     """The verdict."""
     gaps = f", of which {content['n_missing']} are missing" if content["n_missing"] else ""
-    trend = (
-        f"The trend is {content['detrender']}" if content["detrender"] else "The trend is a mean"
-    )
+    trend = f"The trend is {content.get('trend') or content['detrender'] or 'a mean'}"
     trend += f", with {some(content['covariates'])}" if content.get("covariates") else ""
     return [
         Heading(f"Diagnosis of {content['name']}"),

@@ -43,6 +43,10 @@ class Posterior:
         trend = self.coef[len(regression.null) :] @ regression.columns[regression.kept]
         return trend + regression.mean - trend[regression.seen].mean()
 
+    def trend_errors(self) -> Array:
+        """At every cell, the trend's error from one deviation in each of its directions."""
+        return self.root.T @ self.regression.terms()
+
     def detrended(self) -> Field:
         field = self.regression.field
         return field.holding(field.values - self.trend().reshape(field.shape))

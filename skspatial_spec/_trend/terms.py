@@ -43,6 +43,16 @@ class TrendTerms(Stored):
         field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
         return design
 
+    def _in_words(self) -> str:
+        shapes = {0: "a mean", 1: "linear", 2: "quadratic"}
+        parts = [shapes.get(self.degree, f"a polynomial of degree {self.degree}")]
+        parts += ["row effects"] * bool(self.row_effects) + ["column effects"] * bool(
+            self.col_effects
+        )
+        if self.seasonal is not None:
+            parts += [f"a season of {period:g} cells" for period in np.ravel(self.seasonal)]
+        return " plus ".join(parts)
+
     def _build(self, field: Field, covariates: Covariates, degree: int, orthogonal: bool) -> Design:
         design = Design(field)
         for axis, (name, wanted) in enumerate(

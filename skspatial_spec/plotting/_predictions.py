@@ -7,11 +7,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import check_integer
+from .._estimators.common import BaseModelEstimator
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import next_labels
-from .._field.field import as_field, to_floats
+from .._field.field import as_field, as_field_like, to_floats
 from .._field.labels import axis_labels
 from .._lattice.lags import difference
+from .._spec_tests.model_test import ModelTest
 from .._typing import Array
 from ._data import fitted_residuals
 from ._display import BLUE, RED, Display, axis_title, find_step, label_ticks, literal, positions
@@ -86,7 +88,8 @@ class VariogramDisplay(Display):
     """Half the mean squared difference of cells against their distance, along each axis.
 
     The points are those of the data less their trend, and the lines those of the fitted model.
-    Removing a trend of many terms pulls the points down at long distances.
+    Removing a trend of many terms pulls the points down. The lines of a
+    :class:`~skspatial_spec.LikelihoodEstimator` allow for that.
     """
 
     lags: list[Array]
@@ -99,22 +102,24 @@ class VariogramDisplay(Display):
         cls, estimator: BaseEstimator, X: Any, *, max_lag: int = 25, ax: Any = None
     ) -> Self:
         """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
-        fit, field, X = fitted_residuals(estimator, X)
+        step, given = find_step(estimator, (BaseModelEstimator, ModelTest), X)
+        fit, field, X = fitted_residuals(step, given)
         family = fit._family_for(field)
         values = difference(field.values, family.differences)
+        errors = []
+        if isinstance(step, LikelihoodEstimator):
+            rows = step._posterior(as_field_like(step, X), None).trend_errors()
+            errors = [difference(e.reshape(field.shape), family.differences) for e in rows]
         display = cls([], [], [], [name for name, _ in axis_labels(X)])
         for axis, n in enumerate(values.shape):
             lags = np.arange(1, min(check_integer("max_lag", max_lag, 1), max(n // 2, 1)) + 1)
-            lines = np.moveaxis(values, axis, 0)
-            steps = [np.ma.masked_invalid(lines[k:] - lines[:-k]) for k in lags]
+            lost = sum(_semivariances(e + 0 * values, axis, lags) for e in errors)
             covariances = family.at_lags(
                 fit.coef_, np.outer(np.append(0, lags), np.eye(values.ndim, dtype=int)[axis])
             )[0]
             display.lags.append(lags)
-            display.observed.append(
-                np.array([(s**2).mean() / 2 if s.count() else np.nan for s in steps])
-            )
-            display.fitted.append(fit.sigma2_ * (covariances[0] - covariances[1:]))
+            display.observed.append(_semivariances(values, axis, lags))
+            display.fitted.append(fit.sigma2_ * (covariances[0] - covariances[1:] - lost))
         return display.plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -130,3 +135,9 @@ class VariogramDisplay(Display):
         )
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.legend(frameon=False)
+
+
+def _semivariances(values: Array, axis: int, lags: Array) -> Array:
+    lines = np.moveaxis(values, axis, 0)
+    steps = (np.ma.masked_invalid(lines[k:] - lines[:-k]) for k in lags)
+    return np.array([(s**2).mean() / 2 if s.count() else np.nan for s in steps])

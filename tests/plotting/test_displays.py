@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 
 import skspatial_spec as sk
 from skspatial_spec import LikelihoodEstimator, OLSDetrender, plotting
-from skspatial_spec.models import ARIMA, SAR, Exponential
+from skspatial_spec.models import ARIMA, SAR, Exponential, WhiteNoise
 from skspatial_spec.plotting import ForecastDisplay, VariogramDisplay
 
 
@@ -83,3 +83,12 @@ def test_the_forecast_and_the_variogram_show_the_fits_own_numbers(wheat):
     shown = VariogramDisplay.from_estimator(fit, wheat)
     assert shown.observed[0][1] == pytest.approx(np.mean((wheat[2:] - wheat[:-2]) ** 2) / 2)
     assert_allclose(shown.fitted[1], fit.sigma2_ * -np.expm1(-shown.lags[1] / fit.coef_[0]))
+
+
+def test_the_variograms_lines_allow_for_a_trend_of_many_terms():
+    X = SAR().simulate((12, 12), [0.2], random_state=0)
+    terms = OLSDetrender(0, row_effects=True)
+    fit = LikelihoodEstimator(WhiteNoise(), detrender=terms).fit(X)
+    shown = VariogramDisplay.from_estimator(fit, X)
+    assert_allclose(shown.fitted[0], fit.sigma2_ * 11 / 12)
+    assert_allclose(shown.fitted[1], fit.sigma2_)
