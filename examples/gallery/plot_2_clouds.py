@@ -29,8 +29,8 @@ image = np.where(cloudy, np.nan, truth)
 # Choose a model
 # --------------
 # Each panel maps the correlation that a model leaves between cells at a given offset, as a z-score.
-# The model that treats all directions alike leaves too much along one diagonal and too little
-# along the other, which calls for a rotation.
+# The model that treats all directions alike has too little along one diagonal (red) and too much
+# along the other (blue), which calls for a rotation.
 
 models = {"Isotropic": Exponential(), "Rotated": Exponential(rotated=True)}
 figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
@@ -42,13 +42,17 @@ for ax, (name, model) in zip(panels, models.items(), strict=True):
     ResidualCorrelationDisplay.from_estimator(test, ax=ax)
     ax.set_title(f"{name}: p = {test.pvalue_:.3f}, misfit {test.misfit_:.3f}")
 pyplot.show()
+
+# %%
+# So small an image shows the direction of the streaks well, and their length only roughly.
+
 print(fits["Rotated"].summary())
 
 # %%
 # Fill the gaps
 # -------------
 # The prediction is smooth inside a cloud, and its error grows with the distance from a visible
-# cell. If the errors are right, about 95% of the hidden values lie within 1.96 of them.
+# cell. If the errors are right, about 95% of the hidden values lie within 1.96 standard errors.
 
 filled, std = fits["Rotated"].impute(image, return_std=True)
 inside = np.abs(filled - truth)[cloudy] < 1.96 * std[cloudy]

@@ -35,7 +35,7 @@ print(f"p = {root.fit(past).pvalue_:.2f}")
 # -------------
 # So we model differences. The "airline" model takes them from month to month and from year to
 # year, with a moving-average term for each. The plot shows the correlation that is left at each
-# lag, as a z-score.
+# lag that is tested, as a z-score. One in twenty would leave the band by chance.
 
 fit = LikelihoodEstimator(ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12))).fit(past)
 print(fit.summary())
@@ -47,14 +47,15 @@ pyplot.show()
 # %%
 # Forecast
 # --------
-# The forecast carries the dates on, and its interval widens with the horizon.
+# The forecast carries the dates on, and its interval widens with the horizon. It starts from the
+# steep rise of 1998, and runs a little high.
 
 forecast = fit.forecast(len(held_back))
 print(forecast.mean.head(3).round(2))
 
 display = ForecastDisplay.from_estimator(fit, len(held_back), history=60)
 display.ax_.plot(held_back.index.to_numpy(), held_back.to_numpy(), "k.", label="held back")
-display.ax_.set_ylabel("CO2 (ppm)")
+display.ax_.set(xlabel="year", ylabel="CO2 (ppm)")
 display.ax_.legend()
 pyplot.show()
 

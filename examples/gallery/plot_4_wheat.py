@@ -33,8 +33,8 @@ pyplot.show()
 # Robinson and Vidal Sanz
 # -----------------------
 # In a simultaneous autoregression (SAR), each plot depends on its four neighbours. The edges of
-# the field pull Whittle's estimate towards zero. Their modified estimator corrects for that, and
-# so in its own way does the debiased one.
+# a field bias Whittle's estimate, and their modified estimator corrects for that. So, in another
+# way, does the debiased one. The correlation here is weak, and all three are near the exact fit.
 
 model = SAR(isotropic=False)
 for kind in WhittleEstimator, ModifiedWhittleEstimator, DebiasedWhittleEstimator:
@@ -46,6 +46,7 @@ print(f"{'LikelihoodEstimator':26}", LikelihoodEstimator(model).fit(residuals).c
 # ---------------
 # Their test adds up, frequency by frequency, how far the data's power is from the model's. If the
 # model is right, that sum stays near zero. They taper the data and resample the residuals.
+# Their test finds no fault with SAR.
 
 tapered = WhittleEstimator(model, taper="hann")
 published = LatticeSpecTest(tapered, detrender=trend, bootstrap="iid", random_state=0).fit(field)
@@ -57,8 +58,8 @@ pyplot.show()
 # %%
 # What the model lacks
 # --------------------
-# The portmanteau test looks at each offset between plots in turn. SAR leaves correlation down the
-# columns, and a separable autoregression with added noise does not.
+# The portmanteau test looks at each offset between plots, and has more power. SAR leaves
+# correlation down the columns, and a separable autoregression with added noise does not.
 
 models = {"SAR by axis": model, "AR1 x AR1 + noise": SeparableAR() + WhiteNoise()}
 figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
