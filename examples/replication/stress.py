@@ -1,17 +1,21 @@
 """The size of each default test in designs that the papers do not try."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 from common import count, disc, grid, scattered, seed_of, study, table, within
+from designs import Uneven, even_noise
 from scipy import stats
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from whitened import rates
 
 from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrender, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
-REPLICATIONS = 4000
+#: Gaps and smooth fields go through the likelihood fit, which is dearer.
+REPLICATIONS, EXACT, MARGINAL = 1000, 400, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
     "20% missing": scattered,
@@ -64,6 +68,7 @@ SERIES = [
     (ARMA(0, 1), -0.95, (200,), ""),
     *((ARFIMA(), 0.45, (n,), "") for n in (64, 200, 1000)),
 ]
+DESIGNS = FIELDS + SERIES
 
 
 def _share_warned(test, model, coef, shape, options):
@@ -83,31 +88,31 @@ def _share_warned(test, model, coef, shape, options):
     return warned / len(fields)
 
 
-def _cell(kind, model, coef, shape, note):
-    if (kind is MarginalTest and note in LAWS) or (
-        kind is CycleTest and (note in GAPS or isinstance(model, ARFIMA))
-    ):
+@cache
+def _exact_rates(design):
+    model, coef, shape, note = DESIGNS[design]
+    kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 4 - len(shape)]
+    truth = Uneven(model, coef, shape, even_noise, GAPS[note](shape) if note else None)
+    return dict(zip(kinds, rates(DESIGNS[design], model, truth, EXACT, kinds), strict=True))
+
+
+def _cell(kind, design):
+    model, coef, shape, note = design
+    if (kind is MarginalTest and note in LAWS) or (kind is CycleTest and isinstance(model, ARFIMA)):
         return "n/a"
     test = kind(n_bootstrap=19, detrender=OLSDetrender(2) if note == "detrender" else None)
     if kind is not MarginalTest:
         test.set_params(model=model)
+        if note in GAPS or type(model) is Matern:
+            return within(_exact_rates(DESIGNS.index(design))[kind])
     if note in STEPS:
         test = make_pipeline(STEPS[note], test)
     options = {
         "innovations": LAWS.get(note),
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
-    cell = within(
-        study(
-            (model, coef, shape, note),
-            test,
-            model,
-            shape,
-            coef,
-            replications=REPLICATIONS,
-            **options,
-        ).rate
-    )
+    number = MARGINAL if kind is MarginalTest else REPLICATIONS
+    cell = within(study(design, test, model, shape, coef, replications=number, **options).rate)
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
     )
@@ -125,7 +130,7 @@ def _table(title, designs, kinds):
             _name(model, coef),
             grid(shape),
             note,
-            *(_cell(kind, model, coef, shape, note) for kind in kinds),
+            *(_cell(kind, (model, coef, shape, note)) for kind in kinds),
         ]
         for model, coef, shape, note in designs
     ]
