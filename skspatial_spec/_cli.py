@@ -235,10 +235,16 @@ def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
             if result.n_unknown
             else ""
         )
+        if trial := result.hold_out.get(result.model):
+            left += (
+                f" Of {len(result.hold_out)} models, it best predicted cells hidden in the pattern "
+                f"of the gaps: RMSE {trial['rmse']:.3g}, with {trial['coverage']:.0%} inside their "
+                "95% intervals."
+            )
         click.echo(
             render(
                 *cautions(report._content),
-                f"{count} cells were predicted by {report.best}, and written to "
+                f"{count} cells were predicted by {result.model}, and written to "
                 f"{' and '.join(map(str, written))}.{left}",
             )
         )

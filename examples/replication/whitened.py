@@ -110,10 +110,11 @@ def series():
 def unit_root():
     test, rows = UnitRootTest(detrender=OLSDetrender(1), n_bootstrap=99), []
     for name, model, coef, noise, count in (
-        ("random walk", ARIMA(0, 1), [], even_noise, 2000),
-        ("random walk, deviation tripled", ARIMA(0, 1), [], tripled_noise, 2000),
-        ("ARIMA(1,1,0), 0.5", ARIMA(1, 1), [0.5], even_noise, 2000),
+        ("random walk", ARIMA(0, 1), [], even_noise, 1000),
+        ("random walk, deviation tripled", ARIMA(0, 1), [], tripled_noise, 500),
+        ("ARIMA(1,1,0), 0.5", ARIMA(1, 1), [0.5], even_noise, 500),
         ("ARIMA(0,1,1), -0.5", ARIMA(0, 1, 1), [-0.5], even_noise, 500),
+        ("ARIMA(0,1,1), -0.8", ARIMA(0, 1, 1), [-0.8], even_noise, 500),
         ("AR(1), 0.9", ARMA(1), [0.9], even_noise, 500),
         ("AR(1), 0.8", ARMA(1), [0.8], even_noise, 500),
     ):

@@ -31,8 +31,8 @@ from ..models import (
 from ..models._base import check_model
 from .ranking import LARGE, TEST_ALL_CELLS, Candidate, Ranking
 
-#: The search fits at most so many models, in so many rounds: on a small lattice, and on a large.
-_MOST_FITS, _ROUNDS = (14, 6), (3, 2)
+#: The search fits at most so many models, in so many rounds: on small, middling and large lattices.
+_MOST_FITS, _ROUNDS = (14, 6, 4), (3, 2, 1)
 #: A model that the search adds must beat one that survives by this much in BIC.
 _DECISIVE = 6.0
 _SMALL = 1000
@@ -89,17 +89,18 @@ class Search:
 
     def run(self) -> list[dict[str, Any]]:
         """Return what was tried."""
-        ranking, large = self.ranking, self.ranking.way.given.n_observed > TEST_ALL_CELLS
+        ranking, cells = self.ranking, self.ranking.way.given.n_observed
+        size = (cells > TEST_ALL_CELLS) + (cells > LARGE)
         tried: list[dict[str, Any]] = []
         seen = {one_line(candidate.model) for candidate in ranking.candidates}
-        for _ in range(_ROUNDS[large]):
+        for _ in range(_ROUNDS[size]):
             leader, survivor = ranking.candidates[0], ranking.survivor if ranking.settled else None
             proposals = self._for_series() if ranking.way.given.ndim == 1 else self._for_field()
             for feature, name, model in proposals:
                 small_enough = (
                     10 * model._bind(len(self.axes)).n_estimated <= ranking.way.given.n_observed
                 )
-                if one_line(model) in seen or len(tried) == _MOST_FITS[large] or not small_enough:
+                if one_line(model) in seen or len(tried) == _MOST_FITS[size] or not small_enough:
                     continue
                 seen.add(one_line(model))
                 found = ranking.fit(name, model, added=True)

@@ -98,7 +98,9 @@ def better_scale(posterior: Posterior) -> dict[str, Any] | None:
     }
 
 
-def find_season(residuals: Field, labels: list[tuple[str, Array]]) -> dict[str, Any] | None:
+def find_season(
+    residuals: Field, labels: list[tuple[str, Array]], known: Any = None
+) -> dict[str, Any] | None:
     """A wave of steady phase along a series, or along a cube's last axis."""
     if residuals.ndim == 2 or residuals.shape[-1] < 24:
         return None
@@ -111,6 +113,11 @@ def find_season(residuals: Field, labels: list[tuple[str, Array]]) -> dict[str, 
     found = estimate_period(series, 2.0, len(series) / _MIN_SEASONS)
     if found.kind != "sinusoid":
         return None
+    # A season whose size drifts leaves waves beside the ones that the trend holds.
+    for period in [] if known is None else np.ravel(known):
+        harmonic = max(round(period / found.value), 1)
+        if 0 < round(len(series) * abs(1 / found.value - harmonic / period), 1) <= 2:
+            return None
     whole = abs(found.value - round(found.value)) <= max(3 * found.stderr, 2e-3 * found.value)
     if not whole and len(series) < _STEADY_CYCLES * found.value:
         return None

@@ -2,17 +2,16 @@
 
 import copy
 from importlib.util import find_spec
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
-from .._estimators.likelihood import LikelihoodEstimator
-from .._field.field import as_field
 from .._summary import render
 from ..plotting._display import literal, new_figure
+from .filling import hold_out, predict
 from .page import page
 from .pictures import Fitted, Picture, pictures
 from .wording import best_model, details, opening
@@ -43,28 +42,35 @@ class Diagnosis:
         return str(best_model(self._content)["name"])
 
     def fill(self, steps: int = 0) -> Bunch:
-        """Predict the gaps by the best model, and so many steps beyond the end of the last axis.
+        """Predict the gaps, and so many steps beyond the end of the last axis.
+
+        The best model predicts. If none survives, the four leading ones first predict observed
+        cells that are hidden in the pattern of the gaps, and the one with the least CRPS is used.
 
         Returns
         -------
         Bunch
             ``filled`` and ``std``, arrays with one axis for each that is longer than one. A cell
-            stays NaN if a covariate is missing there, and ``n_unknown`` counts those.
+            stays NaN if a covariate is missing there, and ``n_unknown`` counts those. ``model`` is
+            the model's name, and ``hold_out`` has the RMSE, CRPS and 95% coverage of any trial.
         """
         fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, 10**6)
-        estimator, X = fitted.estimators[self.best], fitted.data
-        if not isinstance(estimator, LikelihoodEstimator):
-            exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
-            estimator = exact.fit(X, exog=fitted.exog)
         if steps and fitted.exog is not None:
             raise ValueError(
                 "A forecast needs the covariates' future values. Add those cells to the data, with "
                 "their covariates and no value, and fill them as gaps."
             )
-        X = np.pad(X, [(0, 0)] * (X.ndim - 1) + [(0, steps)], constant_values=np.nan)
-        known = estimator._posterior(as_field(X), None).regression.predictable(np.arange(X.size))
-        filled, std = estimator.impute(X, True, where=known.reshape(X.shape))
-        return Bunch(filled=filled, std=std, n_unknown=int(np.isnan(filled).sum()))
+        scores = {} if self.survivors or steps else hold_out(fitted)
+        name = min(scores, key=lambda name: scores[name]["crps"], default=self.best)
+        ahead = [(0, 0)] * (fitted.data.ndim - 1) + [(0, steps)]
+        filled, std = predict(fitted, name, np.pad(fitted.data, ahead, constant_values=np.nan))
+        return Bunch(
+            filled=filled,
+            std=std,
+            n_unknown=int(np.isnan(filled).sum()),
+            model=name,
+            hold_out=scores,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain values for JSON, with a ``format_version``."""

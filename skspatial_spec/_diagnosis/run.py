@@ -119,7 +119,8 @@ def diagnose(
         ["season", "normality", "cycle", "stationarity", "transformation", "without_outliers"]
     )
     with ranking.guarded("No season was sought."):
-        content["season"] = season = find_season(way.residuals, labels)
+        given = detrender.seasonal if isinstance(detrender, TrendTerms) else None
+        content["season"] = season = find_season(way.residuals, labels, given)
         if season and search and isinstance(detrender, TrendTerms) and detrender.seasonal is None:
             few = season["period"] <= _MOST_SEASONS and season["period"].is_integer()
             terms = clone(detrender).set_params(

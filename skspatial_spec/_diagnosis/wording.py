@@ -158,14 +158,14 @@ def _in_time(content: Content) -> Iterator[str]:
         )
     if cycle is None:
         return
-    left = "no sign of a strong cycle"
+    left = f"no sign of a {'further' if season or cycle.get('kind') else 'strong'} cycle"
     if cycle["pvalue"] <= alpha:
         left = "a strong cycle" if cycle["period"] else "long memory"
         left += (
             f" of period {cycle['period']:.3g}" if cycle["period"] and not cycle.get("kind") else ""
         )
     own = ""
-    if cycle.get("kind") and not (season and not season.get("added")):
+    if cycle.get("kind") and not season:
         low, high = cycle["interval"]
         own = f"The series has a cycle of period {cycle['period']:.3g} "
         own += f"(95% interval {low:.3g} to {high:.3g}). "

@@ -78,7 +78,9 @@ class BaseWhittleEstimator(BaseModelEstimator):
 
     def _check_gaps(self, field: Field) -> None:
         if not self._takes_gaps:
-            field.require_complete(type(self).__name__, "Use DebiasedWhittleEstimator.")
+            field.require_complete(
+                type(self).__name__, "Use DebiasedWhittleEstimator, or LikelihoodEstimator."
+            )
 
     def _fitter(
         self, field: Field, kept: Array | None = None, family: Family | None = None

@@ -287,7 +287,7 @@ class LikelihoodEstimator(PredictionMixin):
             )
         if near:
             blocks.append(
-                f"For {', '.join(near)}, near a bound, conf_int() gives better intervals."
+                f"For {', '.join(near)}, which a bound may skew, conf_int() gives better intervals."
             )
         rows = [
             k
@@ -297,7 +297,9 @@ class LikelihoodEstimator(PredictionMixin):
         if rows:
             names = [self.trend_terms_[k] for k in rows]
             blocks += [
-                "The trend:",
+                "The trend, with each coordinate from -1 at the first cell to 1 at the last:"
+                if "x0" in names
+                else "The trend:",
                 coefficient_table(names, self.trend_coef_[rows], self.trend_stderr_[rows]),
             ]
         if hidden := len(self.trend_terms_) - len(rows):

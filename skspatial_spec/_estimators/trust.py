@@ -83,12 +83,11 @@ def warn_of_unit_root(
     if np.abs(1 - roots).min() > min(_NEAR_UNIT_ROOT / field.values.size, 0.25):
         return
     with contextlib.suppress(ValueError):
-        check = UnitRoot(field, design(), len(roots) - 1)
+        check = UnitRoot(field, design(), len(roots) - 1, min(len(polynomials[1]) - 1, 1))
         null = check.null_statistics(np.random.default_rng(0).standard_normal((399, check.n_steps)))
-        if (pvalue := bootstrap_pvalue(check.statistic(field), null)) > 0.05:
+        if (pvalue := bootstrap_pvalue(check.statistic, null)) > 0.05:
             warn_unreliable(
                 f"The series may have a unit root (p = {pvalue:.2f}): this stationary fit cannot "
-                "be "
-                "told from an integrated one, whose trend and forecasts are far less certain. "
+                "be told from an integrated one, whose trend and forecasts are far less certain. "
                 "Compare LikelihoodEstimator(ARIMA(p, 1, q))."
             )

@@ -15,35 +15,29 @@ from .._trend.design import Design
 from .._typing import Array
 from ..models import ARIMA, ARMA
 from .fit import Settings, fit_likelihood, mask_of
-from .posterior import Posterior
 
 #: The law has settled by this length, so a longer series is thinned to it.
 _LENGTH = 400
 
 
 class UnitRoot:
-    """An autoregression of ``order`` in the differences, against a stationary one in the levels."""
+    """An ARMA(p, q) of the differences, against a stationary ARMA(p + 1, q) of the levels."""
 
-    def __init__(self, field: Field, design: Design, order: int):
-        self.design, self.order = design, order
+    def __init__(self, field: Field, design: Design, p: int, q: int = 0):
+        self.model = ARIMA(p, 1, q)
+        self.null, other = (
+            fit_likelihood(model._bind(1), field, design, Settings(True, "banded", 50)).posterior
+            for model in (self.model, ARMA(p + 1, q))
+        )
+        null, stationary = (x.regression.log_likelihood(x.profile) for x in (self.null, other))
+        self.statistic = max(2 * (stationary - null), 0.0)
+        penalty = np.log(field.n_observed)
+        self.bic = (p + q) * penalty + min(-2 * null, penalty - 2 * stationary)
         seen = np.flatnonzero(mask_of(field))
         self.every = max(1, len(seen) // max(_LENGTH, 5 * len(design.kept)))
         self.times, self.n_steps = seen[:: self.every], len(seen[:: self.every]) - 1
         terms = design.columns()[design.kept][:, self.times]
         self.terms = linalg.orth(terms.T).T
-
-    def fit(self, field: Field, integrated: bool) -> Posterior:
-        model = ARIMA(self.order, 1) if integrated else ARMA(self.order + 1)
-        return fit_likelihood(
-            model._bind(1), field, self.design, Settings(True, "banded", 50)
-        ).posterior
-
-    def statistic(self, field: Field) -> float:
-        null, other = (self.fit(field, integrated) for integrated in (True, False))
-        gain = other.regression.log_likelihood(other.profile) - null.regression.log_likelihood(
-            null.profile
-        )
-        return max(2 * gain, 0.0)
 
     def null_statistics(self, steps: Array) -> Array:
         """The ratio of order zero, for the random walks that take these standardised steps."""
@@ -73,9 +67,13 @@ def _least(curves: Array) -> Array:
     return curves.min(axis=0) - (after - before) ** 2 / (8 * np.maximum(bend, 1e-12))
 
 
-def short_run_order(field: Field) -> int:
-    """The order that BIC gives an autoregression of the differences, once there is one in
-    levels.
+def with_chosen_orders(field: Field, design: Design) -> UnitRoot:
+    """BIC chooses an autoregression's order, and then between that and a moving average.
+
+    A walk buried in noise has a moving average near -1, and a short autoregression takes it for
+    stationary.
     """
     values = interpolated(field.standardised()[0], mask_of(field))
-    return max(Autoregression(values - values.mean()).order - 1, 0)
+    order = max(Autoregression(values - values.mean()).order - 1, 0)
+    checks = UnitRoot(field, design, order), UnitRoot(field, design, 0, 1)
+    return min(checks, key=lambda check: check.bic)

@@ -59,7 +59,14 @@ class ForecastDisplay(Display):
             to_floats(ahead[key]).reshape(-1) for key in ("mean", "lower", "upper")
         )
         return cls(
-            at[-shown:], past.values[-shown:], future, mean, lower, upper, 1 - alpha, name
+            at[-shown:],
+            past.values[-shown:],
+            future,
+            mean,
+            lower,
+            upper,
+            1 - alpha,
+            name.replace("axis 0", "time"),
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:

@@ -28,7 +28,7 @@ class CycleTest(ModelTest):
         The short-memory null model. White noise by default.
     method : {"auto", "lm", "wald", "lr"}, default="auto"
         ``"auto"`` is the larger of ``"lm"`` and the likelihood ratio for a sinusoid, put on the
-        same scale. The others are the published statistics, which can miss a sinusoid: the
+        same scale. The others, of which the first two are published, can miss a sinusoid: the
         largest, over the poles, of the standardised score, of the estimate of ``alpha = 2 d``,
         or of the likelihood ratio. The last two take series of up to 2,048 values. Above 255
         values they take the largest over a screened set of poles, which with a rich null model

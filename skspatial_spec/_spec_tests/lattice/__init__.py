@@ -18,8 +18,10 @@ class LatticeSpecTest(LatticeOptions):
     Parameters
     ----------
     model : SpectralModel or estimator, optional
-        White noise by default. A bare model is fitted by debiased Whittle on fields, and by
-        Whittle on complete series. The published test takes ``WhittleEstimator(model, "hann")``
+        White noise by default. A bare model is fitted by debiased Whittle on fields and by
+        Whittle on series, or by :class:`LikelihoodEstimator` where the periodogram would lose, as
+        with gaps, smooth data, seasons, differences or many terms in the trend.
+        The published test takes ``WhittleEstimator(model, "hann")``
         and ``bootstrap="iid"``.
     process : {"martingale", "tp"}, default="martingale"
         Bartlett's Tp process needs the bootstrap; its martingale transform does not.

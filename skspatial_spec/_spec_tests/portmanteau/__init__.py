@@ -27,8 +27,10 @@ class PortmanteauTest(PortmanteauOptions):
     Parameters
     ----------
     model : SpectralModel or estimator, optional
-        White noise by default. A bare model is fitted by debiased Whittle on fields, and by
-        Whittle on complete series. For a fully specified null, fix all its coefficients.
+        White noise by default. A bare model is fitted by debiased Whittle on fields and by
+        Whittle on series, or by :class:`LikelihoodEstimator` where the periodogram would lose, as
+        with gaps, smooth data, seasons, differences or many terms in the trend.
+        For a fully specified null, fix all its coefficients.
     max_lag : "auto" or float, default="auto"
         The longest lag, in Euclidean length. ``"auto"`` tries 1.5, 2, 3 and 4 on a field, and 1,
         2, 4, 8 and 16 (up to n / 4) on a series. The statistic is then minus the log of the

@@ -25,7 +25,8 @@ class UnitRootTest(BaseSpecTest):
     Parameters
     ----------
     order : "auto" or int, default="auto"
-        The order of the autoregression of the differences. By default BIC chooses it, up to 7.
+        The order of the autoregression of the differences. By default BIC chooses it, up to 7,
+        or a moving average of order one in its place.
     detrender : OLSDetrender, optional
         The trend's terms. By default a line; ``OLSDetrender(0)`` is a mean alone. Give the seasons
         of a seasonal series.

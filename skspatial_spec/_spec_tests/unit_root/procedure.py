@@ -9,14 +9,13 @@ from sklearn.base import BaseEstimator
 from ..._checks import check_integer
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._field.field import Field
-from ..._precision.unit_root import UnitRoot, short_run_order
+from ..._precision.unit_root import UnitRoot, with_chosen_orders
 from ..._resampling.exact import known_innovations
 from ..._resampling.innovations import Resampler, spread_over
 from ..._resampling.schemes import Scheme
 from ..._trend.removed import design_with_removed
 from ..._trend.terms import TrendTerms
 from ..._typing import Array
-from ...models import ARIMA
 from ..procedure import Case, Outcome, Procedure, Replicates
 
 
@@ -31,11 +30,17 @@ class UnitRootProcedure(Procedure[None]):
         self.field, self.trend, self.resampler = field, trend, resampler
         self.order = None if order == "auto" else check_integer("order", order, 0)
         self.design = design_with_removed(cast(TrendTerms, trend.detrender), field, trend.exog)
+        self._checks: dict[bytes, UnitRoot] = {}
 
-    def _check(self, values: Array) -> tuple[UnitRoot, Field]:
-        field = self.field.holding(values)
-        order = short_run_order(field) if self.order is None else self.order
-        return UnitRoot(field, self.design, order), field
+    def _check(self, values: Array) -> UnitRoot:
+        if (key := values.tobytes()) not in self._checks:
+            field = self.field.holding(values)
+            self._checks[key] = (
+                with_chosen_orders(field, self.design)
+                if self.order is None
+                else UnitRoot(field, self.design, self.order)
+            )
+        return self._checks[key]
 
     def estimate(self, fields: Array) -> None:
         return None
@@ -44,22 +49,20 @@ class UnitRootProcedure(Procedure[None]):
         self, field: Field, fitted: BaseEstimator | None
     ) -> tuple[BaseEstimator, None]:
         if fitted is None:
-            model = ARIMA(self._check(field.values)[0].order, 1)
+            model = self._check(field.values).model
             fitted = LikelihoodEstimator(model, detrender=cast(TrendTerms, self.trend.detrender))
             fitted.fit(self.trend.field, exog=self.trend.exog)
         return fitted, None
 
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
-        return Outcome(
-            np.array([check.statistic(field) for check, field in map(self._check, fields)])
-        )
+        return Outcome(np.array([self._check(values).statistic for values in fields]))
 
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
         return max(float(outcome.statistic[0]) - 1, 0) / (2 * self.field.n_observed)
 
     def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
-        check, field = self._check(values)
-        errors, known = known_innovations(check.fit(field, integrated=True))
+        check = self._check(values)
+        errors, known = known_innovations(check.null)
         # Each step of a thinned series has the size of all the innovations within it.
         filled = spread_over(errors, known, known.shape)
         sizes = np.sqrt(np.diff(np.cumsum(filled**2)[check.times]) / np.diff(check.times))

@@ -13,8 +13,8 @@ def test_the_replicates_closed_form_is_the_likelihood_ratio(rng):
     field = as_field(x)
     check = UnitRoot(field, OLSDetrender(1)._design(field, None), 0)
     steps = np.diff(x[check.times]) / np.sqrt(np.diff(check.times))
-    assert check.statistic(field) > 2
-    assert check.null_statistics(steps[None])[0] == pytest.approx(check.statistic(field), abs=0.03)
+    assert check.statistic > 2
+    assert check.null_statistics(steps[None])[0] == pytest.approx(check.statistic, abs=0.03)
 
 
 def test_walks_keep_their_root_and_autoregressions_lose_it():
@@ -33,3 +33,8 @@ def test_a_line_changes_nothing_and_a_field_is_refused(wheat):
     assert "ARIMA(d=1, p=1)" in first.summary()
     with pytest.raises(ValueError, match="for series"):
         UnitRootTest().fit(wheat)
+
+
+def test_a_walk_buried_in_noise_keeps_its_root():
+    test, truth = UnitRootTest(n_bootstrap=19), m.ARIMA(0, 1, 1)
+    assert rejection_rate(test, truth, 200, [-0.8], n_replications=40, random_state=0).rate < 0.3
