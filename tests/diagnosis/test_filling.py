@@ -13,7 +13,7 @@ def with_a_hole(X):
 def test_among_failed_models_hidden_cells_choose_the_one_that_fills():
     X = with_a_hole(Matern(1.5).simulate((22, 22), [4.0], random_state=0))
     models = {"noise": WhiteNoise(), "SMA": SMA()}
-    report = diagnose(X, models, detrender=None, n_bootstrap=99, random_state=0)
+    report = diagnose(X, models=models, detrender=None, n_bootstrap=99, random_state=0)
     found, hidden = report.fill(), np.isnan(X)[::-1, ::-1]
     assert not report.survivors
     errors = X[hidden] - np.nanmean(X[~hidden])
@@ -24,7 +24,7 @@ def test_among_failed_models_hidden_cells_choose_the_one_that_fills():
 
 def test_a_model_that_survives_fills_without_a_trial():
     X = with_a_hole(SAR().simulate((22, 22), [0.2], random_state=0))
-    found = diagnose(X, {"SAR": SAR()}, n_bootstrap=99, random_state=0).fill()
+    found = diagnose(X, models={"SAR": SAR()}, n_bootstrap=99, random_state=0).fill()
     assert (found.model, found.hold_out) == ("SAR", {})
 
 
@@ -32,5 +32,5 @@ def test_a_season_that_grows_is_not_taken_for_a_second_one(rng):
     t = np.arange(480)
     x = (3 + t / 200) * np.sin(2 * np.pi * t / 12 + t / 400) + rng.normal(size=480) / 3
     terms = OLSDetrender(1, seasonal=12)
-    report = diagnose(x, [WhiteNoise()], detrender=terms, n_bootstrap=99, random_state=0)
+    report = diagnose(x, models=[WhiteNoise()], detrender=terms, n_bootstrap=99, random_state=0)
     assert report.to_dict()["season"] is None
