@@ -1,7 +1,7 @@
 """LikelihoodEstimator beside its peers, and against itself at other sizes.
 
-Usage: python likelihood.py section [raster.npz]. The sections are statsmodels, growth and gpboost.
-The last takes the satellite raster of Heaton et al. (2019), with the arrays train and test.
+Usage: python likelihood.py section [raster.npz]. The sections are statsmodels, growth, gpboost and
+raster. The last two take the satellite raster of Heaton et al. (2019), as arrays train and test.
 """
 
 import resource
@@ -13,7 +13,7 @@ from timing import best_time  # isort: split
 import numpy as np
 from scipy import stats
 
-from skspatial_spec import LikelihoodEstimator, OLSDetrender
+from skspatial_spec import LikelihoodEstimator, OLSDetrender, PortmanteauTest, diagnose
 from skspatial_spec.models import ARIMA, ARMA, Exponential
 
 
@@ -106,5 +106,16 @@ def gpboost():
     print(f"ratio {theirs / seconds:.0f}")
 
 
+def raster():
+    with np.load(sys.argv[2]) as arrays:
+        X = arrays["train"].astype(float)
+    model = Exponential(nugget=True)
+    fit = best_time(lambda: _fit_and_fill(model, X, 1), 1)[0]
+    test = PortmanteauTest(model, detrender=OLSDetrender(1), random_state=0)
+    seconds = best_time(lambda: test.fit(X), 1)[0]
+    print(f"fit and fill {fit:.1f} s, test {seconds:.1f} s, ratio {seconds / fit:.1f}", flush=True)
+    print(f"diagnose: {best_time(lambda: diagnose(X), 1)[0]:.0f} s")
+
+
 if __name__ == "__main__":
-    {f.__name__: f for f in (statsmodels, growth, gpboost)}[sys.argv[1]]()
+    {f.__name__: f for f in (statsmodels, growth, gpboost, raster)}[sys.argv[1]]()

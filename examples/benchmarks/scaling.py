@@ -34,6 +34,9 @@ def floor():
     for test in (LatticeSpecTest, PortmanteauTest):
         seconds = best_time(lambda test=test: test(SAR(), random_state=0).fit(X))[0]
         print(f"{test.__name__}: {seconds:.3f} s, {seconds / least:.2f} times the floor")
+    X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
+    seconds = best_time(lambda: PortmanteauTest(SAR(), random_state=0).fit(X))[0]
+    print(f"with 10% gaps: {seconds:.3f} s, {seconds / least:.2f} times the floor")
 
 
 def _growth(name, estimator, model, coef, shapes):

@@ -32,7 +32,7 @@ def smooth_field():
             _covers(dense.conf_int(method="normal")[0], 6),
         )
 
-    found = repeat("smooth field", once, 1000)
+    found = repeat("smooth field", once, 500)
     rmse = [f"{x:.3f}" for x in np.sqrt((found[:, :3] ** 2).mean(axis=0))]
     rows = [
         ["default (dense REML)", rmse[0], _percent(found[:, 3], 93)],
@@ -40,7 +40,7 @@ def smooth_field():
         ["neighbours", rmse[1], ""],
         ["debiased Whittle", rmse[2], ""],
     ]
-    title = "Matern 3/2, range 6, 24 x 24 with 10% gaps, 1,000 replications"
+    title = "Matern 3/2, range 6, 24 x 24 with 10% gaps, 500 replications"
     return table(title, ["fit", "RMSE of the log range", "coverage"], rows)
 
 
@@ -86,11 +86,11 @@ def solvers():
             free = dense.stderr_ > 0
             return np.max(np.abs(near.coef_ - dense.coef_)[free] / dense.stderr_[free]), warned
 
-        shifts, warned = repeat(name, once, 25).T
+        shifts, warned = repeat(name, once, 15).T
         unwarned = shifts[warned == 0].max(initial=0)
         rows.append([name, f"{np.median(shifts):.2f}", f"{unwarned:.2f}", int(warned.sum())])
     title = (
-        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 25 fields"
+        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 15 fields"
     )
     return table(title, ["model", "median", "largest without a warning", "warned"], rows)
 

@@ -127,9 +127,8 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             )
         elif _weakly_identified(information, self.n_observed_):
             message = (
-                f"The coefficients ({found}) are barely identified, as when autoregressive and "
-                "moving-average roots nearly cancel, so their standard errors are not reliable. "
-                "Try a smaller model."
+                f"The coefficients ({found}) are barely identified: quite other values fit almost "
+                "as well, so their standard errors are not reliable. Try a smaller model."
             )
         else:
             return
