@@ -14,7 +14,7 @@ from whitened import rates
 from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrender, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
-#: Gaps and smooth fields go through the likelihood fit, which is dearer.
+#: Gaps and smooth fields go through the likelihood fit, which is dearer. Fields get half as many.
 REPLICATIONS, EXACT, MARGINAL = 1000, 400, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
@@ -93,7 +93,13 @@ def _exact_rates(design):
     model, coef, shape, note = DESIGNS[design]
     kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 4 - len(shape)]
     truth = Uneven(model, coef, shape, even_noise, GAPS[note](shape) if note else None)
-    return dict(zip(kinds, rates(DESIGNS[design], model, truth, EXACT, kinds), strict=True))
+    return dict(
+        zip(
+            kinds,
+            rates(DESIGNS[design], model, truth, EXACT // min(len(shape), 2), kinds),
+            strict=True,
+        )
+    )
 
 
 def _cell(kind, design):
@@ -111,7 +117,7 @@ def _cell(kind, design):
         "innovations": LAWS.get(note),
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
-    number = MARGINAL if kind is MarginalTest else REPLICATIONS
+    number = MARGINAL if kind is MarginalTest else REPLICATIONS // min(len(shape), 2)
     cell = within(study(design, test, model, shape, coef, replications=number, **options).rate)
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
