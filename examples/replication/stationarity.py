@@ -6,7 +6,7 @@ import numpy as np
 from common import grid, repeat, scattered, study, table, within
 from designs import Uneven, even_noise, garch_noise, patchy_noise, skewed_noise, tripled_noise
 
-from skspatial_spec import OLSDetrender, StationarityTest
+from skspatial_spec import DebiasedWhittleEstimator, OLSDetrender, StationarityTest
 from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern
 
 AR = ARMA(1, 0)
@@ -35,8 +35,9 @@ NULLS = [
 def size():
     rows = []
     for name, model, coef, shape, note in NULLS:
+        fast = note in GAPS or isinstance(model, Matern)
         test = StationarityTest(
-            model,
+            DebiasedWhittleEstimator(model) if fast else model,
             n_bootstrap=19,
             detrender=OLSDetrender(2) if "trend" in note else None,
             calibration="asymptotic" if note == "asymptotic" else "auto",
