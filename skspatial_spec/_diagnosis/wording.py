@@ -62,13 +62,14 @@ def _verdict(content: Content) -> Iterator[str]:
         )
         if (gain := best.get("misfit")) is not None:
             advice = (
-                "So it will serve for prediction and for standard errors."
+                "So it will serve at short distances; across wide gaps another model may do better."
                 if gain < 0.02
                 else "So treat its standard errors as rough."
             )
             yield (
                 f"Its misfit is {in_words(gain)}: allowing for those correlations would cut "
-                f"prediction errors by about {-100 * math.expm1(-gain):.1f}%. {advice}"
+                "the errors of prediction from neighbours by about "
+                f"{-100 * math.expm1(-gain):.1f}%. {advice}"
             )
     if best["at_edge"]:
         yield (
@@ -118,11 +119,11 @@ def _unevenness(content: Content) -> Iterator[str]:
     if (found := content.get("stationarity")) is None:
         return
     if found["pvalue"] > content["alpha"]:
-        yield f"There is no sign of uneven variance or dependence (p = {found['pvalue']:.3g})."
+        yield f"There is no sign of uneven variance or dependence ({_p(found['pvalue'])})."
         return
     if change := found["changes"].get("variance"):
         yield (
-            f"The variance is uneven (p = {change['pvalue']:.3g}): it is {change['inside']:.2g} "
+            f"The variance is uneven ({_p(change['pvalue'])}): it is {change['inside']:.2g} "
             "times "
             f"the average at {change['where']}, and {change['outside']:.2g} times elsewhere. The "
             "tests allow for that, but the standard errors below do not; for the model's "
@@ -131,11 +132,11 @@ def _unevenness(content: Content) -> Iterator[str]:
     if change := found["changes"].get("dependence"):
         stronger = "stronger" if change["inside"] > change["outside"] else "weaker"
         yield (
-            f"The dependence is uneven (p = {change['pvalue']:.3g}): it is {stronger} at "
+            f"The dependence is uneven ({_p(change['pvalue'])}): it is {stronger} at "
             f"{change['where']} than elsewhere, so the estimates are an average over the lattice."
         )
     if not found["changes"]:
-        yield f"The variance or the dependence is uneven (p = {found['pvalue']:.3g})."
+        yield f"The variance or the dependence is uneven ({_p(found['pvalue'])})."
     yield from found["warnings"]
 
 
@@ -150,11 +151,11 @@ def _in_time(content: Content) -> Iterator[str]:
         yield f"There is a season of period {season['period']:.4g} along {season['axis']}. {action}"
     if (pvalue := content.get("unit_root_pvalue")) is not None:
         yield (
-            f"The series has a possible unit root (p = {pvalue:.3g}): it cannot be told from one "
+            f"The series has a possible unit root ({_p(pvalue)}): it cannot be told from one "
             "that wanders without returning to its trend. A stationary model would then overstate "
             "how well the trend and forecasts are known, so prefer an ARIMA model for those."
             if content["unit_root"]
-            else f"The data rule out a unit root (p = {pvalue:.3g})."
+            else f"The data rule out a unit root ({_p(pvalue)})."
         )
     if cycle is None:
         return
@@ -171,7 +172,7 @@ def _in_time(content: Content) -> Iterator[str]:
         own += f"(95% interval {low:.3g} to {high:.3g}). "
     yield " ".join(
         [
-            f"{own}Beyond {cycle['null']}, there is {left} (p = {cycle['pvalue']:.3g}).",
+            f"{own}Beyond {cycle['null']}, there is {left} ({_p(cycle['pvalue'])}).",
             *cycle["warnings"],
         ]
     )
@@ -187,7 +188,7 @@ def _distribution(content: Content) -> Iterator[str]:
         what = "values" if content["format_version"] == 1 else "whitened residuals"
         yield " ".join(
             [
-                f"The {what} {finding} Gaussian (p = {normality['pvalue']:.3g}).",
+                f"The {what} {finding} Gaussian ({_p(normality['pvalue'])}).",
                 *normality["warnings"],
             ]
         )
@@ -335,3 +336,7 @@ def cautions(content: Content) -> list[Block]:
         *(text for part in parts for text in part(content)),
         *content["notes"],
     ]
+
+
+def _p(pvalue: float) -> str:
+    return "p < 1e-12" if pvalue < 1e-12 else f"p = {pvalue:.3g}"
