@@ -83,7 +83,9 @@ def warn_of_unit_root(
     if np.abs(1 - roots).min() > min(_NEAR_UNIT_ROOT / field.values.size, 0.25):
         return
     with contextlib.suppress(ValueError):
-        check = UnitRoot(field, design(), len(roots) - 1, min(len(polynomials[1]) - 1, 1))
+        # Beside a longer autoregression, a moving average would only cancel the difference.
+        q = int(len(roots) == 1 and len(polynomials[1]) > 1)
+        check = UnitRoot(field, design(), len(roots) - 1, q)
         null = check.null_statistics(np.random.default_rng(0).standard_normal((399, check.n_steps)))
         if (pvalue := bootstrap_pvalue(check.statistic, null)) > 0.05:
             warn_unreliable(
