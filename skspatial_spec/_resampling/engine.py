@@ -26,7 +26,8 @@ def batch_size(cells: int) -> int:
     return min(max(1, _BATCH_CELLS // cells), 256)
 
 
-@dataclass
+# joblib's Dask backend hashes the function, and hangs if it cannot.
+@dataclass(eq=False)
 class _Job:
     """Runs some batches. Threads cannot be killed, so they share it and watch ``stopped``."""
 
