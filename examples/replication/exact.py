@@ -86,11 +86,11 @@ def solvers():
             free = dense.stderr_ > 0
             return np.max(np.abs(near.coef_ - dense.coef_)[free] / dense.stderr_[free]), warned
 
-        shifts, warned = repeat(name, once, 15).T
+        shifts, warned = repeat(name, once, 6).T
         unwarned = shifts[warned == 0].max(initial=0)
         rows.append([name, f"{np.median(shifts):.2f}", f"{unwarned:.2f}", int(warned.sum())])
     title = (
-        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 15 fields"
+        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 6 fields"
     )
     return table(title, ["model", "median", "largest without a warning", "warned"], rows)
 
