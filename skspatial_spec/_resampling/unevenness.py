@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from .._lattice.lags import power
+from .._lattice.periodograms import outer
 from .._spectral.fitter import Fitter
 from .._typing import Array
 from .schemes import trusted_residuals
@@ -17,9 +17,29 @@ def lag_variances(fitter: Fitter, theta: Array, values: Array) -> Array:
     """
     periodogram = fitter.periodogram
     residuals, known = trusted_residuals(fitter.family, theta, values, periodogram.observed)
-    weights = known * (1.0 if periodogram.window is None else periodogram.window**2)
-    squares = weights * np.square(residuals - residuals[known].mean())
-    squares *= weights.sum() / squares.sum()
-    products, pairs = (fft.irfftn(power(fft.rfftn(x)), values.shape) for x in (squares, weights))
+    weights = known if periodogram.window is None else known * periodogram.window**2
+    residuals = residuals - np.mean(residuals, where=known)
+    squares = np.square(residuals, out=residuals)
+    squares *= weights
+    total = float(weights.sum())
+    squares *= total / squares.sum()
+    products = _circular_products(squares)
+    del residuals, squares
+    if periodogram.observed is None:
+        # The weights are then a product of one profile for each axis, and so are their pairs.
+        axes = set(range(values.ndim))
+        profiles = [weights.sum(axis=tuple(axes - {k})) / total for k in range(values.ndim)]
+        pairs = outer([_circular_products(profile) for profile in profiles])
+        pairs *= total**2
+    else:
+        pairs = _circular_products(weights)
     seen = pairs > 1e-9 * pairs.flat[0]
-    return np.divide(np.maximum(products, 0), pairs, out=np.ones(values.shape), where=seen)
+    np.divide(np.maximum(products, 0, out=products), pairs, out=products, where=seen)
+    products[~seen] = 1
+    return products
+
+
+def _circular_products(x: Array) -> Array:
+    transform = fft.rfftn(x)
+    transform *= transform.conj()
+    return fft.irfftn(transform, x.shape, overwrite_x=True)
