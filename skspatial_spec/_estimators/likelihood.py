@@ -180,8 +180,7 @@ class LikelihoodEstimator(PredictionMixin):
         if fit.shift > TOLERATED_SHIFT:
             warn_unreliable(
                 "The nearest-neighbour approximation is rough for this model: the exact likelihood "
-                f"may move the estimates by {fit.shift:.1f} standard errors or so. If that "
-                "matters, "
+                f"may move the estimates by {fit.shift:.1f} standard errors. If that matters, "
                 f"use solver='dense', which takes up to {MAX_DENSE:,} cells."
             )
         return posterior

@@ -1,5 +1,6 @@
-"""Checking the neighbour solver against itself with more neighbours, and taking more if need be."""
+"""Checking the neighbour solver against a better one, and taking more neighbours if need be."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -7,16 +8,19 @@ import numpy as np
 
 from .._linalg import damped_inverse
 from .._typing import Array
+from .dense import DenseSolver
 from .neighbours import NeighbourSolver
 from .search import Optimum, Progress, Search, descend
-from .solver import Problem, spread
+from .solver import Problem, SingularCovariance, spread
 
 #: The check looks at this many cells: the loss of accuracy does not depend on the lattice's size.
 _WINDOW = 3000
 #: While the most neighbours would move the estimate by this many standard errors, more are taken,
-#: for up to so many cells at each level. That leaves room for the error of the most neighbours.
+#: for up to so many cells at each level.
 _SHIFT, _AFFORDABLE = 0.15, (400_000, 40_000)
-TOLERATED_SHIFT = 0.25
+#: That is only the typical size of a random shift. Above this one, the true shift may well pass
+#: what is tolerated, and a lattice that is small enough has it measured by the dense solver.
+_SAFE_SHIFT, TOLERATED_SHIFT = 0.1, 0.25
 
 
 def _window(observed: Array) -> tuple[slice, ...]:
@@ -28,6 +32,20 @@ def _window(observed: Array) -> tuple[slice, ...]:
     centre = sample[np.abs(sample - np.median(sample, axis=0)).max(axis=1).argmin()]
     half = int(np.partition(np.abs(points - centre).max(axis=1), _WINDOW)[_WINDOW])
     return tuple(slice(max(k - half, 0), k + half + 1) for k in centre)
+
+
+def _step(inverse: Array, gradient: Array) -> Array:
+    """The size of Newton's step in each coefficient, in standard errors."""
+    return np.abs(inverse @ gradient) / np.sqrt(2 * np.diag(inverse))
+
+
+def _measured_shift(solver: NeighbourSolver, problem: Problem, theta: Array) -> float:
+    """How far the exact likelihood would move any coefficient, in errors."""
+    free = np.flatnonzero(~Search(solver.family, solver.observed.shape).at_zero(theta))
+    exact = DenseSolver(solver.family, solver.observed).slopes(theta, problem)
+    inverse = damped_inverse(exact.curvature[np.ix_(free, free)])
+    own = solver.slopes(theta, problem)
+    return float(_step(inverse, (exact.gradient - own.gradient)[free]).max(initial=0))
 
 
 def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator[float]:
@@ -45,9 +63,7 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
     for level in range(len(_AFFORDABLE)):
         rough = solver if whole and not level else NeighbourSolver(family, observed, level)
         own = rough.slopes(theta, problem)
-        found = np.abs(inverse @ (best.gradient - own.gradient)[free]) / np.sqrt(
-            2 * np.diag(inverse)
-        )
+        found = _step(inverse, (best.gradient - own.gradient)[free])
         # That shift is random, and may be small by chance. The loss of information gives its size.
         loss = np.diag(damped_inverse(own.curvature[np.ix_(free, free)])) / np.diag(inverse) - 1
         shift = float(np.max(np.maximum(found, np.sqrt(np.minimum(np.abs(loss), 1))), initial=0))
@@ -60,11 +76,17 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
 def refine(
     solver: NeighbourSolver, problem: Problem, optimum: Optimum, max_iter: int, say: Progress | None
 ) -> tuple[NeighbourSolver, Optimum, float]:
-    """The solver that is accurate enough or the best affordable, its optimum, and its shift."""
+    """The solver that is accurate enough or the best affordable, and its optimum.
+
+    Also return how far the exact likelihood may move that, in standard errors.
+    """
     for level, shift in enumerate(_shifts(solver, problem, optimum.theta)):
         if shift <= _SHIFT or solver.n_observed > (*_AFFORDABLE, 0)[level]:
             break
     if level:
         solver = NeighbourSolver(solver.family, solver.observed, level)
         optimum = descend(solver, problem, optimum.theta, max_iter, say=say)
-    return solver, optimum, shift
+    if shift > _SAFE_SHIFT and solver.n_observed <= 2 * _WINDOW:
+        with contextlib.suppress(SingularCovariance):
+            return solver, optimum, _measured_shift(solver, problem, optimum.theta)
+    return solver, optimum, shift * TOLERATED_SHIFT / _SHIFT

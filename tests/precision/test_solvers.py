@@ -1,5 +1,6 @@
 """Each solver against literal matrix algebra."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import linalg, special
 
 from skspatial_spec import LikelihoodEstimator, WhittleEstimator
 from skspatial_spec import models as m
-from skspatial_spec._precision import ordering
+from skspatial_spec._precision import neighbours, ordering
 
 
 def literal(S, Z, y, restricted):
@@ -137,6 +138,21 @@ def test_neighbours_land_beside_the_dense_fit(model, coef, rng):
     dense, near = (LikelihoodEstimator(model, solver=s).fit(X) for s in ("dense", "neighbours"))
     assert np.all(np.abs(near.coef_ - dense.coef_) <= 0.25 * dense.stderr_)
     assert "neighbours" in near.summary() and "dense (exact)" in dense.summary()
+
+
+def test_a_neighbour_fit_that_misses_the_dense_one_warns(monkeypatch):
+    # With so few neighbours, the levels agree better with each other than with the truth.
+    monkeypatch.setattr(neighbours, "NEIGHBOURS", (10, 12, 14))
+    model, outcomes = m.Exponential(nugget=True), set()
+    for X in model.simulate((20, 20), [5.0, 0.5], n_samples=12, random_state=0):
+        dense = LikelihoodEstimator(model, solver="dense").fit(X)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            near = LikelihoodEstimator(model, solver="neighbours").fit(X)
+        warned = any("approximation" in str(w.message) for w in caught)
+        outcomes.add(warned)
+        assert warned or np.all(np.abs(near.coef_ - dense.coef_) <= 0.25 * dense.stderr_)
+    assert outcomes == {False, True}
 
 
 @given(
