@@ -44,6 +44,21 @@ def smooth_field():
     return table(title, ["fit", "RMSE of the log range", "coverage"], rows)
 
 
+def nuggets():
+    model, rows = Exponential(nugget=True), []
+    for nugget in (0.0, 0.05, 0.2):
+        draw = model._simulator((16, 16), [4.0, nugget], None, None)
+
+        def once(rng, draw=draw, truth=nugget):
+            fit = LikelihoodEstimator(model).fit(draw(rng, 1)[0])
+            return fit.coef_[1] == 0, _covers(fit.conf_int()[1], truth)
+
+        zero, covered = repeat(("nugget", nugget), once, 1000).mean(axis=0)
+        rows.append([nugget, f"{100 * zero:.0f}", _percent(covered, 93)])
+    title = "Exponential, range 4, 16 x 16, 1,000 replications"
+    return table(title, ["nugget", "estimates of zero, %", "coverage"], rows)
+
+
 def varieties():
     draw, levels = SeparableAR()._simulator((24, 18), [0.5, 0.7], None, None), np.arange(144)
 
@@ -86,11 +101,11 @@ def solvers():
             free = dense.stderr_ > 0
             return np.max(np.abs(near.coef_ - dense.coef_)[free] / dense.stderr_[free]), warned
 
-        shifts, warned = repeat(name, once, 6).T
+        shifts, warned = repeat(name, once, 50).T
         unwarned = shifts[warned == 0].max(initial=0)
         rows.append([name, f"{np.median(shifts):.2f}", f"{unwarned:.2f}", int(warned.sum())])
     title = (
-        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 6 fields"
+        "The neighbour solver's distance from the dense fit, in standard errors: 44 x 44, 50 fields"
     )
     return table(title, ["model", "median", "largest without a warning", "warned"], rows)
 
@@ -120,11 +135,9 @@ def series():
         return (ahead.lower <= x[200:]) & (x[200:] <= ahead.upper)
 
     covered = repeat("walk", walk, 2000).mean(axis=0)
-    rows += [
-        [f"walk with drift, {k} steps ahead", 200, "", _percent(covered[k - 1])] for k in (1, 8, 20)
-    ]
+    rows += [[f"walk with drift, step {k}", 200, "", _percent(covered[k - 1])] for k in (1, 8, 20)]
     title = "95% intervals for series: 1,000 replications, and 2,000 for the forecasts"
     return table(title, ["design", "n", "mean estimate", "coverage"], rows)
 
 
-TABLES = [smooth_field, varieties, solvers, series]
+TABLES = [smooth_field, nuggets, varieties, solvers, series]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 from common import count, disc, grid, scattered, seed_of, study, table, within
-from designs import Uneven, even_noise
+from designs import Uneven, even_noise, skewed_noise
 from scipy import stats
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
@@ -14,8 +14,8 @@ from whitened import rates
 from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrender, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
-#: Gaps and smooth fields go through the likelihood fit, which is dearer. Fields get half as many.
-REPLICATIONS, EXACT, MARGINAL = 1000, 400, 4000
+#: Gaps and smooth fields go through the likelihood fit, which is dearer.
+REPLICATIONS, EXACT, MARGINAL = 2000, 1000, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
     "20% missing": scattered,
@@ -88,18 +88,18 @@ def _share_warned(test, model, coef, shape, options):
     return warned / len(fields)
 
 
+def _is_exact(design):
+    model, coef, _, note = design
+    return note in GAPS or isinstance(model, Exponential | Matern) or (model, coef) == (SAR(), 0.24)
+
+
 @cache
-def _exact_rates(design):
-    model, coef, shape, note = DESIGNS[design]
+def _exact_rates(index):
+    model, coef, shape, note = design = DESIGNS[index]
     kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 4 - len(shape)]
-    truth = Uneven(model, coef, shape, even_noise, GAPS[note](shape) if note else None)
-    return dict(
-        zip(
-            kinds,
-            rates(DESIGNS[design], model, truth, EXACT // min(len(shape), 2), kinds),
-            strict=True,
-        )
-    )
+    noise = skewed_noise if note == "exponential" else even_noise
+    truth = Uneven(model, coef, shape, noise, GAPS[note](shape) if note in GAPS else None)
+    return dict(zip(kinds, rates(design, model, truth, EXACT, kinds), strict=True))
 
 
 def _cell(kind, design):
@@ -109,7 +109,7 @@ def _cell(kind, design):
     test = kind(n_bootstrap=19, detrender=OLSDetrender(2) if note == "detrender" else None)
     if kind is not MarginalTest:
         test.set_params(model=model)
-        if note in GAPS or type(model) is Matern:
+        if _is_exact(design):
             return within(_exact_rates(DESIGNS.index(design))[kind])
     if note in STEPS:
         test = make_pipeline(STEPS[note], test)
@@ -117,7 +117,7 @@ def _cell(kind, design):
         "innovations": LAWS.get(note),
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
-    number = MARGINAL if kind is MarginalTest else REPLICATIONS // min(len(shape), 2)
+    number = MARGINAL if kind is MarginalTest else REPLICATIONS
     cell = within(study(design, test, model, shape, coef, replications=number, **options).rate)
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
@@ -131,15 +131,11 @@ def _name(model, coef):
 
 
 def _table(title, designs, kinds):
-    rows = [
-        [
-            _name(model, coef),
-            grid(shape),
-            note,
-            *(_cell(kind, (model, coef, shape, note)) for kind in kinds),
-        ]
-        for model, coef, shape, note in designs
-    ]
+    rows = []
+    for design in designs:
+        model, coef, shape, note = design
+        rows.append([_name(model, coef), grid(shape), note, *(_cell(k, design) for k in kinds)])
+        print(rows[-1], flush=True)
     return table(title, ["model", "grid", "", *(kind.__name__ for kind in kinds)], rows)
 
 

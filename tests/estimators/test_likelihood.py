@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import signal, stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -24,7 +24,7 @@ from skspatial_spec import (
 )
 from skspatial_spec import models as m
 from skspatial_spec.datasets import load_sunspots
-from skspatial_spec.model_selection import WholeField, neg_bic_scorer
+from skspatial_spec.model_selection import WholeField, likelihood_ratio_test, neg_bic_scorer
 
 
 @pytest.fixture
@@ -124,6 +124,26 @@ def test_a_nugget_of_zero_is_an_ordinary_result():
     held = LikelihoodEstimator(m.Exponential(nugget=True, fixed={"nugget": high})).fit(X)
     assert low == 0
     assert 2 * (fit.log_likelihood_ - held.log_likelihood_) == pytest.approx(3.84, abs=0.03)
+
+
+def test_a_nugget_interval_leaves_zero_when_the_ratio_test_rejects():
+    X = m.Exponential(nugget=True).simulate((14, 14), [4.0, 0.25], random_state=0)
+    plain, noisy = (LikelihoodEstimator(m.Exponential(nugget=k)).fit(X) for k in (False, True))
+    pvalue = likelihood_ratio_test(plain, noisy).pvalue
+    assert noisy.conf_int(0.9 * pvalue)[1, 0] == 0 < noisy.conf_int(1.1 * pvalue)[1, 0]
+
+
+def test_an_interval_is_one_sided_near_a_moving_average_unit_root():
+    x = m.ARMA(0, 1).simulate(60, [-0.85], random_state=0)
+    fit = LikelihoodEstimator(m.ARMA(0, 1)).fit(x)
+
+    def rise(value):
+        held = LikelihoodEstimator(m.ARMA(0, 1, fixed={"ma1": value})).fit(x)
+        return 2 * (fit.log_likelihood_ - held.log_likelihood_)
+
+    one_sided = stats.norm.sf(np.sqrt(rise(-0.9999)))
+    assert fit.conf_int(0.9 * one_sided)[0, 0] == -1 < fit.conf_int(1.1 * one_sided)[0, 0]
+    assert rise(fit.conf_int()[0, 1]) == pytest.approx(3.84, abs=0.03)
 
 
 def test_prediction_without_the_nugget(rng, dense_covariance):
