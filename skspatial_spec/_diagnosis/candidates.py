@@ -70,6 +70,13 @@ def default_models(field: Field) -> dict[str, SpectralModel]:
     return models | ({"cepstral, order 2": Cepstral(2)} if field.ndim == 2 else {})
 
 
+def is_futile(model: SpectralModel, ranking: Ranking) -> bool:
+    """Whether it is GARMA, whose root would follow that of AR(1) to one, at great cost."""
+    return isinstance(model, GARMA) and any(
+        c.model == ARMA(1, 0) and c.estimator.at_edge_ for c in ranking.candidates
+    )
+
+
 def read_models(models: Any) -> dict[str, SpectralModel]:
     if isinstance(models, Mapping):
         return {str(name): clone(check_model(model)) for name, model in models.items()}

@@ -38,6 +38,8 @@ class Candidate:
     warnings: list[str]
     #: Whether the search added it.
     added: bool = False
+    #: Whether the fit is one of the series' differences.
+    integrated: bool = False
     verdict: str = "not tested"
     tried: bool = False
     pvalues: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -69,6 +71,7 @@ class Candidate:
             "name": self.name,
             "model": one_line(self.model),
             "added": self.added,
+            "integrated": self.integrated,
             "bic": self.bic,
             "params": fit.params_,
             "stderr": dict(zip(fit.params_, errors, strict=True)),
@@ -127,7 +130,8 @@ class Ranking:
             estimator, bic = self.way.fit(model)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
-            return Candidate(name, model, estimator, bic, warned, added)
+            integrated = estimator._family_for(self.way.given).n_lost > 0
+            return Candidate(name, model, estimator, bic, warned, added, integrated)
         return None
 
     def enter(self, candidate: Candidate | None) -> None:

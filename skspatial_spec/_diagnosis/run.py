@@ -19,7 +19,7 @@ from .._typing import Seed
 from .._version import __version__
 from ..models import SpectralModel
 from ..preprocessing import OLSDetrender
-from .candidates import Search, default_models, read_models
+from .candidates import Search, default_models, is_futile, read_models
 from .examination import examine
 from .findings import find_season
 from .pictures import Fitted
@@ -129,7 +129,8 @@ def diagnose(
             ranking.way, detrender = choose_way(method, X, field, terms, exog), terms
             season["added"] = True
     for label, model in candidates.items():
-        ranking.enter(ranking.fit(label, model))
+        if models is not None or not is_futile(model, ranking):
+            ranking.enter(ranking.fit(label, model))
     if not ranking.candidates:
         raise ValueError(" ".join(["No candidate could be fitted.", *notes]))
     ranking.test_leaders()

@@ -150,32 +150,37 @@ def _in_time(content: Content) -> Iterator[str]:
         )
         yield f"There is a season of period {season['period']:.4g} along {season['axis']}. {action}"
     if (pvalue := content.get("unit_root_pvalue")) is not None:
+        best = best_model(content)
+        remedy = (
+            f"{best['name']} allows for that."
+            if best["integrated"]
+            else "A stationary model would then overstate how well the trend and forecasts are "
+            "known, so prefer an ARIMA model for those."
+        )
         yield (
             f"The series has a possible unit root ({_p(pvalue)}): it cannot be told from one "
-            "that wanders without returning to its trend. A stationary model would then overstate "
-            "how well the trend and forecasts are known, so prefer an ARIMA model for those."
+            f"that wanders without returning to its trend. {remedy}"
             if content["unit_root"]
             else f"The data rule out a unit root ({_p(pvalue)})."
         )
     if cycle is None:
         return
-    left = f"no sign of a {'further' if season or cycle.get('kind') else 'strong'} cycle"
-    if cycle["pvalue"] <= alpha:
-        left = "a strong cycle" if cycle["period"] else "long memory"
-        left += (
-            f" of period {cycle['period']:.3g}" if cycle["period"] and not cycle.get("kind") else ""
-        )
-    own = ""
-    if cycle.get("kind") and not season:
+    sentences = []
+    if own := cycle.get("kind") and not season:
         low, high = cycle["interval"]
-        own = f"The series has a cycle of period {cycle['period']:.3g} "
-        own += f"(95% interval {low:.3g} to {high:.3g}). "
-    yield " ".join(
-        [
-            f"{own}Beyond {cycle['null']}, there is {left} ({_p(cycle['pvalue'])}).",
-            *cycle["warnings"],
-        ]
-    )
+        sentences.append(
+            f"The series has a cycle of period {cycle['period']:.3g} (95% interval {low:.3g} to "
+            f"{high:.3g})."
+        )
+    left = f"no sign of a {'further' if season or cycle.get('kind') else 'strong'} cycle"
+    if rejected := cycle["pvalue"] <= alpha:
+        left = "a strong cycle" if cycle["period"] else "long memory"
+        left += f" of period {cycle['period']:.3g}" if cycle["period"] and not own else ""
+    sentences.append(f"Beyond {cycle['null']}, there is {left} ({_p(cycle['pvalue'])}).")
+    verdicts = {row["name"]: row["verdict"] for row in content["models"]}
+    if rejected and verdicts.get(cycle["null"]) == "fails":
+        sentences.append("That model does not fit, so another of its faults may be the cause.")
+    yield " ".join([*sentences, *cycle["warnings"]])
 
 
 def _distribution(content: Content) -> Iterator[str]:

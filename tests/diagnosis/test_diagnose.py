@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from skspatial_spec import Diagnosis, LikelihoodEstimator, OLSDetrender, diagnose
 from skspatial_spec._cli import cli
 from skspatial_spec.models import (
+    ARFIMA,
     ARMA,
     GARMA,
     SAR,
@@ -199,3 +200,12 @@ def test_no_candidate_can_cost_the_report(wheat, monkeypatch):
     monkeypatch.setattr("skspatial_spec._diagnosis.ways.monotonic", lambda: next(clock))
     with pytest.raises(ValueError, match="stopped after"):
         diagnose(wheat, models=[SAR()], n_bootstrap=39)
+
+
+def test_a_series_that_is_fitted_by_differences_is_not_told_to_take_them():
+    x = ARFIMA().simulate(100, [1.3], random_state=0)
+    report = diagnose(x, n_bootstrap=39, search=False)
+    rows, text = report.to_dict()["models"], " ".join(str(report).split())
+    assert {row["name"] for row in rows if row["integrated"]} >= {report.best, "ARFIMA(0,d,0)"}
+    assert f"{report.best} allows for that" in text and "prefer an ARIMA" not in text
+    assert "GARMA(1,0)" not in report.estimators
