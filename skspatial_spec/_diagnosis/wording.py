@@ -39,8 +39,7 @@ def _verdict(content: Content) -> Iterator[str]:
         )
         yield (
             f"The best model that survives the tests is {best['name']}. {also} To survive is not "
-            "to "
-            "be proved right: the data may be too few to show a flaw."
+            "to be proved right: the data may be too few to show a flaw."
         )
         if best["bic"] > models[0]["bic"] + CLEARLY_WORSE:
             yield (
@@ -123,8 +122,7 @@ def _unevenness(content: Content) -> Iterator[str]:
         return
     if change := found["changes"].get("variance"):
         yield (
-            f"The variance is uneven ({_p(change['pvalue'])}): it is {change['inside']:.2g} "
-            "times "
+            f"The variance is uneven ({_p(change['pvalue'])}): it is {change['inside']:.2g} times "
             f"the average at {change['where']}, and {change['outside']:.2g} times elsewhere. The "
             "tests allow for that, but the standard errors below do not; for the model's "
             "coefficients use covariance='robust'."
@@ -265,9 +263,9 @@ def _means(found: Content) -> list[Block]:
     if len(seds):
         blocks.append(
             f"The standard error of a difference is {found['average_sed']:.4g} on average, and "
-            "from "
-            f"{seds.min():.4g} to {seds.max():.4g}. Two means differ at the 5% level if they are "
-            f"about {1.96 * found['average_sed']:.3g} apart, with no allowance for the many pairs."
+            f"from {seds.min():.4g} to {seds.max():.4g}. Two means differ at the 5% level if they "
+            f"are about {1.96 * found['average_sed']:.3g} apart, with no allowance for the many "
+            "pairs."
         )
     return blocks
 
@@ -323,8 +321,7 @@ def details(content: Content) -> list[Block]:
         _ranking(content),
         f"The ranking is by {method}. A model fails if either p-value is at most "
         f"{content['alpha'] / 2:g}. These p-values are approximate, because the same data chose "
-        "the "
-        "models. The misfit is the log-likelihood per cell that is still to be gained.",
+        "the models. The misfit is the log-likelihood per cell that is still to be gained.",
         *_search(content),
         Heading(f"Estimates for {best['name']}"),
         Table(estimates, ("", "estimate", "std. error")),

@@ -74,8 +74,7 @@ class BandedSolver(Solver):
         if math.prod(self.shape) > _MAX_BAND:
             raise ValueError(
                 f"Lags of up to {max(degree, q):,} on {len(observed):,} values need more than 2 "
-                "GB. "
-                "Model a long season by OLSDetrender(seasonal=..., n_harmonics=...)."
+                "GB. Model a long season by OLSDetrender(seasonal=..., n_harmonics=...)."
             )
         self.entries = [
             j * self.shape[1] + 2 * self.width + i - j
