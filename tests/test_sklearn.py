@@ -51,6 +51,7 @@ def test_estimator_checks(estimator, exceptions):
     "estimator, refusal",
     [
         (sk.CycleTest(n_bootstrap=9), "is for series"),
+        (sk.UnitRootTest(n_bootstrap=9), "is for series|needs at least 15"),
         (
             sk.TableToLattice(),
             "irregular|repeated|over the limit|no column|is empty|has missing|must hold|Complex",

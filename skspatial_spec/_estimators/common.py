@@ -116,9 +116,9 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         if self.at_edge_:
             message = (
                 f"The estimate ({found}) lies at the edge of the admissible (stationary) region, "
-                "so its standard errors are not reliable. Try removing a trend with "
-                "OLSDetrender, differencing, or another model (a smaller one, if a coefficient "
-                "is at zero)."
+                "so its standard errors are not reliable. Try a trend (OLSDetrender), another "
+                "order of differences (ARIMA), or another model: a smaller one, if a coefficient "
+                "is at zero."
             )
         elif not self.converged_:
             message = (

@@ -60,11 +60,13 @@ class FieldDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.OLSDetrender`, on three axes."""
-        detrender, X = find_step(estimator, OLSDetrender, X)
-        return cls(
-            as_field(X).values, as_field(detrender.transform(X)).values, axis_labels(X)
-        ).plot(ax)
+        """Plot from a fitted ``OLSDetrender`` or ``LikelihoodEstimator``, on three axes."""
+        step, X = find_step(estimator, (OLSDetrender, LikelihoodEstimator), X)
+        if isinstance(step, OLSDetrender):
+            residuals = as_field(step.transform(X))
+        else:
+            residuals = fitted_residuals(step, X)[1]
+        return cls(as_field(X).values, residuals.values, axis_labels(X)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a sequence of three axes, or on a new figure."""

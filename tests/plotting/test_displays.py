@@ -92,3 +92,9 @@ def test_the_variograms_lines_allow_for_a_trend_of_many_terms():
     shown = VariogramDisplay.from_estimator(fit, X)
     assert_allclose(shown.fitted[0], fit.sigma2_ * 11 / 12)
     assert_allclose(shown.fitted[1], fit.sigma2_)
+
+
+def test_the_field_of_a_likelihood_fit_shows_its_own_trend(wheat):
+    fit = sk.LikelihoodEstimator(SAR(), detrender=sk.OLSDetrender(1)).fit(wheat[:10, :12])
+    shown = plotting.FieldDisplay.from_estimator(fit, wheat[:10, :12])
+    assert_allclose(shown.data - shown.residuals, fit.trend_)
