@@ -6,7 +6,7 @@ import numpy as np
 from common import grid, repeat, scattered, study, table, within
 from designs import Uneven, even_noise, garch_noise, patchy_noise, skewed_noise, tripled_noise
 
-from skspatial_spec import DebiasedWhittleEstimator, OLSDetrender, StationarityTest
+from skspatial_spec import OLSDetrender, StationarityTest
 from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern
 
 AR = ARMA(1, 0)
@@ -35,9 +35,8 @@ NULLS = [
 def size():
     rows = []
     for name, model, coef, shape, note in NULLS:
-        fast = note in GAPS or isinstance(model, Matern)
         test = StationarityTest(
-            DebiasedWhittleEstimator(model) if fast else model,
+            model,
             n_bootstrap=19,
             detrender=OLSDetrender(2) if "trend" in note else None,
             calibration="asymptotic" if note == "asymptotic" else "auto",
@@ -48,6 +47,7 @@ def size():
             truth = Uneven(model, coef, shape, noise, observed)
             rates.append(within(study((name, shape, noise.__name__), test, truth).rate, 3, 7))
         rows.append([name, grid(shape), note, *rates])
+        print(rows[-1], flush=True)
     return table("Size", ["model", "grid", "", "normal", "exponential"], rows)
 
 

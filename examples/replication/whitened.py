@@ -2,9 +2,9 @@
 
 import numpy as np
 from common import repeat, scattered, study, table, within
-from designs import Uneven, even_noise, patchy_noise, tripled_noise
+from designs import Uneven, even_noise, patchy_noise, skewed_noise, tripled_noise
 
-from skspatial_spec import LatticeSpecTest, OLSDetrender, PortmanteauTest, UnitRootTest
+from skspatial_spec import CycleTest, LatticeSpecTest, OLSDetrender, PortmanteauTest, UnitRootTest
 from skspatial_spec._field.field import as_field
 from skspatial_spec._spec_tests.runner import run_test
 from skspatial_spec.models import ARIMA, ARMA, SAR, SMA, Exponential, Matern
@@ -93,22 +93,36 @@ def large():
     return table("Size at 160 x 160 with 20% gaps, 400 replications", header, rows)
 
 
+def series():
+    airline, rows = ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)), []
+    kinds = PortmanteauTest, LatticeSpecTest, CycleTest
+    for name, model, coef, noise, gaps in (
+        ("airline (-0.4, -0.6), 10% gaps", airline, [-0.4, -0.6], even_noise, scattered(200, 0.1)),
+        ("ARIMA(1,1,0), deviation tripled", ARIMA(1, 1), [0.5], tripled_noise, None),
+        ("AR(1), skewed, 20% gaps", ARMA(1), [0.5], skewed_noise, scattered(200)),
+    ):
+        found = rates(name, model, Uneven(model, coef, 200, noise, gaps), 2000, kinds)
+        rows.append([name, *(within(x, 3, 7) for x in found)])
+    header = ["true model", *(kind.__name__ for kind in kinds)]
+    return table("Size on series of 200, 2,000 replications", header, rows)
+
+
 def unit_root():
     test, rows = UnitRootTest(detrender=OLSDetrender(1), n_bootstrap=99), []
-    for name, model, coef, noise, count in (
-        ("random walk", ARIMA(0, 1), [], even_noise, 1000),
-        ("random walk, deviation tripled", ARIMA(0, 1), [], tripled_noise, 200),
-        ("ARIMA(1,1,0), 0.5", ARIMA(1, 1), [0.5], even_noise, 200),
-        ("ARIMA(0,1,1), -0.5", ARIMA(0, 1, 1), [-0.5], even_noise, 200),
-        ("ARIMA(0,1,1), -0.8", ARIMA(0, 1, 1), [-0.8], even_noise, 200),
-        ("AR(1), 0.9", ARMA(1), [0.9], even_noise, 200),
-        ("AR(1), 0.8", ARMA(1), [0.8], even_noise, 200),
+    for name, model, coef, noise in (
+        ("random walk", ARIMA(0, 1), [], even_noise),
+        ("random walk, deviation tripled", ARIMA(0, 1), [], tripled_noise),
+        ("ARIMA(1,1,0), 0.5", ARIMA(1, 1), [0.5], even_noise),
+        ("ARIMA(0,1,1), -0.5", ARIMA(0, 1, 1), [-0.5], even_noise),
+        ("ARIMA(0,1,1), -0.8", ARIMA(0, 1, 1), [-0.8], even_noise),
+        ("AR(1), 0.9", ARMA(1), [0.9], even_noise),
+        ("AR(1), 0.8", ARMA(1), [0.8], even_noise),
     ):
-        rate = study(name, test, Uneven(model, coef, 200, noise), replications=count).rate
-        rows.append(
-            [name, count, within(rate) if isinstance(model, ARIMA) else f"{100 * rate:.1f}"]
-        )
-    return table("UnitRootTest with a line, n = 200", ["truth", "replications", "rejected"], rows)
+        rate = study(name, test, Uneven(model, coef, 200, noise), replications=1000).rate
+        rows.append([name, within(rate) if isinstance(model, ARIMA) else f"{100 * rate:.1f}"])
+        print(rows[-1], flush=True)
+    title = "UnitRootTest with a line, n = 200, 1,000 replications"
+    return table(title, ["truth", "rejected"], rows)
 
 
-TABLES = [size, power, large, unit_root]
+TABLES = [size, power, large, series, unit_root]
