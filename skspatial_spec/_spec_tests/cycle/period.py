@@ -5,10 +5,10 @@ broader peak of a cycle whose phase drifts. Frequencies here are in cycles per s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft, optimize, special
 
 from ..._families.family import Coefficient, Family
 from ..._lattice.lags import adjacent_pairs, power
@@ -238,7 +238,13 @@ class _Search:
         line, (bump, gain) = self.line(low, high), self.bump(low, high)
         # The line's amplitude and phase are fitted, where the bump's are random. Integrating
         # them out makes the two likelihoods comparable.
-        return line if line.gain - math.log1p(max(line.gain, 0)) - 1 > gain else bump
+        lead = line.gain - math.log1p(max(line.gain, 0)) - 1 - gain
+        if lead <= 0:
+            return bump
+        # A line's error is far the smaller, so it must allow for the chance that it is no line.
+        doubt = special.expit(-lead)
+        otherwise = bump.stderr**2 + (bump.cycles - line.cycles) ** 2
+        return replace(line, stderr=math.sqrt((1 - doubt) * line.stderr**2 + doubt * otherwise))
 
     def fundamental(self, peak: _Peak, low: float) -> _Peak:
         """The cycle of which a peak is a harmonic, if that stands out too."""

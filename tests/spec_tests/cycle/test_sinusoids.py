@@ -7,7 +7,7 @@ from skspatial_spec import CycleTest, WhittleEstimator
 from skspatial_spec._field.field import as_field
 from skspatial_spec._spec_tests.cycle.period import estimate_period
 from skspatial_spec.datasets import load_nile_minima, load_sunspots
-from skspatial_spec.models import ARMA
+from skspatial_spec.models import ARMA, GARMA
 
 AR = ARMA(1, 0)
 
@@ -97,3 +97,10 @@ def test_a_tapered_estimator_and_a_wave_without_noise():
 def test_the_circular_schemes_refuse_sign_flips(rng):
     with pytest.raises(ValueError, match="resampling='time'"):
         CycleTest(resampling="data", bootstrap="wild").fit(rng.standard_normal(50))
+
+
+def test_a_drifting_cycle_that_passes_for_a_sinusoid_keeps_an_honest_error():
+    series = GARMA().simulate(120, [0.45, 2 * np.pi / 11], n_samples=60, random_state=0)
+    lines = [found for found in map(estimate_period, series) if found.kind == "sinusoid"]
+    errors = [abs(found.value - 11) / found.stderr for found in lines]
+    assert len(lines) > 10 and np.median(errors) < 1.2
