@@ -10,6 +10,7 @@ from typing import Any
 import click
 from sklearn.utils import Bunch
 
+from ._checks import noting
 from ._diagnosis.report import Diagnosis
 from ._diagnosis.run import diagnose
 from ._diagnosis.wording import cautions
@@ -223,7 +224,9 @@ def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
                 "No cell is missing, so there is nothing to fill. To forecast, give --steps."
             )
         report = _diagnose(found, given)
-        result = report.fill(steps)
+        warned: list[str] = []
+        with noting(warned):
+            result = report.fill(steps)
         shape = list(field.full_shape)
         shape[max(k for k, n in enumerate(shape) if n > 1)] += steps
         written = write_lattice(
@@ -244,6 +247,7 @@ def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
         click.echo(
             render(
                 *cautions(report._content),
+                *dict.fromkeys(warned),
                 f"{count} cells were predicted by {result.model}, and written to "
                 f"{' and '.join(map(str, written))}.{left}",
             )

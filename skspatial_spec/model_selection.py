@@ -16,23 +16,22 @@ Examples
 """
 
 import itertools
-import weakref
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._checks import check_integer
 from ._estimators.criteria import Basis, Criterion
 from ._field.field import as_field
-from ._field.searches import running_search
-from ._pipelines import flat_steps, passed_through
+from ._pipelines import flat_steps, passed_through, thawed
 from ._spec_tests.base import BaseSpecTest
 from ._spec_tests.comparison import likelihood_ratio_test
 from ._typing import Array
+from .preprocessing import OLSDetrender
 
 __all__ = [
     "LatticeSplit",
@@ -101,23 +100,18 @@ def _last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, object]
     return last, passed_through(earlier, X)
 
 
-#: For the latest search: its identity, and the basis of its first score of each field.
-_latest: dict[str, Any] = {}
-
-
-def _check_within_search(basis: Basis, X: object) -> None:
-    """Warn if a search has already scored this field by a criterion of another kind.
-
-    A worker process cannot see its search, so there all scores of one field count as one search.
-    """
-    search = running_search()
-    if search is None and not get_active_backend()[0].nesting_level:
-        return
-    identity = None if search is None else (weakref.ref(search), repr(search))
-    if _latest.setdefault("search", identity) != identity or len(_latest) > 1000:
-        _latest.clear()
-        _latest["search"] = identity
-    _latest.setdefault(as_field(X).digest(), basis).check(basis)
+def _data_of(estimator: BaseEstimator, X: Any, given: object, basis: Basis) -> Hashable:
+    """What a criterion is a likelihood of, in a form that all the models of a search share."""
+    *earlier, last = flat_steps(estimator)
+    if isinstance(last, BaseSpecTest) and basis.likelihood == "whittle":
+        return as_field(given).digest(), repr(last.detrender)
+    # A likelihood fit puts back, and counts, the terms that it finds an earlier step has removed.
+    fit, before = getattr(last, "estimator_", last), thawed(earlier[-1]) if earlier else None
+    if isinstance(before, OLSDetrender) and len(before.terms_) <= len(
+        getattr(fit, "trend_terms_", ())
+    ):
+        given = passed_through(earlier[:-1], X)
+    return as_field(given).digest()
 
 
 def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
@@ -132,7 +126,8 @@ def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
         )
     value = getattr(last, name)(reached)
     if isinstance(value, Criterion):
-        _check_within_search(value.basis, given)
+        data = _data_of(estimator, X, given, value.basis)
+        replace(value.basis, data=data).check_within_search("criterion")
     return float(value)
 
 
@@ -140,7 +135,8 @@ def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
 
     Only ``LikelihoodEstimator(method="ml")`` counts the trend's terms, and so can choose between
-    detrenders. A search that mixes criteria which cannot be compared draws a warning.
+    detrenders. A search that mixes criteria which cannot be compared draws a warning, as does one
+    over transformations of the data.
     """
     return -_criterion("bic", estimator, X)
 

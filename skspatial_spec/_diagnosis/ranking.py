@@ -139,7 +139,7 @@ class Ranking:
             self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.bic)
 
     def run(self, kind: type[TestT], candidate: Candidate) -> TestT:
-        test = kind(**self.options | {"model": candidate.estimator.model})
+        test = kind(model=candidate.estimator.model, **self.options)
         return test._fit(self.way.case(test, candidate.estimator), None)
 
     def test(self, candidate: Candidate) -> None:

@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
+from .._field.continuing import warn_if_backwards
 from .._summary import render
 from ..plotting._display import literal, new_figure
 from .filling import hold_out, predict
@@ -60,6 +61,8 @@ class Diagnosis:
                 "A forecast needs the covariates' future values. Add those cells to the data, with "
                 "their covariates and no value, and fill them as gaps."
             )
+        if steps:
+            warn_if_backwards(fitted.labels)
         scores = {} if self.survivors or steps else hold_out(fitted)
         name = min(scores, key=lambda name: scores[name]["crps"], default=self.best)
         ahead = [(0, 0)] * (fitted.data.ndim - 1) + [(0, steps)]

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._checks import check_choice, check_level, make_generator, noting
+from .._estimators.likelihood import LikelihoodEstimator
 from .._field.covariates import named_columns, read_exog
 from .._field.field import as_field
 from .._field.labels import Labelled, axis_labels, check_labels
@@ -15,7 +16,7 @@ from .._resampling.engine import check_draws, check_n_jobs
 from .._spec_tests.unit_root import UnitRootTest
 from .._summary import one_line
 from .._trend.terms import TrendTerms
-from .._typing import Seed
+from .._typing import Array, Seed
 from .._version import __version__
 from ..models import SpectralModel
 from ..preprocessing import OLSDetrender
@@ -106,7 +107,7 @@ def diagnose(
     search = models is None if search is None else search
     seed = int(make_generator(random_state).integers(2**31))
     options = {"n_bootstrap": n_bootstrap, "n_jobs": n_jobs, "random_state": seed}
-    labels, notes = axis_labels(X), cast(list[str], [])
+    labels, notes = [_renamed(*axis) for axis in axis_labels(X)], cast(list[str], [])
     with noting(notes):
         check_labels(X)
         exog = read_exog(exog, X)
@@ -155,6 +156,9 @@ def diagnose(
         ranking, fitted, partial(choose_way, ranking.way.name, detrender=detrender, exog=exog)
     )
     fitted.estimators = {c.name: c.estimator for c in ranking.candidates}
+    for estimator in fitted.estimators.values():
+        if isinstance(estimator, LikelihoodEstimator):
+            estimator._label(X)
     fitted.tests = {c.name: c.portmanteau for c in ranking.candidates if c.portmanteau}
     fitted.detrender, fitted.exog = detrender, exog
     # A DataFrame has no name of its own, but may have a column that is called so.
@@ -176,6 +180,11 @@ def diagnose(
         "models": [candidate.to_dict(alpha) for candidate in ranking.candidates],
     }
     return Diagnosis(header | content | {"notes": list(dict.fromkeys(notes))}, fitted)
+
+
+def _renamed(name: str, at: Array) -> tuple[str, Array]:
+    """Dates that were joined from years and months keep the first column's name."""
+    return "date" if name.lower() == "year" and at.dtype.kind == "M" else name, at
 
 
 def _full_period(detrender: object) -> float | None:

@@ -124,7 +124,7 @@ def _unevenness(content: Content) -> Iterator[str]:
         yield (
             f"The variance is uneven ({_p(change['pvalue'])}): it is {change['inside']:.2g} times "
             f"the average at {change['where']}, and {change['outside']:.2g} times elsewhere. The "
-            "tests allow for that, but the standard errors below do not; for the model's "
+            "tests allow for that, but the standard errors do not; for the model's "
             "coefficients use covariance='robust'."
         )
     if change := found["changes"].get("dependence"):
@@ -307,6 +307,7 @@ def details(content: Content) -> list[Block]:
         notes.append(
             f"* These estimates lie at the edge of their admissible region: {_listed(brief)}."
         )
+    notes += content["notes"]
     method = (
         "restricted likelihood" if content.get("method") == "likelihood" else "Whittle's likelihood"
     )
@@ -325,7 +326,8 @@ def details(content: Content) -> list[Block]:
         *_search(content),
         Heading(f"Estimates for {best['name']}"),
         Table(estimates, ("", "estimate", "std. error")),
-        *([Heading("Notes"), *notes, *content["notes"]] if notes or content["notes"] else []),
+        *[Heading("Notes")] * bool(notes),
+        *notes,
         *(block for found in content.get("adjusted_means", ()) for block in _means(found)),
     ]
 

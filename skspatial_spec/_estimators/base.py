@@ -11,7 +11,7 @@ from .._checks import check_choice, check_integer, make_generator, warn_unreliab
 from .._families.family import Family
 from .._field.field import (
     Field,
-    as_field,
+    as_field_for,
     as_field_like,
     as_field_to_fit,
     present,
@@ -182,6 +182,9 @@ class BaseWhittleEstimator(BaseModelEstimator):
     def _likelihood(self, X: Any) -> tuple[float, float, float, Basis]:
         """The log-likelihood per cell, the number of cells, and the effective parameters."""
         field, family = self._read(X)
+        basis = Basis(
+            "whittle", self._model()._bind(field.ndim).differences.tobytes(), field.digest()
+        )
         field = differences_of(field, family)
         field.require_cells(2, "a likelihood")
         fitter = self._likelihood_fitter(family, field)
@@ -194,12 +197,14 @@ class BaseWhittleEstimator(BaseModelEstimator):
             -0.5 * float(terms @ fitter.weights),
             field.n_observed * (fitter.n_frequencies + 1) / periodogram.size,
             inflation * (family.n_estimated + 1),
-            Basis("whittle", self._model()._bind(field.ndim).differences.tobytes()),
+            basis,
         )
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the Whittle log-likelihood of ``X`` per cell. Greater is better."""
-        return self._likelihood(X)[0]
+        score, _, _, basis = self._likelihood(X)
+        basis.check_within_search("score")
+        return score
 
     def aic(self, X: Any) -> float:
         """Return Akaike's criterion on ``X``. Smaller is better."""
@@ -273,7 +278,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """
         check_is_fitted(self)
         check_integer("n_draws", n_draws, 1)
-        field = as_field(X)
+        field = as_field_for(self, X)
         family = self._family_for(field)
         filled, std = field.values.copy(), np.zeros(field.shape)
         if field.observed is not None:

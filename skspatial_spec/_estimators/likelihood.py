@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
-from .._field.covariates import read_exog
+from .._field.covariates import named_columns, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds
 from .._linalg import damped_inverse, gram, keep_freed_memory
@@ -29,6 +29,7 @@ from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
 from .._summary import Block, some
 from .._trend.design import warn_if_aliased
+from .._trend.removed import removed_terms
 from .._trend.terms import TrendTerms
 from .._typing import Array, parameters
 from ..models import SpectralModel
@@ -116,10 +117,20 @@ class LikelihoodEstimator(PredictionMixin):
         field = as_field_to_fit(X)
         warn_of_broken_folds(field.full_shape[0])
         posterior = self._fit(field, read_exog(exog, X), X)
+        if twice := [name for name in named_columns(exog, field) if self._was_removed(name)]:
+            warn_unreliable(
+                f"The effects of {some(twice)} have already been removed from X, as by an earlier "
+                "OLSDetrender, so their estimates and adjusted means here are near zero. Give "
+                "LikelihoodEstimator the data as observed, and the trend as detrender=."
+            )
         warn_of_unit_root(
             field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
         )
         return self
+
+    def _was_removed(self, name: str) -> bool:
+        own = {term for term in self.trend_terms_ if term == name or term.startswith(f"{name}[")}
+        return bool(own) and own <= set(self._removed)
 
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit, and return the whitened residuals."""
@@ -203,6 +214,7 @@ class LikelihoodEstimator(PredictionMixin):
         ]
         trend = posterior.trend()
         self.trend_, self.mean_ = field.restore(trend, X), float(trend[regression.seen].mean())
+        self._removed = removed_terms(design, field)
         warn_if_aliased(design)
 
     def _likelihood(self, X: Any, exog: Any) -> tuple[float, Regression]:
@@ -214,6 +226,8 @@ class LikelihoodEstimator(PredictionMixin):
         """Return the log-likelihood of ``X`` per cell, with its own trend. Greater is better."""
         check_is_fitted(self)
         value, regression = self._likelihood(X, exog)
+        terms = len(regression.null) + len(regression.kept)
+        replace(_basis(regression), unpaid=terms).check_within_search("score")
         return value / regression.field.n_observed
 
     def _criterion(self, X: Any, exog: Any, penalty: Callable[[int], float]) -> Criterion:
@@ -221,9 +235,7 @@ class LikelihoodEstimator(PredictionMixin):
         value, regression = self._likelihood(X, exog)
         problem, family = regression.problem, self._family_for(regression.field)
         count = family.n_estimated + 1 + len(regression.kept) - problem.restricted
-        return Criterion(
-            -2 * value + penalty(problem.dof) * count, Basis("exact", regression.contrasts())
-        )
+        return Criterion(-2 * value + penalty(problem.dof) * count, _basis(regression))
 
     def aic(self, X: Any, exog: Any = None) -> float:
         """Return Akaike's criterion on ``X``. With ML it counts the trend's terms."""
@@ -301,6 +313,11 @@ class LikelihoodEstimator(PredictionMixin):
                 else "The trend:",
                 coefficient_table(names, self.trend_coef_[rows], self.trend_stderr_[rows]),
             ]
+        if self._removed:
+            blocks.append(
+                f"An earlier step has removed {some(self._removed)} from the data, so their "
+                "estimates here are only corrections to that step's."
+            )
         if hidden := len(self.trend_terms_) - len(rows):
             blocks.append(
                 f"It also has {hidden} effects of levels: see adjusted_means and trend_coef_."
@@ -316,6 +333,10 @@ class LikelihoodEstimator(PredictionMixin):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _basis(regression: Regression) -> Basis:
+    return Basis("exact", regression.contrasts(), regression.field.digest())
 
 
 def _near_a_bound(family: Family, theta: Array, stderr: Array) -> Array:

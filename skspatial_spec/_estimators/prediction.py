@@ -3,6 +3,7 @@
 import copy
 import math
 import sys
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,10 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, make_generator
-from .._field.continuing import continued
+from .._field.continuing import check_future_dates, continued, warn_if_backwards
 from .._field.covariates import extended, read_exog
-from .._field.field import Field, as_field, as_field_like, squeeze_shape, to_floats
+from .._field.field import Field, as_field, as_field_for, as_field_like, squeeze_shape, to_floats
+from .._field.labels import aligned, axis_labels, axis_names, library_of, like
 from .._linalg import gram
 from .._precision.choice import SOLVERS
 from .._precision.fit import Settings, mask_of, posterior_at
@@ -57,6 +59,11 @@ class PredictionMixin(BaseModelEstimator):
         self._exog, self._level = copy.deepcopy(exog), level_of(posterior.solver)
         self._latest: Posterior | None = posterior
 
+    def _label(self, X: object) -> None:
+        """Take the labels of ``X``, after a fit to its bare values."""
+        self._X, self.trend_ = (like(X, np.asarray(x)) for x in (self._X, self.trend_))
+        self._axis_names = axis_names(X)
+
     def __getstate__(self) -> dict[str, Any]:
         # The factor is large, and is made again when it is needed.
         state = super().__getstate__()
@@ -96,7 +103,7 @@ class PredictionMixin(BaseModelEstimator):
         The trend is estimated without the cell too. A cell that has a term to itself gets zero.
         """
         check_is_fitted(self)
-        field = as_field(X)
+        field = as_field_for(self, X)
         errors = self._posterior(field, read_exog(exog, X)).leave_one_out()
         return self._on_cells(X, field, errors / math.sqrt(self.sigma2_))
 
@@ -132,9 +139,10 @@ class PredictionMixin(BaseModelEstimator):
             have a relative error of at most ``1 / sqrt(2 * n_draws)``.
         """
         check_is_fitted(self)
-        n_draws, field = check_integer("n_draws", n_draws, 1), as_field(X)
+        n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
         posterior = self._posterior(field, read_exog(exog, X))
-        seen, wanted = posterior.regression.seen, _gaps_to_fill(posterior.regression, where)
+        seen = posterior.regression.seen
+        wanted = _gaps_to_fill(posterior.regression, aligned(where, X, "where"))
         cells = np.flatnonzero(~seen)[wanted]
         filled, variance = field.values.flatten(), np.where(seen, 0.0, np.nan)
         if len(cells):
@@ -170,6 +178,11 @@ class PredictionMixin(BaseModelEstimator):
         shape = (*past.shape[:-1], steps)
         whole = np.concatenate([past.values, np.full(shape, np.nan)], axis=-1)
         future = np.arange(whole.shape[-1]) >= past.shape[-1]
+        warn_if_backwards(axis_labels(self._X))
+        frame = continued(self._X, np.zeros(shape), steps)
+        exog = read_exog(exog, frame) if library_of(frame) == "xarray" else exog
+        for column in exog.values() if isinstance(exog, Mapping) else [exog]:
+            check_future_dates(column, self._X, frame)
         joined = extended(self._exog, past, exog, shape)
         both = self.impute(
             whole,
@@ -181,7 +194,7 @@ class PredictionMixin(BaseModelEstimator):
         mean, std = (values[..., future] for values in both)
         lower, upper = np.moveaxis(normal_intervals(mean, std, alpha), -1, 0)
         parts = {"mean": mean, "std": std, "lower": lower, "upper": upper}
-        return Bunch(**{name: continued(self._X, values, steps) for name, values in parts.items()})
+        return Bunch(**{k: like(frame, x.reshape(np.shape(frame))) for k, x in parts.items()})
 
     def sample(
         self,
@@ -191,7 +204,7 @@ class PredictionMixin(BaseModelEstimator):
         exog: Any = None,
         n_samples: int | None = None,
         random_state: Seed = None,
-    ) -> Array:
+    ) -> Any:
         """Draw a Gaussian field with the fitted trend or, in another shape, with its mean.
 
         With ``given``, a field with gaps, the draw keeps its observed cells and fills the rest
@@ -206,10 +219,8 @@ class PredictionMixin(BaseModelEstimator):
             raise ValueError(
                 "Give shape or given, not both: a conditional draw has the shape of given."
             )
-        field, count = (
-            as_field(given),
-            1 if n_samples is None else check_integer("n_samples", n_samples, 1),
-        )
+        field = as_field_for(self, given)
+        count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
         fields = np.tile(field.values.reshape(-1), (count, 1))
         if field.observed is not None:
             posterior = self._posterior(field, read_exog(exog, given))
@@ -218,7 +229,9 @@ class PredictionMixin(BaseModelEstimator):
             fields[:, ~posterior.regression.seen] = (
                 posterior.predict() + math.sqrt(self.sigma2_) * errors
             )
-        return fields.reshape(field.full_shape if n_samples is None else (count, *field.full_shape))
+        if n_samples is None:
+            return field.restore(fields, given)
+        return fields.reshape(count, *field.full_shape)
 
     def adjusted_means(self, name: str) -> Bunch:
         """Return the means of one factor's levels, adjusted for the trend and the dependence.
@@ -281,15 +294,19 @@ def _gaps_to_fill(regression: Regression, where: object) -> Array:
     if unknown.any():
         names = np.array(design.names[len(design.terms) :], object)[lacking.any(axis=1)]
         covariates = list(dict.fromkeys(name.partition("[")[0] for name in names))
-        cause = (
-            f"the covariate {some(covariates)} is missing there, or has a level that was never "
-            "observed"
-            if covariates
-            else f"no observed cell tells the effect of {some(design.aliased)}"
+        cause, remedy = (
+            f"no observed cell tells the effect of {some(design.aliased)}",
+            "Drop that term",
         )
+        if covariates:
+            cause = (
+                f"the covariate {some(covariates)} is missing there, or has a level that was never "
+                "observed"
+            )
+            remedy = "Supply exog at those cells"
         first = tuple(int(k) for k in np.unravel_index(cells[unknown][0], field.shape))
         raise ValueError(
-            f"{unknown.sum()} cells cannot be predicted, the first at {first}: {cause}. Supply "
-            "exog at those cells, or leave them out with impute(X, where=...)."
+            f"{unknown.sum()} cells cannot be predicted, the first at {first}: {cause}. {remedy}, "
+            "or leave them out with impute(X, where=...)."
         )
     return wanted

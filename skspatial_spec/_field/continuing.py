@@ -9,7 +9,7 @@ from .._checks import noting, warn_unreliable
 from .._typing import Array
 from .calendars import as_times, date_codes
 from .coordinates import find_axis
-from .labels import Labelled, library_of, like
+from .labels import Labelled, axis_labels, library_of, like
 from .numbering import numbered
 
 
@@ -40,6 +40,38 @@ def continued(X: Any, values: Array, steps: int) -> Any:
         frame = X.take(np.full(steps, length - 1), axis=axis)
         return like(frame.set_axis(_next_index(X.axes[axis], steps), axis=axis), values)
     return values
+
+
+def warn_if_backwards(labels: list[tuple[str, Array]]) -> None:
+    name, at = labels[-1]
+    if (times := as_times(at)) is not None and times[-1] < times[0]:
+        warn_unreliable(
+            f"The dates along {name} run backwards, so the forecast is of the times before them. "
+            "Sort the data with the oldest first."
+        )
+
+
+def check_future_dates(exog: Any, past: Any, future: Any) -> None:
+    """Warn if covariates are dated, and not as the future cells that they are given for."""
+    if not library_of(exog) or library_of(exog) != library_of(past):
+        return
+    if library_of(past) == "xarray":
+        own, due = (x.indexes.get(axis_labels(past)[-1][0]) for x in (exog, future))
+    else:
+        axis = int(np.ndim(past) > 1 and np.shape(past)[1] > 1)
+        own, due = (x.axes[min(axis, x.ndim - 1)] for x in (exog, future))
+    if own is None or due is None or len(own) != len(due):
+        return
+    # A period is the same whether it is dated by its start or by its end.
+    for period, other in ((own, due), (due, own)):
+        if str(period.dtype).startswith("period") and other.dtype.kind == "M":
+            own, due = (x if x is period else x.to_period(period.freq) for x in (own, due))
+    given, wanted = as_times(own), as_times(due)
+    if given is not None and wanted is not None and not np.array_equal(given, wanted):
+        warn_unreliable(
+            f"exog is dated {own[0]} to {own[-1]}, but the forecast is for {due[0]} to {due[-1]}. "
+            "It is matched by position."
+        )
 
 
 def _next_index(index: Any, steps: int) -> Any:

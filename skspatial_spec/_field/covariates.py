@@ -21,10 +21,11 @@ def read_exog(exog: Any, X: Any) -> Any:
         return None
     if isinstance(exog, Mapping):
         return {str(name): aligned(values, X) for name, values in exog.items()}
-    if _categories(exog) is not None:
+    if _categories(exog) is not None or _has_text(exog):
+        to_floats(exog, "exog")
         warn_unreliable(
-            "exog is categorical, but its codes are fitted as one slope. For a level for each "
-            "category, name it, as in exog={'variety': codes}, or use pandas.get_dummies."
+            "exog is categorical or text, but its codes are fitted as one slope. For a level for "
+            "each category, name it, as in exog={'variety': codes}, or use pandas.get_dummies."
         )
     return aligned(exog, X)
 
@@ -39,6 +40,15 @@ def _categories(values: Any) -> list[object] | None:
     return list(kinds[0].categories) if shared else []
 
 
+def _has_text(values: object) -> bool:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return False
+    kind = array.dtype.kind
+    return kind in "UST" or (kind == "O" and any(isinstance(v, str) for v in array.flat))
+
+
 def _is_missing(value: object) -> bool:
     if isinstance(value, str):
         return not value.strip()
@@ -48,10 +58,7 @@ def _is_missing(value: object) -> bool:
 def _column(name: str, values: object) -> Array:
     """Floats, or for a factor objects with None where it is missing."""
     array = np.ma.asanyarray(values if np.ma.isMaskedArray(values) else np.asarray(values))
-    text = array.dtype.kind in "UST" or (
-        array.dtype == object and any(isinstance(v, str) for v in array.data.flat)
-    )
-    if not text and _categories(values) is None:
+    if not _has_text(array) and _categories(values) is None:
         return to_floats(values, f"The covariate {name!r}")
     cells = (array.astype(str) if array.dtype.kind == "S" else array).ravel().tolist()
     if isinstance(values, list | tuple):
@@ -164,8 +171,17 @@ def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[st
     if exog is None and future is None:
         return None
     old = named_columns(exog, past)
-    new = named_columns(future, Field(np.empty(squeeze_shape(shape)), None, shape))
-    if not isinstance(future, Mapping) and len(new) == len(old) and set(new) != set(old):
+    try:
+        new = named_columns(future, Field(np.empty(squeeze_shape(shape)), None, shape))
+    except ValueError as error:
+        if "must have the shape" not in str(error):
+            raise
+        raise ValueError(
+            f"A forecast of {shape[-1]} steps needs exog for just those cells, of shape {shape}, "
+            "with one more axis last for several covariates."
+        ) from error
+    unnamed = any(list(x) == [f"exog{k}" for k in range(len(x))] for x in (old, new))
+    if unnamed and not isinstance(future, Mapping) and len(new) == len(old):
         new = dict(zip(old, new.values(), strict=True))
     if set(old) != set(new):
         raise ValueError(

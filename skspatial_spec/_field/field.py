@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from .._checks import warn_unreliable
 from .._typing import Array, Shape
-from .labels import check_labels, library_of, like
+from .labels import axis_names, check_labels, library_of, like
 from .packing import decoded
 
 #: The work of most methods doubles or trebles with each axis.
@@ -156,7 +157,7 @@ def to_floats(X: Any, name: str = "X") -> Array:
         values = values.astype(np.float64, order="C", copy=False)
     except ValueError as error:
         remedy = (
-            "Code a factor as columns of zeros and ones."
+            "For a factor, name it, as in exog={'variety': codes}."
             if name == "exog"
             else "For a long table, use TableToLattice."
         )
@@ -221,6 +222,7 @@ def squeeze_shape(shape: Shape) -> Shape:
 def remember_width(estimator: BaseEstimator, field: Field, X: Any) -> None:
     """Set the attributes by which scikit-learn knows an estimator's input."""
     estimator.n_features_in_ = _width(field)
+    estimator._axis_names = axis_names(X)
     columns = list(getattr(X, "columns", ()))
     if columns and all(isinstance(column, str) for column in columns):
         estimator.feature_names_in_ = np.array(columns, dtype=object)
@@ -228,9 +230,20 @@ def remember_width(estimator: BaseEstimator, field: Field, X: Any) -> None:
         del estimator.feature_names_in_
 
 
+def as_field_for(estimator: BaseEstimator, X: Any) -> Field:
+    """Read a field for a fitted estimator, whose coefficients belong to axes in one order."""
+    fitted, given = getattr(estimator, "_axis_names", []), axis_names(X)
+    if fitted != given and sorted(fitted) == sorted(given):
+        warn_unreliable(
+            f"X has the axes {given}, but the fit was to {fitted}, and only their order counts. "
+            "Transpose X to match."
+        )
+    return as_field(X)
+
+
 def as_field_like(estimator: BaseEstimator, X: Any) -> Field:
-    """Read a field for a fitted estimator, which scikit-learn ties to one number of columns."""
-    field = as_field(X)
+    """The same, where scikit-learn ties the estimator to one number of columns."""
+    field = as_field_for(estimator, X)
     if _width(field) != estimator.n_features_in_:
         raise ValueError(
             f"X has {_width(field)} features, but {type(estimator).__name__} is expecting "

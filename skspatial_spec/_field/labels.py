@@ -109,6 +109,17 @@ def axis_labels(X: Any) -> list[tuple[str, Array]]:
     return [(f"axis {k}" if name is None else str(name), at) for k, (name, at) in enumerate(kept)]
 
 
+def axis_names(X: Any) -> list[str]:
+    """The names of the axes that are longer than one, if they all have names."""
+    if isinstance(X, Labelled):
+        return [name for name, _ in X.labels]
+    if not (library := library_of(X)):
+        return []
+    names = X.dims if library == "xarray" else [index.name for index in getattr(X, "axes", ())]
+    kept = [name for name, n in zip(names, np.shape(X), strict=False) if n > 1]
+    return [] if None in kept else [str(name) for name in kept]
+
+
 def _plain(index: Any) -> Array:
     """An index as an array. Periods become their starts, and zoned times those on one clock."""
     kind = getattr(index, "dtype", None)
@@ -178,7 +189,7 @@ def check_labels(X: Any) -> None:
     )
 
 
-def aligned(exog: Any, X: Any) -> Any:
+def aligned(exog: Any, X: Any, argument: str = "exog") -> Any:
     """Check covariates whose labels are those of ``X`` in another order.
 
     xarray's are put in order. A pandas index is often a mere leftover of sorting, so there the
@@ -201,8 +212,8 @@ def aligned(exog: Any, X: Any) -> Any:
             for (_, own), (_, wanted) in pairs
         ):
             warn_unreliable(
-                "exog has the labels of X in another order, but is matched to it by position. "
-                "Reindex it to match by label, or pass exog.to_numpy()."
+                f"{argument} has the labels of X in another order, but is matched to it by "
+                f"position. Reindex it to match by label, or pass {argument}.to_numpy()."
             )
     return exog
 

@@ -256,7 +256,5 @@ class BandedFactor:
         counts = map(
             len, np.array_split(np.arange(n_draws), min(n_draws, 1 + n_draws * n // 2**21))
         )
-        return (
-            sum((self.gap_errors(rng, count) ** 2).sum(axis=0) for count in counts)[wanted]
-            / n_draws
-        )
+        squares = [(self.gap_errors(rng, count) ** 2).sum(axis=0) for count in counts]
+        return np.sum(squares, axis=0)[wanted] / n_draws

@@ -140,6 +140,8 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         )
         (result,) = run_test([case], self._procedure, self._calibration(draw))
         self.estimator_: BaseEstimator = result.estimator
+        if X is not None and isinstance(self.estimator_, LikelihoodEstimator):
+            self.estimator_._label(X)
         self.statistic_ = result.statistic
         self.misfit_ = result.misfit
         self.null_law_, self.smooth_ = result.law, case.smooth

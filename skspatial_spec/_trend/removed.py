@@ -234,6 +234,15 @@ def remove(
     return fields
 
 
+def removed_terms(design: Design, field: Field) -> list[str]:
+    """The terms, beyond the mean, whose least-squares fit has already been taken from a field."""
+    values, mean, scale = field.standardised()
+    if field.n_observed * (mean / scale) ** 2 > _ZERO:
+        return []
+    gone = design.analyse(values[None])[0] ** 2 <= _ZERO * (design.factor**2).sum(axis=1)
+    return [design.names[k] for k in design.kept[gone] if k]
+
+
 def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design:
     """The terms that the user names, and any others that an earlier step has removed.
 

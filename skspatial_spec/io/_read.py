@@ -161,7 +161,8 @@ def _request(**options: Any) -> Request:
         check_choice("decimal", options["decimal"], (".", ","))
     if options.get("max_cells") is not None:
         check_integer("max_cells", options["max_cells"], 1)
-    return Request(**options | {"layout": None if layout == "auto" else layout})
+    settled: dict[str, Any] = {**options, "layout": None if layout == "auto" else layout}
+    return Request(**settled)
 
 
 def _open(given: Any, request: Request) -> tuple[Found | Sheet, str, Path | None]:

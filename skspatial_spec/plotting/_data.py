@@ -38,6 +38,8 @@ from ._display import (
     positions,
 )
 
+OF_DIFFERENCES = " of the differences"
+
 
 def fitted_residuals(estimator: BaseEstimator, X: Any) -> tuple[BaseModelEstimator, Field, Any]:
     """The estimator of a model, the field less its trend, and ``X`` as it reaches that step."""
@@ -48,6 +50,21 @@ def fitted_residuals(estimator: BaseEstimator, X: Any) -> tuple[BaseModelEstimat
     if isinstance(step, LikelihoodEstimator):
         field = step._posterior(field, None).detrended()
     return step, field, X
+
+
+def trend_errors(estimator: BaseEstimator, X: Any, field: Field) -> Array:
+    """Fields whose powers add up to what a likelihood fit's trend takes from the residuals.
+
+    ``X`` is as it reaches the last step.
+    """
+    step, posterior = find_step(estimator, (BaseModelEstimator, ModelTest))[0], None
+    if isinstance(step, LikelihoodEstimator):
+        posterior = step._posterior(as_field(X), None)
+    elif isinstance(step, ModelTest) and (exact := step._under_fit(as_field(X), None).exact):
+        posterior = exact.posterior
+    if posterior is None:
+        return np.zeros((1, *field.shape))
+    return posterior.trend_errors().reshape(-1, *field.shape)
 
 
 @dataclass
@@ -105,19 +122,22 @@ class SpectrumDisplay(Display):
     """The periodogram against the fitted spectrum, which for a debiased fit is its expectation.
 
     On a field, each axis has a curve, averaged over the frequencies of the other axes. White
-    noise has the height of its variance.
+    noise has the height of its variance. For a likelihood fit, the curve allows for what the trend
+    takes from the residuals.
     """
 
     frequencies: list[Array]
     periodograms: list[Array]
     fitted: list[Array]
     names: list[str]
+    differenced: bool = False
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
         fit, field, X = fitted_residuals(estimator, X)
         family = fit._family_for(field)
+        errors = difference(trend_errors(estimator, X, field), family.differences)
         field = as_field(difference(field.values, family.differences))
         if isinstance(fit, BaseWhittleEstimator):
             fitter = fit._likelihood_fitter(family, field)
@@ -125,11 +145,12 @@ class SpectrumDisplay(Display):
             periodogram = Periodogram(field.shape, field.observed)
             fitter = Fitter(family, periodogram, True, 1, kept_ordinates(field))
         weights = fitter.weights.reshape(half_shape(field.shape))
+        lost = sum(fitter.periodogram(error[None])[0] for error in errors)
         spectra = (
             fitter.periodogram(field.centred()[0][None])[0],
-            fit.sigma2_ * fitter.spectrum(fit.coef_[None])[0][0],
+            fit.sigma2_ * np.maximum(fitter.spectrum(fit.coef_[None])[0][0] - lost, 0),
         )
-        display = cls([], [], [], [name for name, _ in axis_labels(X)])
+        display = cls([], [], [], [name for name, _ in axis_labels(X)], family.n_lost > 0)
         for axis, n in enumerate(field.shape):
             steps = np.round(np.abs(fitter.plain.grid.component(axis)) * n / (2 * np.pi)).astype(
                 int
@@ -164,7 +185,7 @@ class SpectrumDisplay(Display):
             yscale="log",
             xlabel="frequency (radians)",
             ylabel="power",
-            title="Periodogram and fitted spectrum",
+            title=f"Periodogram{OF_DIFFERENCES * self.differenced} and fitted spectrum",
         )
         ax.legend(frameon=False)
 

@@ -7,15 +7,14 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import check_integer
-from .._estimators.common import BaseModelEstimator
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import next_labels
-from .._field.field import as_field, as_field_like, to_floats
+from .._field.field import as_field, to_floats
 from .._field.labels import axis_labels
 from .._lattice.lags import difference
-from .._spec_tests.model_test import ModelTest
+from .._pipelines import flat_steps
 from .._typing import Array
-from ._data import fitted_residuals
+from ._data import OF_DIFFERENCES, fitted_residuals, trend_errors
 from ._display import BLUE, RED, Display, axis_title, find_step, label_ticks, literal, positions
 
 
@@ -31,6 +30,7 @@ class ForecastDisplay(Display):
     upper: Array
     level: float
     name: str
+    title: str = "Forecast"
 
     @classmethod
     def from_estimator(
@@ -67,6 +67,7 @@ class ForecastDisplay(Display):
             upper,
             1 - alpha,
             name.replace("axis 0", "time"),
+            "Forecast of the transformed data" if len(flat_steps(estimator)) > 1 else "Forecast",
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -85,7 +86,7 @@ class ForecastDisplay(Display):
         ax.plot(
             future, self.mean, color=RED, marker="." if len(future) < 4 else "", label="forecast"
         )
-        ax.set(xlabel=axis_title(self.name, self.past_at), title="Forecast")
+        ax.set(xlabel=axis_title(self.name, self.past_at), title=self.title)
         label_ticks(ax.xaxis, at)
         ax.legend(frameon=False)
 
@@ -103,21 +104,18 @@ class VariogramDisplay(Display):
     observed: list[Array]
     fitted: list[Array]
     names: list[str]
+    differenced: bool = False
 
     @classmethod
     def from_estimator(
         cls, estimator: BaseEstimator, X: Any, *, max_lag: int = 25, ax: Any = None
     ) -> Self:
         """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
-        step, given = find_step(estimator, (BaseModelEstimator, ModelTest), X)
-        fit, field, X = fitted_residuals(step, given)
+        fit, field, X = fitted_residuals(estimator, X)
         family = fit._family_for(field)
         values = difference(field.values, family.differences)
-        errors = []
-        if isinstance(step, LikelihoodEstimator):
-            rows = step._posterior(as_field_like(step, X), None).trend_errors()
-            errors = [difference(e.reshape(field.shape), family.differences) for e in rows]
-        display = cls([], [], [], [name for name, _ in axis_labels(X)])
+        errors = difference(trend_errors(estimator, X, field), family.differences)
+        display = cls([], [], [], [name for name, _ in axis_labels(X)], family.n_lost > 0)
         for axis, n in enumerate(values.shape):
             lags = np.arange(1, min(check_integer("max_lag", max_lag, 1), max(n // 2, 1)) + 1)
             lost = sum(_semivariances(e + 0 * values, axis, lags) for e in errors)
@@ -136,7 +134,7 @@ class VariogramDisplay(Display):
         ax.set(
             xlabel="distance in cells",
             ylabel="semivariance",
-            title="Variogram and fitted model",
+            title=f"Variogram{OF_DIFFERENCES * self.differenced} and fitted model",
             ylim=(0, None),
             xlim=(0, None),
         )
