@@ -30,8 +30,8 @@ from ._field.field import as_field
 from ._pipelines import flat_steps, passed_through, thawed
 from ._spec_tests.base import BaseSpecTest
 from ._spec_tests.comparison import likelihood_ratio_test
+from ._trend.terms import TrendTerms
 from ._typing import Array
-from .preprocessing import OLSDetrender
 
 __all__ = [
     "LatticeSplit",
@@ -107,7 +107,7 @@ def _data_of(estimator: BaseEstimator, X: Any, given: object, basis: Basis) -> H
         return as_field(given).digest(), repr(last.detrender)
     # A likelihood fit puts back, and counts, the terms that it finds an earlier step has removed.
     fit, before = getattr(last, "estimator_", last), thawed(earlier[-1]) if earlier else None
-    if isinstance(before, OLSDetrender) and len(before.terms_) <= len(
+    if isinstance(before, TrendTerms) and len(before.terms_) <= len(
         getattr(fit, "trend_terms_", ())
     ):
         given = passed_through(earlier[:-1], X)
