@@ -222,9 +222,13 @@ class BandedFactor:
             np.pad(errors, ((0, 0), (solver.family.n_lost, 0)))[:, solver.observed] * ~self.starting
         )
 
-    def unwhiten(self, noise: Array) -> Array:
-        """The precision times the series whose innovations, in the gaps too, are these."""
-        return self._unfilter(self.unknowns(self._coloured(noise))[0])[:, self.solver.observed]
+    def unwhiten(self, rows: Array) -> Array:
+        """The precision times the series that has these one-step errors."""
+        solver = self.solver
+        errors = spread(rows * ~self.starting, solver.observed)[:, solver.family.n_lost :]
+        return self._unfilter(lapack.dtbtrs(self._drowned, errors.T, "L", "T")[0].T)[
+            :, solver.observed
+        ]
 
     @cached_property
     def _colour(self) -> sparse.dia_array:

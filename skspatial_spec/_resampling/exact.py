@@ -81,10 +81,8 @@ class ExactDraws:
 
     def duals(self, rng: np.random.Generator, count: int) -> Array:
         factor = self.factor
-        if isinstance(factor, DenseFactor):
+        if isinstance(factor, DenseFactor | BandedFactor):
             solved = factor.unwhiten(self.noise(rng, count)[:, self.observed])
-        elif isinstance(factor, BandedFactor):
-            solved = factor.unwhiten(self.noise(rng, count)[:, factor.solver.family.n_lost :])
         else:
             assert self.embedding is not None
             solved = factor.solve(self._fields(rng, count, self.embedding))

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special
+from sklearn.base import clone
 
 from skspatial_spec import LikelihoodEstimator, WhittleEstimator
 from skspatial_spec import models as m
@@ -181,3 +182,16 @@ def test_a_large_field_is_fitted_and_filled(rng):
     filled, std = fit.impute(X, return_std=True)
     assert fit.solver_ == "neighbours" and abs(fit.coef_[0] - 6) < 3 * fit.stderr_[0]
     assert np.std((truth - filled)[np.isnan(X)] / std[np.isnan(X)]) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    "model, coef",
+    [(m.ARMA(2, 1), [1.2, -0.5, 0.4]), (m.ARIMA(0, 1, 1, (0, 1, 1, 4)), [-0.4, -0.6])],
+    ids=str,
+)
+def test_replicates_flip_the_very_errors_that_whitening_gives(model, coef, rng):
+    x = np.where(rng.random(120) < 0.3, np.nan, model.simulate(120, coef, random_state=0))
+    fixed = dict(zip(model.coef_names(), coef, strict=True))
+    factor = LikelihoodEstimator(clone(model).set_params(fixed=fixed)).fit(x)._latest.factor
+    rows = x[None, ~np.isnan(x)]
+    assert_allclose(factor.unwhiten(factor.whiten(rows)), factor.solve(rows), atol=1e-4)
