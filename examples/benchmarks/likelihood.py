@@ -1,7 +1,8 @@
 """LikelihoodEstimator beside its peers, and against itself at other sizes.
 
-Usage: python likelihood.py section [raster.npz]. The sections are statsmodels, growth, gpboost and
-raster. The last two take the satellite raster of Heaton et al. (2019), as arrays train and test.
+Usage: python likelihood.py section [raster.npz]. The sections are statsmodels, growth, gpboost,
+models and raster. The last three take the satellite raster of Heaton et al. (2019), as arrays train
+and test.
 """
 
 import resource
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from skspatial_spec import LikelihoodEstimator, OLSDetrender, PortmanteauTest, diagnose
-from skspatial_spec.models import ARIMA, ARMA, Exponential
+from skspatial_spec.models import ARIMA, ARMA, SMA, Cepstral, Exponential, Matern
 
 
 def statsmodels():
@@ -106,6 +107,24 @@ def gpboost():
     print(f"ratio {theirs / seconds:.0f}")
 
 
+def models():
+    with np.load(sys.argv[2]) as arrays:
+        X, test = arrays["train"].astype(float), arrays["test"]
+    rotated, wanted = Exponential(rotated=True), ~np.isnan(test)
+    for model in (
+        Exponential(nugget=True),
+        rotated,
+        rotated + Exponential(),
+        rotated * SMA(isotropic=False),
+        rotated * Cepstral(2),
+        Matern(rotated=True),
+        Matern(1.5, rotated=True) + rotated,
+    ):
+        fit = LikelihoodEstimator(model, detrender=OLSDetrender(1)).fit(X)
+        mean, std = (x[wanted] for x in fit.impute(X, True))
+        print(f"{model}: BIC {fit.bic(X):,.0f}, {_scores(test[wanted], mean, std)}", flush=True)
+
+
 def raster():
     with np.load(sys.argv[2]) as arrays:
         X = arrays["train"].astype(float)
@@ -118,4 +137,4 @@ def raster():
 
 
 if __name__ == "__main__":
-    {f.__name__: f for f in (statsmodels, growth, gpboost, raster)}[sys.argv[1]]()
+    {f.__name__: f for f in (statsmodels, growth, gpboost, models, raster)}[sys.argv[1]]()

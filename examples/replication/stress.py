@@ -1,11 +1,11 @@
 """The size of each default test in designs that the papers do not try."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from common import count, disc, grid, scattered, seed_of, study, table, within
-from designs import Uneven, even_noise, skewed_noise
+from designs import Uneven, even_noise
 from scipy import stats
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
@@ -93,12 +93,17 @@ def _is_exact(design):
     return note in GAPS or isinstance(model, Exponential | Matern) or (model, coef) == (SAR(), 0.24)
 
 
+def _simulated(model, shape, coef, law, rng):
+    return model.simulate(shape, coef, innovations=law, random_state=rng)
+
+
 @cache
 def _exact_rates(index):
     model, coef, shape, note = design = DESIGNS[index]
     kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 4 - len(shape)]
-    noise = skewed_noise if note == "exponential" else even_noise
-    truth = Uneven(model, coef, shape, noise, GAPS[note](shape) if note in GAPS else None)
+    truth = Uneven(model, coef, shape, even_noise, GAPS[note](shape) if note in GAPS else None)
+    if note in LAWS:
+        truth = partial(_simulated, model, shape, coef, LAWS[note])
     return dict(zip(kinds, rates(design, model, truth, EXACT, kinds), strict=True))
 
 

@@ -16,7 +16,7 @@ from .._field.covariates import named_columns, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds
 from .._linalg import damped_inverse, gram, keep_freed_memory
-from .._precision.accuracy import TOLERATED_SHIFT
+from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.choice import choose_solver
 from .._precision.dense import MAX_DENSE
 from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, mask_of, posterior_at
@@ -68,8 +68,6 @@ class LikelihoodEstimator(PredictionMixin):
 
     Attributes
     ----------
-    log_likelihood_ : float
-        At the estimate, with its 2 pi term.
     solver_ : str
     trend_terms_ : list of str
     trend_coef_, trend_stderr_ : ndarray of shape (n_terms,)
@@ -162,14 +160,20 @@ class LikelihoodEstimator(PredictionMixin):
         self, field: Field, exog: object, X: object, settings: Settings | None = None
     ) -> Posterior:
         keep_freed_memory()
-        fit, posterior = self._search(field, exog, settings or self._settings())
+        settings = settings or self._settings()
+        fit, posterior = self._search(field, exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
         self._differenced = bool(family.n_lost) and self._model()._integrated() is not None
         self._set_estimate(field, family, theta, regression.sigma2(posterior.profile))
         self._keep(field, exog, X, posterior)
-        self.log_likelihood_ = regression.log_likelihood(posterior.profile)
         self.solver_ = solver.name
+        # Levels of accuracy differ by more than close models do, so all are judged at one level.
+        self._judged_level = self._level
+        if solver.name == "neighbours" and settings.refined:
+            self._judged_level = top_level(field.n_observed)
+        known = self._judged_level == self._level
+        self._log_likelihood = regression.log_likelihood(posterior.profile) if known else None
         self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
         region = Search(fit.posterior.solver.family, field.shape)
         self.at_edge_ = region.in_trouble(theta)
@@ -217,8 +221,17 @@ class LikelihoodEstimator(PredictionMixin):
         self._removed = removed_terms(design, field)
         warn_if_aliased(design)
 
+    @property
+    def log_likelihood_(self) -> float:
+        """At the estimate, with its 2 pi term."""
+        check_is_fitted(self)
+        if self._log_likelihood is None:
+            posterior = self._posterior(as_field(self._X), None, self._judged_level)
+            self._log_likelihood = posterior.regression.log_likelihood(posterior.profile)
+        return self._log_likelihood
+
     def _likelihood(self, X: Any, exog: Any) -> tuple[float, Regression]:
-        posterior = self._posterior(as_field_like(self, X), read_exog(exog, X))
+        posterior = self._posterior(as_field_like(self, X), read_exog(exog, X), self._judged_level)
         regression = posterior.regression
         return regression.log_likelihood(posterior.profile, self.sigma2_), regression
 

@@ -69,12 +69,13 @@ class PredictionMixin(BaseModelEstimator):
         state = super().__getstate__()
         return {**state, "_latest": None} if "_latest" in state else state
 
-    def _posterior(self, field: Field, exog: object) -> Posterior:
+    def _posterior(self, field: Field, exog: object, level: int | None = None) -> Posterior:
         """Any field under the fitted model, with a trend of its own."""
+        level = self._level if level is None else level
         own = exog is None and np.array_equal(
             field.values, as_field(self._X).values, equal_nan=True
         )
-        if own and self._latest is not None:
+        if own and self._latest is not None and level == self._level:
             return self._latest
         if exog is None and self._exog is not None and not own:
             raise ValueError(
@@ -82,7 +83,7 @@ class PredictionMixin(BaseModelEstimator):
                 "cannot, so in a search use them with cv=WholeField()."
             )
         family, design = self._family_for(field), self._design(field, self._exog if own else exog)
-        return posterior_at(family, self.coef_, field, design, self._settings(), self._level)
+        return posterior_at(family, self.coef_, field, design, self._settings(), level)
 
     def _on_cells(self, X: Any, field: Field, values: Array) -> Any:
         return field.restore(field.with_gaps(spread(values[None], mask_of(field))[0]), X)

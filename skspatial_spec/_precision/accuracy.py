@@ -23,6 +23,11 @@ _SHIFT, _AFFORDABLE = 0.15, (400_000, 40_000)
 _SAFE_SHIFT, TOLERATED_SHIFT = 0.1, 0.25
 
 
+def top_level(cells: int) -> int:
+    """The most accurate level that a fit to so many cells may take."""
+    return sum(cells <= most for most in _AFFORDABLE)
+
+
 def _window(observed: Array) -> tuple[slice, ...]:
     """A box of cells round the middle one of those observed."""
     points = np.argwhere(observed)
@@ -81,7 +86,7 @@ def refine(
     Also return how far the exact likelihood may move that, in standard errors.
     """
     for level, shift in enumerate(_shifts(solver, problem, optimum.theta)):
-        if shift <= _SHIFT or solver.n_observed > (*_AFFORDABLE, 0)[level]:
+        if shift <= _SHIFT or level == top_level(solver.n_observed):
             break
     if level:
         solver = NeighbourSolver(solver.family, solver.observed, level)

@@ -141,6 +141,15 @@ def test_neighbours_land_beside_the_dense_fit(model, coef, rng):
     assert "neighbours" in near.summary() and "dense (exact)" in dense.summary()
 
 
+def test_fits_at_different_levels_of_accuracy_give_comparable_likelihoods():
+    X = m.Exponential().simulate((30, 30), [2.0], random_state=0)
+    free = LikelihoodEstimator(m.Exponential(), solver="neighbours").fit(X)
+    finest = LikelihoodEstimator(m.Exponential(fixed={"range": free.coef_[0]}), solver="dense")
+    assert "level 1 of 3" in free.summary()
+    assert free.log_likelihood_ == pytest.approx(finest.fit(X).log_likelihood_, abs=2e-3)
+    assert free.aic(X) == pytest.approx(4 - 2 * free.log_likelihood_)
+
+
 def test_a_neighbour_fit_that_misses_the_dense_one_warns(monkeypatch):
     # With so few neighbours, the levels agree better with each other than with the truth.
     monkeypatch.setattr(neighbours, "NEIGHBOURS", (10, 12, 14))
