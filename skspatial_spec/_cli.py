@@ -248,8 +248,8 @@ def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
             render(
                 *cautions(report._content),
                 *dict.fromkeys(warned),
-                f"{count} cells were predicted by {result.model}, and written to "
-                f"{' and '.join(map(str, written))}.{left}",
+                f"{count} {'cell was' if count == 1 else 'cells were'} predicted by "
+                f"{result.model}, and written to {' and '.join(map(str, written))}.{left}",
             )
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 from ._dates import is_clock, is_date
 
 _WORDS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
-MISSING = _WORDS | {"", ".", "-", "--", "?", "*", "\u2013", "\u2014"}
+MISSING = _WORDS | {"", ".", "..", "...", ":", "-", "--", "?", "*", "***", "\u2013", "\u2014"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?=[.,]?\d)[\d.,'\u2019 \xa0\u202f]+([eE][-+]?\d+)?|[-+]?inf(inity)?",
@@ -42,7 +42,9 @@ def is_value(cell: str) -> bool:
 
 
 def not_a_number(cell: str, where: str) -> ValueError:
-    return ValueError(f"{where}: {cell!r} is not a number. Correct it, or name it with --missing.")
+    flagged = re.fullmatch(r"[-+]?[\d.,]*\d ?[^\d.,]+", cell)
+    remedy = "Remove any units or flags from such cells" if flagged else "Correct it"
+    return ValueError(f"{where}: {cell!r} is not a number. {remedy}, or name it with --missing.")
 
 
 def find_decimal(cells: Iterable[str], delimiter: str) -> tuple[str | None, str | None]:

@@ -1,8 +1,10 @@
 """From text to dates: the formats that a cell may have, and the one that all the cells have."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ _DAY = (
 _WEEKDAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? )?"
 _DATE = re.compile(rf"{_WEEKDAY}({_DAY}){_TIME}", re.IGNORECASE)
 _DURATION = re.compile(rf"{_CLOCK}|-?\d+ days?( \+?{_CLOCK})?", re.IGNORECASE)
+_SPLIT_YEAR = re.compile(r"([12]\d{3})([-/\u2013])(\d\d|\d{4})")
 _TOKEN = re.compile(rf"\d+|{_MONTH}", re.IGNORECASE)
 _PLAIN_ISO = re.compile(
     r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?P<zone>Z|\+00:00)?)?)?"
@@ -39,7 +42,25 @@ _SHAPES = {"Y": r"\d{4}", "y": r"\d\d", "m": r"\d\d?", "d": r"\d\d?", "b": r"\D+
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.fullmatch(cell))
+    return bool(_DATE.fullmatch(cell)) or _first_year(cell) is not None
+
+
+def _first_year(cell: str) -> int | None:
+    match = _SPLIT_YEAR.fullmatch(cell)
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[3]) else None
+
+
+def split_years(cells: Sequence[str]) -> tuple[Array, Callable[[Array], list[str]]] | None:
+    """If all are crop or fiscal years, such as 1990/91: their first years, and their speller."""
+    years = [_first_year(cell) for cell in itertools.takewhile(_first_year, cells)]
+    # Two such cells may well be months.
+    if len(years) < len(cells) or len(set(years)) < 3:
+        return None
+    return np.array(years), partial(_as_split_years, cells[-1])
+
+
+def _as_split_years(example: str, years: Array) -> list[str]:
+    return [f"{year}{example[4]}{str(year + 1)[5 - len(example) :]}" for year in years.tolist()]
 
 
 def is_clock(cell: str) -> bool:
@@ -77,7 +98,7 @@ def iso_style(cells: Sequence[str]) -> DateStyle | None:
     """The style of ISO dates on one clock, which pandas can parse while it reads the file."""
     matches = [_PLAIN_ISO.fullmatch(cell) for cell in cells if cell]
     zones = {match and (match["zone"] or "") for match in matches}
-    if len(zones) != 1 or (zone := zones.pop()) is None:
+    if len(zones) != 1 or (zone := zones.pop()) is None or split_years(cells):
         return None
     longest = max(cells, key=len)
     return DateStyle("%Y-%m" + "-%d" * (len(longest) > 7) + _clock_format(longest[10:]) + zone)

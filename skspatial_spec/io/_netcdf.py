@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._field.field import check_axes, to_floats
-from .._field.packing import descriptive
+from .._field.packing import descriptive, typed_codes
 from .._typing import Array
 from ._arrays import as_term, source_labels
 from ._long import read_spacing
@@ -37,6 +37,7 @@ def read_netcdf(source: Source, request: Request) -> Found:
 
 def _decoded(xr: Any, stored: Any, request: Request) -> Any:
     for variable in stored.data_vars.values():
+        variable.attrs.update(typed_codes(variable.attrs, variable.dtype))
         default = _DEFAULT_FILLS.get(variable.dtype.str[1:])
         if default and not {"_FillValue", "missing_value"} & set(variable.attrs):
             variable.attrs["_FillValue"] = variable.dtype.type(default)

@@ -11,6 +11,8 @@ from ._cells import SUMMARY, Parser, is_value
 from ._names import is_coordinate
 from ._placing import are_labels, counts_up
 
+REPEATED_HEADER = "Lines that repeat the header were skipped."
+
 
 @dataclass
 class Row:
@@ -144,6 +146,9 @@ def _is_numbered_header(
     corner, side = top[left], [c[left] for c in rows if not SUMMARY.fullmatch(c[left])]
     while rest and not is_value(top[rest[-1]]) and top[rest[-1]]:
         used.remove(rest.pop())
+    # Several columns of names may come before a long run of labels.
+    while len(rest) > 6 and kinds[left] == kinds[rest[0]] == "text" and not is_value(top[rest[0]]):
+        used.remove(rest.pop(0))
     labels, whole = [top[k] for k in rest if top[k]], [top[k] for k in used]
     from_zero = [str(k) for k in range(len(whole))]
     if whole == from_zero and len(whole) < 3:

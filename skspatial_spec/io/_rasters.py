@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ _GRID_HEADER = re.compile(rb"(\s*(?!nan\b)[a-z_]+[ \t]+\S+[ \t]*(?=[\r\n]))+", r
 _NOT_A_NUMBER = re.compile(
     rb"(?<!\S)(?!([-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|-?nan)(?!\S))\S+", re.IGNORECASE
 )
+#: Tags that say how the old values were stored, or sum them up.
+_STALE = re.compile("statistics_|fillvalue|missing_value|scale|offset|_range|valid_", re.IGNORECASE)
 
 
 @contextmanager
@@ -97,10 +99,17 @@ def _read(raster: Any, request: Request) -> Found:
     elif located:
         y, x = ("lat", "lon") if raster.crs and raster.crs.is_geographic else ("y", "x")
         labels = [(y, f + e * (rows + 0.5)), (x, c + a * (columns + 0.5))]
+    writer = RasterWriter(
+        raster.driver, raster.crs, raster.transform, names[band], raster.units[band]
+    )
+    for k in (0, band + 1):
+        writer.tags.append(
+            {key: text for key, text in raster.tags(k).items() if not _STALE.search(key)}
+        )
     return Found(
         read(band),
         [(name, at) for name, at in labels if len(at) > 1],
-        RasterWriter(raster.driver, raster.crs, raster.transform, names[band], raster.units[band]),
+        writer,
         names[band] if raster.count > 1 or raster.descriptions[0] else None,
         {names[k]: as_term(read(k), is_factor) for k, is_factor in terms.items()},
         located,
@@ -117,6 +126,8 @@ class RasterWriter:
     transform: Any
     name: str
     units: str | None
+    #: Those of the file, and those of the band.
+    tags: list[dict[str, str]] = field(default_factory=list)
 
     def write(self, path: Path, filled: Array, std: Array) -> None:
         height, width = filled.shape
@@ -133,6 +144,8 @@ class RasterWriter:
                 out.write(np.stack([filled, std]))
                 out.descriptions = (self.name, f"{self.name}_std")
                 out.units = (self.units or "",) * 2
+                for k, tags in enumerate(self.tags):
+                    out.update_tags(k, **{key: tags[key] for key in tags.keys() - {"bidx", "ns"}})
             return
         check_suffix(path, "an ESRI grid", ".asc")
         for target, values in ((path, filled), (beside(path), std)):

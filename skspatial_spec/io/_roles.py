@@ -14,7 +14,7 @@ from .._field.coordinates import find_axis
 from .._field.numbering import numbered
 from .._typing import Array
 from ._cells import is_value
-from ._names import DESIGN, PAIRS, POSSIBLE_AXES, is_coordinate, rank, role
+from ._names import DESIGN, PAIRS, POSSIBLE_AXES, rank, role, roles_among
 from ._request import Request, listed, position
 from ._sheet import Column, Coordinate, Sheet, as_text, is_whole
 from ._times import joined_time, year_and_month
@@ -92,8 +92,13 @@ def find_roles(
     if request.coords:
         axes = _candidates([find(name) for name in request.coords], told=True)
     else:
-        named = [c for c in free if is_coordinate(c.name) or c.kind in ("date", "clock")]
-        named = [c for c in named if c.kind != "empty"]
+        roles = zip(free, roles_among([c.name for c in free]), strict=True)
+        named = [
+            c for c, own in roles if c.kind in ("date", "clock") or (own and c.kind != "empty")
+        ]
+        if sum(c.kind == "date" for c in named) > 1:
+            # The date of a download is the same in every row.
+            named = [c for c in named if c.kind != "date" or len(c.levels[1]) > 1]
         others = [c for c in free if c.number not in terms and not _among(c, named)]
         if value is None and not _measurements(others, sheet):
             value = _value_among([c for c in named if c.number not in terms])

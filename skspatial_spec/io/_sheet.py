@@ -12,7 +12,7 @@ from .._field.numbering import numbered
 from .._field.tables import column_names, get_column
 from .._typing import Array
 from ._cells import Parser, not_a_number
-from ._dates import MONTHS, DateStyle, parse_clocks, parse_dates
+from ._dates import MONTHS, DateStyle, parse_clocks, parse_dates, split_years
 from ._request import pandas
 
 #: Writes new labels of an axis as the source writes its own.
@@ -114,6 +114,8 @@ class Column:
             raise self._lacking(self._where_level(code))
         if self.kind == "clock":
             return parse_clocks(cells, self._where_level)[codes], _clocks, None
+        if not self.parser.date_format and (years := split_years(cells)):
+            return years[0][codes], years[1], f"{cells[0]!r} and the like were read as years."
         if self.kind == "date":
             dates, style, note = parse_dates(cells, self._where_level, self.parser.date_format)
             return dates[codes], style, note

@@ -105,17 +105,20 @@ class WideWriter:
     corner: str
     rows: Margin
     columns: Margin
-    #: For a series that was read from a table of years by months, 1, or -1 if the years fall.
+    #: For a series that was read from a table of years by seasons, 1, or -1 if the years fall.
     unrolled: int = 0
 
     def write(self, path: Path, filled: Array, std: Array) -> None:
         save_tables(path, self.form, self.style, self._table(filled), self._table(std))
 
     def _table(self, values: Array) -> list[list[Any]]:
+        side: list[Any] | None
         if self.unrolled:
-            values = np.append(values, np.full(-len(values) % 12, np.nan)).reshape(-1, 12)
-            years = self.rows.axis.labels.min() + np.arange(len(values))
-            values, side = values[:: self.unrolled], years[:: self.unrolled].tolist()
+            width = len(self.columns.axis.labels)
+            values = np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
+            years = (self.rows.axis.labels.min() + np.arange(len(values)))[:: self.unrolled]
+            side = list(self.rows.speller(years) if self.rows.speller else years.tolist())
+            values = values[:: self.unrolled]
         else:
             side = self.rows.labels(len(values))
         rows, top = values.tolist(), self.columns.labels(values.shape[1])

@@ -11,27 +11,36 @@ from ._long import read_long
 from ._names import is_coordinate
 from ._request import Found, Request, listed, pandas, position
 from ._sheet import Column, Sheet, as_text
-from ._wide import looks_wide, read_wide
+from ._wide import looks_wide, read_wide, with_one_label
 
-_FOR_LONG = ("coords", "value", "covariates", "factors", "select")
+_FOR_LONG = ("coords", "value", "covariates", "factors")
 
 
 def read_table(sheet: Sheet, request: Request) -> Found:
     if request.date_format:
         sheet = _with_dates(sheet, request.date_format)
-    told = request.layout == "long" or any(getattr(request, name) for name in _FOR_LONG[:4])
+    told = request.layout == "long" or any(getattr(request, name) for name in _FOR_LONG)
     found = None
-    if request.layout != "wide" and (told or not looks_wide(sheet)):
+    if request.layout != "wide" and (
+        told or not looks_wide(with_one_label(sheet, replace(request, notes=[])))
+    ):
         found = read_long(*_selected(sheet, request), request, told)
     if found is None:
         request.refuse("a wide table (--layout wide)", *_FOR_LONG, "spacing")
-        found = read_wide(sheet, request)
+        found = read_wide(with_one_label(_selected_rows(sheet, request), request), request)
     if sheet.blank:
         request.note(
             f"Blank rows were skipped (line {sheet.blank[0]}, for one)."
             + ("" if found.located else " Write NA where they stand for missing cells.")
         )
     return found
+
+
+def _selected_rows(sheet: Sheet, request: Request) -> Sheet:
+    """A wide table's rows can be chosen by their names."""
+    if all(column.kind != "text" for column in sheet.columns):
+        request.refuse("a wide table (--layout wide) whose rows have no names", "select")
+    return _selected(sheet, request)[0] if request.select else sheet
 
 
 def _with_dates(sheet: Sheet, form: str) -> Sheet:

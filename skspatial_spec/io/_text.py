@@ -17,13 +17,15 @@ from ._cells import MISSING, Parser, find_decimal, is_date, is_value
 from ._dates import iso_style
 from ._decoding import decode, find_delimiter
 from ._names import is_coordinate
-from ._outline import Outline, Row, find_outline
+from ._outline import REPEATED_HEADER, Outline, Row, find_outline
 from ._request import Request, pandas
 from ._sheet import Column, Sheet
 
 #: The sample takes this many bytes from each end, and at least this many lines.
 _SAMPLE_BYTES, _SAMPLE_LINES = 4000, 60
 _COMMENT = re.compile(rb"(?m)^[ \t]*#(?!N/A|NV\b|[A-Z/0]+[!?])(.*)")
+_NOT_AN_ENTRY = re.compile(_COMMENT.pattern.replace(b"(?!", rb"(?!\d+[,;\t]|"))
+_NUMBER_FIRST = re.compile(rb'\n[ \t"]*[-+.]?\d[-\d.:/ T]*"?[,;\t\n]')
 
 
 def read_text(raw: bytes, request: Request) -> Sheet:
@@ -65,7 +67,11 @@ def parse_text(data: bytes, given: str | None, decimal: str | None, request: Req
     for note in outline.notes:
         request.note(note)
     if comments:
-        request.note(f"Lines that begin with # were skipped ({len(comments):,} in all).")
+        last = max(comments)
+        request.note(
+            f"Lines that begin with # were skipped ({len(comments):,} in all), the last being "
+            f"line {last}: {comments[last][:40]!r}."
+        )
     body = _body(data, parts[-1][0] - 1 + parts[-1][1].count(b"\n"), delimiter, outline, request)
     inside = [row.cells for row in sample if outline.first <= row.line <= outline.last]
     numeric = [kind in ("number", "empty") for kind in outline.kinds]
@@ -94,11 +100,15 @@ def _delimiter(lines: list[str]) -> str:
 
 def _without_comments(data: bytes) -> tuple[bytes, dict[int, str]]:
     """Blank the comments, so that lines keep their numbers, and return them by line."""
+    if b"#" not in data:
+        return data, {}
     comments, line, done = {}, 1, 0
-    for match in _COMMENT.finditer(data) if b"#" in data else ():
+    # An entry may be called #12, but among numbers that is a row which was struck out.
+    pattern = _COMMENT if len(_NUMBER_FIRST.findall(data[-_SAMPLE_BYTES:])) > 1 else _NOT_AN_ENTRY
+    for match in pattern.finditer(data):
         line, done = line + data.count(b"\n", done, match.start()), match.start()
         comments[line] = match[1].decode().strip()
-    return _COMMENT.sub(b"", data) if comments else data, comments
+    return pattern.sub(b"", data) if comments else data, comments
 
 
 def _ends(data: bytes) -> list[tuple[int, bytes]]:
@@ -246,7 +256,7 @@ def _body(data: bytes, n_lines: int, delimiter: str, outline: Outline, request: 
         if not any(row.cells):
             gaps.append(row.line)
         elif repeats and outline.header and row.cells[-width:] == outline.header.cells[-width:]:
-            request.note("Lines that repeat the header were skipped.")
+            request.note(REPEATED_HEADER)
         elif len(row.cells) < width or any(row.cells[width:]):
             raise ValueError(
                 f"Line {row.line} has {len(row.cells)} cells, but most have {width}. Complete it, "

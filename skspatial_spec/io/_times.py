@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ._dates import DateStyle, calendar_dates, week_dates
-from ._names import PARTS_OF_DATE, role
+from ._names import PARTS_OF_DATE, roles_among
 from ._request import pandas
 from ._sheet import Column, Coordinate, Speller, is_whole
 
@@ -21,11 +21,13 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
 
     Of columns that the user named as axes, only a year's months, quarters and days are joined.
     """
+    roles = list(zip(roles_among([column.name for column in columns]), columns, strict=True))
     parts = {
         part: column
-        for column in reversed(columns)
-        if (part := role(column.name)) in PARTS_OF_DATE and column.kind not in ("date", "clock")
+        for part, column in reversed(roles)
+        if part and part in PARTS_OF_DATE and column.kind not in ("date", "clock")
     }
+    military = next((c for part, c in roles if part in ("time", "hour") and _is_hhmm(c)), None)
     date = next((column for column in columns if column.kind == "date"), None)
     clock = next((column for column in columns if column.kind == "clock"), None)
     period = next((part for part in ("month", "quarter", "day", "week") if part in parts), None)
@@ -38,6 +40,10 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
     if times.dtype.kind == "M" and clock is not None:
         times = times + clock.coordinate.values
         spellers[clock.number] = DateStyle("%H:%M:%S")
+    elif times.dtype.kind == "M" and military is not None and not told:
+        hours, minutes = np.divmod(_whole(military), 100)
+        times = times + hours * _HOUR + minutes * _MINUTE
+        spellers[military.number] = partial(_part, "%H%M", military)
     elif times.dtype.kind == "M" and "hour" in parts and not told:
         for part, unit in (("hour", _HOUR), ("minute", _MINUTE)):
             if part in parts:
@@ -63,6 +69,16 @@ def year_and_month(columns: Sequence[Column]) -> Coordinate | None:
         "series. To make them two axes, give both to --coords."
     )
     return Coordinate(columns[0].name, times, spellers, note)
+
+
+def _is_hhmm(column: Column) -> bool:
+    """Whether the numbers are times of day such as 1330."""
+    if column.kind != "number":
+        return False
+    values = column.numbers()
+    return bool(values.min() >= 0 and 100 <= values.max() <= 2400 and is_whole(values)) and bool(
+        np.all(values % 100 < 60)
+    )
 
 
 def _is_midnight(dates: Array) -> Array:

@@ -9,11 +9,12 @@ import numpy as np
 from .._field.numbering import numbered
 from .._typing import Array
 from ._cells import SUMMARY, Parser, is_value
-from ._dates import MONTHS, EitherCalendar
+from ._dates import MONTHS, EitherCalendar, split_years
 from ._names import is_coordinate, role
+from ._outline import REPEATED_HEADER
 from ._placing import Placed, are_labels, counts_up, place, spread
 from ._request import Found, Request, listed
-from ._sheet import Column, Sheet, column_of, is_whole
+from ._sheet import Column, Sheet, as_text, column_of, is_whole
 from ._table_writers import Margin, WideWriter
 
 
@@ -22,8 +23,8 @@ def looks_wide(sheet: Sheet) -> bool:
         return sum(column.kind in ("number", "date") for column in sheet.columns) > 5
     parser, (corner, *_) = sheet.columns[0].parser, sheet.header
     header = [sheet.header[column.number] for column in _without_remarks(sheet)]
-    if _are_months(header[1:]):
-        return role(corner) == "year" or not corner
+    if _first_month(header[1:]):
+        return _names_years(corner) or not corner
     if len(header) > 3 and all(map(is_value, header[1:])):
         return True
     if (series := numbered(header[1:])) is None:
@@ -37,8 +38,31 @@ def looks_wide(sheet: Sheet) -> bool:
     return len(header) > 3 and are_labels(header[1:], parser, 0.75)
 
 
-def _are_months(cells: Sequence[str]) -> bool:
-    return [MONTHS.get(cell.lower()) for cell in cells] == list(range(1, 13))
+def _first_month(cells: Sequence[str]) -> int | None:
+    """The month with which these begin, if they are the twelve in turn."""
+    months = [MONTHS.get(cell.lower(), 0) for cell in cells]
+    in_turn = len(months) == 12 and months == [(months[0] + k - 1) % 12 + 1 for k in range(12)]
+    return months[0] if in_turn else None
+
+
+def _are_quarters(cells: Sequence[str], corner: str) -> bool:
+    return _names_years(corner) and [cell.upper() for cell in cells] == ["Q1", "Q2", "Q3", "Q4"]
+
+
+def _names_years(name: str) -> bool:
+    return role(name) == "year" or name.lower().endswith((" year", "_year"))
+
+
+def with_one_label(sheet: Sheet, request: Request) -> Sheet:
+    """Of several columns of text before a run of years or dates, keep the first."""
+    count = next((k for k, c in enumerate(sheet.columns) if c.kind != "text"), 0)
+    after = [name for name in (sheet.header or [])[count:] if name]
+    if count < 2 or len(after) < 4 or not all(map(is_value, after)):
+        return sheet
+    request.note(f"These columns were not used: {listed(sheet.names[1:count])}.")
+    kept = [sheet.columns[0], *sheet.columns[count:]]
+    header = sheet.header and [sheet.header[column.number] for column in kept]
+    return replace(sheet, header=header, columns=[replace(c, number=k) for k, c in enumerate(kept)])
 
 
 def _without_remarks(sheet: Sheet) -> list[Column]:
@@ -55,12 +79,16 @@ def _without_remarks(sheet: Sheet) -> list[Column]:
         unlike = sheet.header is not None and not (
             numbered([columns[-2].name, last.name]) or is_value(last.name)
         )
-        after_december = _are_months([column.name for column in columns[1:13]]) and columns[13:]
+        after_year = _first_month([column.name for column in columns[1:13]]) and columns[13:]
+        # Under a label that carries the axis on, text such as "9.2 p" is data and no remark.
+        continues = last.kind == "text" and sheet.header and not unlike
+        if continues and any(re.match(r"[-+]?\.?\d", cell) for cell in last.levels[1]):
+            break
         if not (
             last.kind in ("text", "date", "clock")
             or SUMMARY.fullmatch(last.name)
             or (last.kind == "empty" and unlike and last.name.lower() not in MONTHS)
-            or after_december
+            or after_year
         ):
             break
         columns.pop()
@@ -78,6 +106,11 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     if len(columns) > 1 and _labels_rows(sheet, columns):
         side, *columns = columns
         request.note("The first column was taken to label the rows.")
+        if REPEATED_HEADER in request.notes and len(side.levels[1]) < 0.7 * len(sheet):
+            raise ValueError(
+                "The header and the labels of the rows come more than once, so the file holds "
+                "several tables, one below another. Put each in a file or on a sheet of its own."
+            )
         totals = _summaries(list(side.text()))
         if totals.any():
             request.note(
@@ -95,26 +128,41 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     top = column_of("axis 1", header, columns[0].parser) if header else None
     corner = sheet.header[side.number] if sheet.header and side is not None else ""
     title = "axis 0" if is_value(corner) or columns[0].parser.is_missing(corner) else corner
+    month = _first_month(header or []) or int(_are_quarters(header or [], corner))
     margins = [
         _margin(side, title, len(values), "rows", request),
-        _margin(top, "axis 1", len(columns), "columns", request),
+        Margin(Placed.in_order("axis 1", 12), np.array(header, object), None)
+        if month > 1
+        else _margin(top, "axis 1", len(columns), "columns", request),
     ]
     axes = [margin.axis for margin in margins]
     values = spread(values, axes)
     writer = WideWriter(sheet.form, sheet.style, corner, margins[0], margins[1])
-    years = axes[0].labels
-    if header and _are_months(header) and request.layout is None and axes[0].located:
-        request.note(
-            "The years and months were taken as one monthly series. For a field of years by "
-            "months, give --layout wide."
-        )
-        if years.dtype.kind != "i" or np.any(np.abs(np.diff(years)) != 1):
-            raise ValueError("The rows of a table of months must be labelled by successive years.")
-        writer.unrolled = step = -1 if years[0] > years[-1] else 1
-        months = (12 * (years.min() - 1970) + np.arange(values.size)).astype("datetime64[M]")
-        return Found(values[::step].ravel(), [("time", months.astype("datetime64[us]"))], writer)
+    if month and request.layout is None and axes[0].located:
+        return _unrolled(values, month, writer, request)
     labels = [(axis.name, axis.labels) for axis in axes if len(axis.labels) > 1]
     return Found(values, labels, writer, located=all(axis.located for axis in axes))
+
+
+def _unrolled(values: Array, month: int, writer: WideWriter, request: Request) -> Found:
+    """Years by months or quarters, as one series that starts in this month."""
+    years, width = writer.rows.axis.labels, values.shape[1]
+    unit = "month" if width == 12 else "quarter"
+    request.note(
+        f"The years and {unit}s were taken as one {unit}ly series. For a field of years by "
+        f"{unit}s, give --layout wide."
+    )
+    if years.dtype.kind != "i" or np.any(np.abs(np.diff(years)) != 1):
+        raise ValueError(f"The rows of a table of {unit}s must be labelled by successive years.")
+    first = 12 * (years.min() - 1970) + month - 1
+    # A row such as 1990/91 is known by its first year, but a water year by its last.
+    cells = writer.rows.cells
+    if month > 1 and (cells is None or split_years([as_text(cell) for cell in cells]) is None):
+        request.note("Each row's year was taken as the one in which it ends.")
+        first -= 12
+    writer.unrolled = step = -1 if years[0] > years[-1] else 1
+    months = (first + 12 // width * np.arange(values.size)).astype("datetime64[M]")
+    return Found(values[::step].ravel(), [("time", months.astype("datetime64[us]"))], writer)
 
 
 def _summaries(labels: list[str]) -> Array:

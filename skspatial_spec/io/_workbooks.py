@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import zipfile
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -44,6 +46,11 @@ def read_workbook(source: Source, request: Request) -> Sheet:
     cells = sheets[name]
     if errors := int(pd.isna(cells).sum()):
         request.note(f"Cells with errors such as #N/A were taken as missing ({errors:,} in all).")
+    if source.form == "xlsx" and (unsaved := _unsaved_formulas(source, name)):
+        request.note(
+            f"Formulas without a saved result were taken as missing ({len(unsaved):,} in all, such "
+            f"as {unsaved[0]}). Open and save the workbook, so that their results are stored."
+        )
     # As text, a sheet gets the same search for its table as any other file.
     text = io.StringIO()
     rows = [[_rendered(cell, request.decimal) for cell in row] for row in cells]
@@ -57,6 +64,22 @@ def read_workbook(source: Source, request: Request) -> Sheet:
         for c in sheet.columns
     ]
     return replace(sheet, columns=columns, form="workbook", style={"sheet": name})
+
+
+def _unsaved_formulas(source: Source, name: str) -> list[str]:
+    """Their addresses. A program that writes formulas does not work them out."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        parts = (part for part in archive.namelist() if part.startswith("xl/worksheets/"))
+        if not any(re.search(rb"<(\w+:)?f[ >]", archive.read(part)) for part in parts):
+            return []
+        load = partial(require("openpyxl", "excel", "A workbook").load_workbook, stream, True)
+        written, results = (load(data_only=flag)[name].iter_rows() for flag in (False, True))
+        return [
+            cell.coordinate
+            for rows in zip(written, results, strict=False)
+            for cell, result in zip(*rows, strict=False)
+            if cell.data_type == "f" and result.value is None and result.data_type == "n"
+        ]
 
 
 def _is_wanted(names: list[str], name: str, wanted: str) -> bool:
