@@ -116,9 +116,10 @@ def models():
         rotated,
         rotated + Exponential(),
         rotated * SMA(isotropic=False),
-        rotated * Cepstral(2),
         Matern(rotated=True),
         Matern(1.5, rotated=True) + rotated,
+        rotated * Cepstral(2),
+        rotated * Cepstral(2) + Exponential(),
     ):
         fit = LikelihoodEstimator(model, detrender=OLSDetrender(1)).fit(X)
         mean, std = (x[wanted] for x in fit.impute(X, True))

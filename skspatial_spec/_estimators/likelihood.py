@@ -14,7 +14,7 @@ from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import named_columns, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
-from .._field.searches import warn_of_broken_folds
+from .._field.searches import is_in_fold, warn_of_broken_folds
 from .._linalg import damped_inverse, gram, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.choice import choose_solver
@@ -25,6 +25,7 @@ from .._precision.neighbours import NEIGHBOURS, level_of
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.search import Search
+from .._precision.trend_checks import bias_of_ml, carried_errors
 from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
 from .._summary import Block, some
@@ -37,6 +38,9 @@ from .common import coefficient_table
 from .criteria import Basis, Criterion
 from .prediction import PredictionMixin
 from .trust import warn_of_unit_root
+
+#: The errors of the model are carried over to the trend once they add this share to a variance.
+_FEEDBACK = 0.15
 
 
 @parameters
@@ -115,6 +119,12 @@ class LikelihoodEstimator(PredictionMixin):
         field = as_field_to_fit(X)
         warn_of_broken_folds(field.full_shape[0])
         posterior = self._fit(field, read_exog(exog, X), X)
+        # A search wants only the criterion, and then fits its winner again.
+        if self.method == "ml" and not is_in_fold() and (bias := bias_of_ml(posterior)) > 1:
+            warn_unreliable(
+                f"The trend has so many terms that ML is biased by {bias:.1f} standard errors, and "
+                "its intervals and ratio tests do not hold. For estimates, use method='reml'."
+            )
         if twice := [name for name in named_columns(exog, field) if self._was_removed(name)]:
             warn_unreliable(
                 f"The effects of {some(twice)} have already been removed from X, as by an earlier "
@@ -200,10 +210,24 @@ class LikelihoodEstimator(PredictionMixin):
             )
         return posterior
 
+    def _root(self, posterior: Posterior) -> Array:
+        """A root of the trend's covariance, with the model's errors if they feed back."""
+        design, free = posterior.regression.design, posterior.solver.family.free
+        root = posterior.root
+        slopes = len(design.covariates) - sum(len(f.rows) for f in design.factors.values())
+        if not slopes or len(design.shape) > 1 or self.at_edge_:
+            return root
+        carried = carried_errors(posterior, self.covariance_[np.ix_(free, free)])
+        carried /= math.sqrt(self.sigma2_)
+        matters = np.any((carried**2).sum(axis=1) > _FEEDBACK * (root**2).sum(axis=1))
+        return np.hstack([root, carried]) if matters else root
+
     def _set_trend(self, posterior: Posterior, X: object) -> None:
         regression = posterior.regression
         design, field, kept = regression.design, regression.field, regression.kept
-        coef, root = (x[len(regression.null) :].copy() for x in (posterior.coef, posterior.root))
+        coef, root = (
+            x[len(regression.null) :].copy() for x in (posterior.coef, self._root(posterior))
+        )
         shown = slice(regression.hidden, None)
         if 0 in kept[shown]:
             uncentre = design.uncentre()

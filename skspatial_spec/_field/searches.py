@@ -29,6 +29,10 @@ def _is_fold(frame: FrameType) -> bool:
     return frame.f_code.co_name == "_fit_and_score" and _package(frame) == "sklearn"
 
 
+def is_in_fold() -> bool:
+    return any(map(_is_fold, _callers()))
+
+
 def warn_of_broken_folds(n_rows: int) -> None:
     """Call in ``fit``: warn if a splitter has joined rows that are not neighbours.
 

@@ -31,6 +31,7 @@ class UnitRoot:
         )
         null, stationary = (x.regression.log_likelihood(x.profile) for x in (self.null, other))
         self.statistic = max(2 * (stationary - null), 0.0)
+        self.better = other if self.statistic else self.null
         penalty = np.log(field.n_observed)
         self.bic = (p + q) * penalty + min(-2 * null, penalty - 2 * stationary)
         seen = np.flatnonzero(mask_of(field))

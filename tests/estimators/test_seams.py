@@ -11,19 +11,24 @@ import xarray as xr
 from click.testing import CliRunner
 from joblib import parallel_config
 from numpy.testing import assert_allclose
+from scipy import signal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skspatial_spec import (
+    CycleTest,
     LikelihoodEstimator,
     OLSDetrender,
     PortmanteauTest,
     ReliabilityWarning,
+    StationarityTest,
+    UnitRootTest,
     WhittleEstimator,
     diagnose,
 )
 from skspatial_spec._cli import cli
+from skspatial_spec._spec_tests.cycle.period import estimate_period
 from skspatial_spec.model_selection import LatticeSplit, WholeField, neg_bic_scorer
 from skspatial_spec.models import ARIMA, ARMA, SAR, SeparableAR
 from skspatial_spec.plotting import ForecastDisplay, SpectrumDisplay
@@ -164,3 +169,59 @@ def test_plots_say_when_they_are_not_of_the_data_as_given():
     steps = make_pipeline(OLSDetrender(1), LikelihoodEstimator(ARIMA(1, 1))).fit(SERIES.cumsum())
     assert "transformed" in ForecastDisplay.from_estimator(steps, 3).ax_.get_title()
     assert "differences" in SpectrumDisplay.from_estimator(steps, SERIES.cumsum()).ax_.get_title()
+
+
+def test_ml_warns_when_the_trend_takes_many_of_the_cells(wheat, rng):
+    fit, order = LikelihoodEstimator(SeparableAR(), "ml"), rng.permutation(180).reshape(12, 15)
+    fit.fit(wheat[:12, :15], exog={"gen": (order % 5).astype(str)})
+    with pytest.warns(ReliabilityWarning, match="ML is biased.*method='reml'"):
+        fit.fit(wheat[:12, :15], exog={"gen": (order % 60).astype(str)})
+
+
+def test_a_lagged_response_gets_the_errors_of_the_joint_likelihood(rng):
+    import statsmodels.api as sm
+
+    z = rng.normal(size=400)
+    y = signal.lfilter([1], [1, -0.6], z + AR.simulate(400, [0.5], random_state=0))
+    terms = np.column_stack([np.ones(399), y[:-1], z[1:]])
+    fit = LikelihoodEstimator(AR, "ml").fit(y[1:], exog=terms[:, 1:])
+    peer = sm.tsa.SARIMAX(y[1:], terms, (1, 0, 0)).fit(disp=False, cov_type="approx")
+    assert_allclose(fit.trend_stderr_, peer.bse[:3], rtol=0.02)
+
+
+def test_a_season_that_was_not_declared_cannot_rule_out_a_unit_root_in_silence(rng):
+    seasons, rejected = 10 * rng.normal(size=12)[np.arange(150) % 12], 0
+    for walk in rng.normal(size=(4, 150)).cumsum(axis=1):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            test = UnitRootTest(n_bootstrap=19, random_state=0).fit(walk + seasons)
+        rejected += test.pvalue_ <= 0.05
+        assert test.pvalue_ > 0.05 or any("leave correlation" in str(w.message) for w in caught)
+    assert rejected
+
+
+def test_unreplicated_plots_do_not_pass_for_a_change_of_variance(rng):
+    gen = rng.permutation(np.append(np.arange(144), np.repeat([200, 201, 202], 12)))
+    X, gen = SeparableAR().simulate((12, 15), [0.5, 0.4], random_state=0), gen.reshape(12, 15)
+    test = StationarityTest(LikelihoodEstimator(SeparableAR()), n_bootstrap=19, random_state=0)
+    whole, checks = (
+        test.fit(x, exog={"gen": gen.astype(str)}).statistic_
+        for x in (X, np.where(gen < 200, np.nan, X))
+    )
+    assert whole == pytest.approx(checks, rel=0.02)
+
+
+def test_a_seasonal_null_does_not_report_its_own_season():
+    airline, t = ARIMA(0, 1, 1, (0, 1, 1, 12)), np.arange(200)
+    x = airline.simulate(200, [-0.4, -0.6], random_state=0) + 10 * np.sin(np.pi * t / 6)
+    test = CycleTest(airline, n_bootstrap=19, random_state=0)
+    assert test.fit(x + 1.5 * np.sin(2 * np.pi * t / 9.3)).period_ == pytest.approx(9.3, abs=0.1)
+
+
+def test_the_error_of_a_period_allows_for_gaps(rng):
+    t, errors = np.arange(200), []
+    for phase in rng.uniform(0, 7, 30):
+        x = 2 * np.sin(2 * np.pi * t / 9.3 + phase) + rng.normal(size=200)
+        found = estimate_period(np.where((t < 50) | (t >= 150), x, np.nan))
+        errors.append((found.value - 9.3) / found.stderr)
+    assert np.sqrt(np.mean(np.square(errors))) < 1.25

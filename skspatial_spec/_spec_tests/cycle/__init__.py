@@ -10,6 +10,7 @@ from ..._typing import parameters
 from ..model_test import ModelTest
 from ..procedure import Case
 from ..runner import Result
+from ..whitening import is_seasonal
 from .period import estimate_period
 from .procedure import CycleProcedure, read_periods
 
@@ -90,10 +91,11 @@ class CycleTest(ModelTest):
 
     def _fit(self, case: Case, X: object) -> Self:
         super()._fit(case, X)
-        period = estimate_period(
-            (case.exact.posterior.detrended() if case.exact else case.field).values,
-            *read_periods(self.periods),
-        )
+        series = case.field
+        # Under a seasonal null the innovations stand in, or the season itself would be reported.
+        if case.exact and not is_seasonal(self._bare_model()):
+            series = case.exact.posterior.detrended()
+        period = estimate_period(series.values, *read_periods(self.periods))
         self.period_, self.period_stderr_ = period.value, period.stderr
         self.period_interval_, self.cycle_ = period.interval, period.kind
         if self.cycle_ is None and self.pole_:

@@ -61,6 +61,9 @@ class _Bridges:
         back, ahead = rho ** (self.gaps - self.before), rho ** (self.after - self.gaps)
         both = 1 - (back * ahead) ** 2
         self.weights = back * (1 - ahead**2) / both, ahead * (1 - back**2) / both
+        #: The share of the series' variance that is left once it is filled.
+        explained = self.weights[0] @ back + self.weights[1] @ ahead
+        self.share = float(len(seen) + explained) / len(observed)
 
     def __call__(self, series: Array) -> Array:
         filled = series.copy()
@@ -107,8 +110,8 @@ class _Search:
         self.fill = _Bridges(observed, self.rho)
         self.cycles = np.arange(1, n // 2 + 1)
         self.filter = (1 - self.rho * np.exp(-2j * np.pi * self.cycles / n)) * math.sqrt(n)
-        #: The share of the values that is left as degrees of freedom by eight coefficients.
-        self.freedom = max(1 - 8 / int(observed.sum()), 0.1)
+        #: The share of the ordinates that gaps and eight coefficients leave as degrees of freedom.
+        self.freedom = max(1 - 8 / int(observed.sum()), 0.1) * self.fill.share
         self.transform = self._transform(values)
         self.ordinates = power(self.transform) + 1e-20
         corner = math.log(0.5 / n)
@@ -228,7 +231,7 @@ class _Search:
             self.ordinates, np.array(starts), centre, extra
         )
         inflation, gain = self._unevenness(spectrum), self.freedom * (self.value - value)
-        stderr = math.sqrt(damped_inverse(information[None])[0, 3, 3] * inflation)
+        stderr = math.sqrt(damped_inverse(information[None])[0, 3, 3] * inflation / self.fill.share)
         cycles = min(max(theta[3], low), high)
         return _Peak(
             cycles, stderr, gain / inflation, "stochastic", self.ordinates / spectrum

@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 
 from ..._checks import warn_unreliable
 from ..._estimators.common import BaseModelEstimator
+from ..._field.field import as_field
 from ..._precision.posterior import Posterior
 from ..._resampling.engine import bootstrap_pvalue
 from ..._trend.trend import Detrended, Trend
@@ -99,7 +100,14 @@ class StationarityTest(ModelTest):
             return super()._case_of(fitted, posterior, trend)
         # A field's one-step errors mix the model's own innovations, so skewed ones would look like
         # patchy variance. The model's filter is used instead, at the likelihood's estimate.
-        return Case(Detrended(posterior.detrended(), trend), fitted=fitted)
+        field = posterior.detrended()
+        # A plot with a term to itself has only its neighbours' prediction for a residual.
+        alone = np.square(posterior.regression.problem.rows[:-1]).sum(axis=0) > 1 - 1e-9
+        if alone.any():
+            values = field.values.copy()
+            values.flat[np.flatnonzero(posterior.regression.seen)[alone]] = np.nan
+            field = as_field(values.reshape(field.full_shape))
+        return Case(Detrended(field, trend), fitted=fitted)
 
     def _procedure(self, case: Case) -> StationarityProcedure:
         return StationarityProcedure(self, case)

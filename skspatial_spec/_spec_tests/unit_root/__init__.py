@@ -1,7 +1,10 @@
 """The test for a unit root."""
 
+from typing import cast
+
 from sklearn.utils import Tags
 
+from ..._checks import warn_unreliable
 from ..._field.field import Field
 from ..._resampling.innovations import choose_resampler
 from ..._summary import one_line
@@ -10,6 +13,7 @@ from ..._trend.trend import Trend
 from ..._typing import parameters
 from ..base import BaseSpecTest
 from ..procedure import Case
+from ..runner import Result
 from .procedure import UnitRootProcedure
 
 
@@ -52,6 +56,15 @@ class UnitRootTest(BaseSpecTest):
 
     def _procedure(self, case: Case) -> UnitRootProcedure:
         return UnitRootProcedure(case, self.order, choose_resampler(self.bootstrap))
+
+    def _report(self, result: Result) -> None:
+        procedure = cast(UnitRootProcedure, result.procedure)
+        if self.pvalue_ <= 0.1 and (lag := procedure.missed_lag(procedure.values(result.field))):
+            warn_unreliable(
+                f"Both models leave correlation at lag {lag}, so the p-value may be far too small. "
+                "Give any season to the detrender, as in OLSDetrender(1, seasonal=12), or give a "
+                "higher order."
+            )
 
     def _hypotheses(self) -> tuple[str, str]:
         return "the series has a unit root.", "it is stationary about its trend."

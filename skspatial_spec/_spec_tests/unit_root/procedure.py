@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+from scipy import stats
 from sklearn.base import BaseEstimator
 
 from ..._checks import check_integer
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._field.field import Field
+from ..._lattice.lags import lag_products
 from ..._precision.unit_root import UnitRoot, with_chosen_orders
 from ..._resampling.exact import known_innovations
 from ..._resampling.innovations import Resampler, spread_over
@@ -17,6 +19,8 @@ from ..._trend.removed import design_with_removed
 from ..._trend.terms import TrendTerms
 from ..._typing import Array
 from ..procedure import Case, Outcome, Procedure, Replicates
+
+_LONGEST_SEASON = 366
 
 
 class UnitRootProcedure(Procedure[None]):
@@ -56,6 +60,16 @@ class UnitRootProcedure(Procedure[None]):
 
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
         return Outcome(np.array([self._check(values).statistic for values in fields]))
+
+    def missed_lag(self, values: Array) -> int | None:
+        """A lag at which even the better of the two models leaves a clear correlation."""
+        errors = known_innovations(self._check(values).better)[0]
+        reach = min(len(errors) // 3, _LONGEST_SEASON)
+        sums, squares = (
+            lag_products(x[None], [reach])[0, reach + 1 :] for x in (errors, errors**2)
+        )
+        sizes = np.abs(sums) / np.sqrt(np.maximum(squares, 1e-9 * squares.max() + 1e-300))
+        return int(sizes.argmax()) + 1 if sizes.max() > stats.norm.isf(0.002 / reach) else None
 
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
         return max(float(outcome.statistic[0]) - 1, 0) / (2 * self.field.n_observed)
