@@ -14,8 +14,8 @@ from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import named_columns, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
-from .._field.searches import is_in_fold, warn_of_broken_folds
-from .._linalg import damped_inverse, gram, keep_freed_memory
+from .._field.searches import warn_of_broken_folds
+from .._linalg import damped_inverse, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.choice import choose_solver
 from .._precision.dense import MAX_DENSE
@@ -25,26 +25,20 @@ from .._precision.neighbours import NEIGHBOURS, level_of
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.search import Search
-from .._precision.trend_checks import bias_of_ml, carried_errors
 from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
-from .._summary import Block, some
-from .._trend.design import warn_if_aliased
-from .._trend.removed import removed_terms
+from .._summary import Block
 from .._trend.terms import TrendTerms
 from .._typing import Array, parameters
 from ..models import SpectralModel
-from .common import coefficient_table
 from .criteria import Basis, Criterion
 from .prediction import PredictionMixin
+from .trend import TrendMixin
 from .trust import warn_of_unit_root
-
-#: The errors of the model are carried over to the trend once they add this share to a variance.
-_FEEDBACK = 0.15
 
 
 @parameters
-class LikelihoodEstimator(PredictionMixin):
+class LikelihoodEstimator(TrendMixin, PredictionMixin):
     """The Gaussian likelihood of the observed cells, with the trend estimated alongside the model.
 
     Use it for data with gaps, covariates or factors, for smooth or seasonal data, and for
@@ -119,26 +113,11 @@ class LikelihoodEstimator(PredictionMixin):
         field = as_field_to_fit(X)
         warn_of_broken_folds(field.full_shape[0])
         posterior = self._fit(field, read_exog(exog, X), X)
-        # A search wants only the criterion, and then fits its winner again.
-        if self.method == "ml" and not is_in_fold() and (bias := bias_of_ml(posterior)) > 1:
-            warn_unreliable(
-                f"The trend has so many terms that ML is biased by {bias:.1f} standard errors, and "
-                "its intervals and ratio tests do not hold. For estimates, use method='reml'."
-            )
-        if twice := [name for name in named_columns(exog, field) if self._was_removed(name)]:
-            warn_unreliable(
-                f"The effects of {some(twice)} have already been removed from X, as by an earlier "
-                "OLSDetrender, so their estimates and adjusted means here are near zero. Give "
-                "LikelihoodEstimator the data as observed, and the trend as detrender=."
-            )
+        self._warn_of_trend(posterior, list(named_columns(exog, field)))
         warn_of_unit_root(
             field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
         )
         return self
-
-    def _was_removed(self, name: str) -> bool:
-        own = {term for term in self.trend_terms_ if term == name or term.startswith(f"{name}[")}
-        return bool(own) and own <= set(self._removed)
 
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit, and return the whitened residuals."""
@@ -209,41 +188,6 @@ class LikelihoodEstimator(PredictionMixin):
                 f"use solver='dense', which takes up to {MAX_DENSE:,} cells."
             )
         return posterior
-
-    def _root(self, posterior: Posterior) -> Array:
-        """A root of the trend's covariance, with the model's errors if they feed back."""
-        design, free = posterior.regression.design, posterior.solver.family.free
-        root = posterior.root
-        slopes = len(design.covariates) - sum(len(f.rows) for f in design.factors.values())
-        if not slopes or len(design.shape) > 1 or self.at_edge_:
-            return root
-        carried = carried_errors(posterior, self.covariance_[np.ix_(free, free)])
-        carried /= math.sqrt(self.sigma2_)
-        matters = np.any((carried**2).sum(axis=1) > _FEEDBACK * (root**2).sum(axis=1))
-        return np.hstack([root, carried]) if matters else root
-
-    def _set_trend(self, posterior: Posterior, X: object) -> None:
-        regression = posterior.regression
-        design, field, kept = regression.design, regression.field, regression.kept
-        coef, root = (
-            x[len(regression.null) :].copy() for x in (posterior.coef, self._root(posterior))
-        )
-        shown = slice(regression.hidden, None)
-        if 0 in kept[shown]:
-            uncentre = design.uncentre()
-            coef, root = uncentre @ coef, uncentre @ root
-            coef[0] += regression.mean
-        self.trend_terms_ = [design.names[k] for k in kept[shown]]
-        self.trend_coef_ = coef[shown]
-        self.trend_covariance_ = self.sigma2_ * gram(root[shown])
-        self.trend_stderr_ = np.sqrt(np.diag(self.trend_covariance_))
-        self.aliased_terms_ = [
-            design.names[k] for k in np.setdiff1d(np.arange(len(design.names)), kept[shown])
-        ]
-        trend = posterior.trend()
-        self.trend_, self.mean_ = field.restore(trend, X), float(trend[regression.seen].mean())
-        self._removed = removed_terms(design, field)
-        warn_if_aliased(design)
 
     @property
     def log_likelihood_(self) -> float:
@@ -337,34 +281,7 @@ class LikelihoodEstimator(PredictionMixin):
             blocks.append(
                 f"For {', '.join(near)}, which a bound may skew, conf_int() gives better intervals."
             )
-        rows = [
-            k
-            for k, name in enumerate(self.trend_terms_)
-            if "[" not in name or len(self.trend_terms_) <= 20
-        ]
-        if rows:
-            names = [self.trend_terms_[k] for k in rows]
-            blocks += [
-                "The trend, with each coordinate from -1 at the first cell to 1 at the last:"
-                if "x0" in names
-                else "The trend:",
-                coefficient_table(names, self.trend_coef_[rows], self.trend_stderr_[rows]),
-            ]
-        if self._removed:
-            blocks.append(
-                f"An earlier step has removed {some(self._removed)} from the data, so their "
-                "estimates here are only corrections to that step's."
-            )
-        if hidden := len(self.trend_terms_) - len(rows):
-            blocks.append(
-                f"It also has {hidden} effects of levels: see adjusted_means and trend_coef_."
-            )
-        if self.aliased_terms_:
-            blocks.append(
-                "Left out, since other terms or the differences explain them: "
-                f"{some(self.aliased_terms_)}."
-            )
-        return blocks
+        return blocks + self._trend_blocks()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
