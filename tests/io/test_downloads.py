@@ -117,6 +117,12 @@ def test_a_row_of_numbers_that_was_struck_out_stays_out(read):
     assert np.isnan(found.data[5]) and "line 7" in str(found.notes)
 
 
+def test_a_total_that_sums_the_coordinates_too_is_no_plot(read):
+    rows = [(f"G{k % 6}", k // 8, k % 8, x) for k, x in enumerate(VALUES)]
+    found = read(text(["gen", "row", "col", "yield"], *rows, ["Total", 120, 168, VALUES.sum()]))
+    assert_array_equal(found.data, VALUES.reshape(6, 8))
+
+
 def test_two_maps_one_below_the_other_are_refused(read):
     header = ["", *(f"Col {k + 1}" for k in range(6))]
     rows = [[f"Row {k % 4 + 1}", *x] for k, x in enumerate(VALUES.reshape(8, 6))]
