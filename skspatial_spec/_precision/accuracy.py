@@ -39,18 +39,17 @@ def _window(observed: Array) -> tuple[slice, ...]:
     return tuple(slice(max(k - half, 0), k + half + 1) for k in centre)
 
 
-def _step(inverse: Array, gradient: Array) -> Array:
-    """The size of Newton's step in each coefficient, in standard errors."""
-    return np.abs(inverse @ gradient) / np.sqrt(2 * np.diag(inverse))
-
-
 def _measured_shift(solver: NeighbourSolver, problem: Problem, theta: Array) -> float:
-    """How far the exact likelihood would move any coefficient, in errors."""
-    free = np.flatnonzero(~Search(solver.family, solver.observed.shape).at_zero(theta))
-    exact = DenseSolver(solver.family, solver.observed).slopes(theta, problem)
-    inverse = damped_inverse(exact.curvature[np.ix_(free, free)])
-    own = solver.slopes(theta, problem)
-    return float(_step(inverse, (exact.gradient - own.gradient)[free]).max(initial=0))
+    """How far any coefficient lies from the exact likelihood's optimum, in errors."""
+    family = solver.family
+    exact = descend(DenseSolver(family, solver.observed), problem, theta, 6, _SAFE_SHIFT / 2)
+    free = np.flatnonzero(~Search(family, solver.observed.shape).at_zero(exact.theta))
+    inverse = damped_inverse(exact.slopes.curvature[np.ix_(free, free)])
+    # Along a ridge the search stops early, and Newton's step shows what is left.
+    moves = np.abs(
+        [(exact.theta - theta)[family.free][free], inverse @ exact.slopes.gradient[free]]
+    )
+    return float((moves / np.sqrt(2 * np.diag(inverse))).max(initial=0))
 
 
 def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator[float]:
@@ -68,7 +67,8 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
     for level in range(len(_AFFORDABLE)):
         rough = solver if whole and not level else NeighbourSolver(family, observed, level)
         own = rough.slopes(theta, problem)
-        found = _step(inverse, (best.gradient - own.gradient)[free])
+        found = np.abs(inverse @ (best.gradient - own.gradient)[free])
+        found /= np.sqrt(2 * np.diag(inverse))
         # That shift is random, and may be small by chance. The loss of information gives its size.
         loss = np.diag(damped_inverse(own.curvature[np.ix_(free, free)])) / np.diag(inverse) - 1
         shift = float(np.max(np.maximum(found, np.sqrt(np.minimum(np.abs(loss), 1))), initial=0))
