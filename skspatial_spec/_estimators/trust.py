@@ -25,8 +25,9 @@ _MAX_LEAKAGE = 4.0
 #: The factor by which gaps may raise the periodogram over the spectrum, at a typical frequency.
 #: Beyond it, the exact fit's error was a half to two thirds of Whittle's in simulations.
 _MAX_GAP_LEAK = 2.0
-#: How many standard errors the exact likelihood may pull a series' estimate.
-_MAX_PULL = 1.0
+#: How many standard errors the exact likelihood may pull a series' estimate. A debiased fit's
+#: errors allow for much of that, and with gaps the pull is mostly noise: each doubles the bound.
+_MAX_PULL = 0.5
 #: A root further than this over the length from one is never mistaken for a unit root.
 _NEAR_UNIT_ROOT = 30
 
@@ -38,7 +39,7 @@ def doubt_about_whittle(field: Field, fitter: Fitter, theta: Array, leakage: flo
         return None
     seasonal = family.extent[0] > len(family.names)
     if family.polynomials(theta) is not None and (gaps or seasonal):
-        if (pull := _pull(field, family, theta)) > _MAX_PULL * (1 + gaps):
+        if (pull := _pull(field, family, theta)) > _MAX_PULL * 2 ** (fitter.debiased + gaps):
             cause = "the gaps leak into every frequency" if gaps else "a seasonal root lingers"
             return f"The estimate is biased by about {pull:.1f} standard errors, because {cause}."
     elif gaps:

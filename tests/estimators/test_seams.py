@@ -225,3 +225,13 @@ def test_the_error_of_a_period_allows_for_gaps(rng):
         found = estimate_period(np.where((t < 50) | (t >= 150), x, np.nan))
         errors.append((found.value - 9.3) / found.stderr)
     assert np.sqrt(np.mean(np.square(errors))) < 1.25
+
+
+def test_plain_whittle_seldom_misses_a_strong_seasonal_root_in_silence():
+    airline, silent = ARIMA(0, 1, 1, (0, 1, 1, 12)), 0
+    for x in airline.simulate(144, [-0.4, -0.85], n_samples=40, random_state=0):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            low, high = WhittleEstimator(airline).fit(x).conf_int()[1]
+        silent += not caught and not low < -0.85 < high
+    assert silent <= 2
