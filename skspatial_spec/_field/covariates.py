@@ -180,7 +180,7 @@ def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[st
             f"A forecast of {shape[-1]} steps needs exog for just those cells, of shape {shape}, "
             "with one more axis last for several covariates."
         ) from error
-    unnamed = any(list(x) == [f"exog{k}" for k in range(len(x))] for x in (old, new))
+    unnamed = any(all(name.removeprefix("exog").isdecimal() for name in x) for x in (old, new))
     if unnamed and not isinstance(future, Mapping) and len(new) == len(old):
         new = dict(zip(old, new.values(), strict=True))
     if set(old) != set(new):

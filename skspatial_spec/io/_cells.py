@@ -9,7 +9,7 @@ import numpy as np
 from ._dates import is_clock, is_date
 
 _WORDS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
-MISSING = _WORDS | {"", ".", "..", "...", ":", "-", "--", "?", "*", "***", "\u2013", "\u2014"}
+MISSING = _WORDS | {"", ".", "..", ":", "-", "--", "?", "*", "\u2013", "\u2014"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?=[.,]?\d)[\d.,'\u2019 \xa0\u202f]+([eE][-+]?\d+)?|[-+]?inf(inity)?",

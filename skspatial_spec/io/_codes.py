@@ -11,7 +11,7 @@ from ._request import Found, Request
 
 #: Runs of nines, the ends of the integer types, and the huge floats of GDAL, CMIP and NetCDF.
 _LIKELY = re.compile(
-    r"-?9{2,}(\.9+)?|-9(\.9+)?|255|-?3276[678]|6553[45]|-?214748364[78]|-?[\d.]+e\+[23]\d"
+    r"-?9{2,}(\.9+)?|-9(\.9+)?|-?3276[678]|6553[45]|-?214748364[78]|-?[\d.]+e\+[23]\d"
 )
 
 

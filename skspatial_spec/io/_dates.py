@@ -53,8 +53,10 @@ def _first_year(cell: str) -> int | None:
 def split_years(cells: Sequence[str]) -> tuple[Array, Callable[[Array], list[str]]] | None:
     """If all are crop or fiscal years, such as 1990/91: their first years, and their speller."""
     years = [_first_year(cell) for cell in itertools.takewhile(_first_year, cells)]
-    # Two such cells may well be months.
-    if len(years) < len(cells) or len(set(years)) < 3:
+    if len(years) < len(cells):
+        return None
+    # One or two such as 2000-01 may well be months.
+    if len(set(years)) < 3 and all(int(cell[5:]) in range(1, 13) for cell in cells):
         return None
     return np.array(years), partial(_as_split_years, cells[-1])
 

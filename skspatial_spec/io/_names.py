@@ -1,7 +1,6 @@
 """What the name of a column says of its role."""
 
 import re
-from collections.abc import Sequence
 
 #: The names of coordinates, by their role. Of two that say the same, the earlier is kept.
 _ROLES = {
@@ -42,17 +41,6 @@ def role(name: str) -> str | None:
     """The kind of coordinate that has this name, with or without a unit in brackets."""
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name).lower()
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, bare)), None)
-
-
-def roles_among(names: Sequence[str]) -> list[str | None]:
-    """Each name's role. Beside a year and a month, shorter names of the day will do."""
-    roles = [role(name) for name in names]
-    if {"year", "month"} <= set(roles) and "day" not in roles:
-        return [
-            "day" if name.lower() in ("dy", "dd", "da") else own
-            for name, own in zip(names, roles, strict=True)
-        ]
-    return roles
 
 
 def is_coordinate(name: str) -> bool:

@@ -123,7 +123,7 @@ def _is_footer(row: Row, before: Row, numeric: list[bool], parser: Parser) -> bo
     in_numbers = k >= len(numeric) or numeric[k]
     # A row that has its coordinates is a plot, even of a variety called Max. None is called Total.
     placed = sum(numeric) > 1 and any(list(itertools.compress(row.cells, numeric))[:1])
-    placed &= not re.search("total|sum|gesamt|somme|mean|average", filled[0], re.IGNORECASE)
+    placed &= not re.search(r"(total|sum|mean|average)s?\b", filled[0], re.IGNORECASE)
     if SUMMARY.fullmatch(filled[0]) and (in_numbers or (k == 0 and not placed)):
         return before.cells[k : k + 1] != filled[:1]
     if any(map(is_value, filled)):

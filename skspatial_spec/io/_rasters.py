@@ -88,6 +88,14 @@ def _read(raster: Any, request: Request) -> Found:
         if "complex" in raster.dtypes[k]:
             raise ValueError(f"{names[k]!r} is complex. Save its real part or modulus.")
         stored = raster.read(k + 1, masked=True).astype(float).filled(np.nan)
+        if raster.dtypes[k] == "uint8" and raster.nodata is None and not request.missing:
+            full = np.count_nonzero(stored == 255)
+            request.note(
+                f"The largest byte, 255, is in {full:,} of the cells of {names[k]!r}. If it marks "
+                "missing ones, give --missing 255."
+                if full
+                else None
+            )
         return np.asarray(stored * raster.scales[k] + raster.offsets[k])
 
     a, b, c, d, e, f = tuple(raster.transform)[:6]

@@ -14,10 +14,10 @@ from .._field.coordinates import find_axis
 from .._field.numbering import numbered
 from .._typing import Array
 from ._cells import is_value
-from ._names import DESIGN, PAIRS, POSSIBLE_AXES, rank, role, roles_among
+from ._names import DESIGN, PAIRS, POSSIBLE_AXES, rank, role
 from ._request import Request, listed, position
 from ._sheet import Column, Coordinate, Sheet, as_text, is_whole
-from ._times import joined_time, year_and_month
+from ._times import joined_time, roles_among, year_and_month
 
 #: The least share of its grid that a table must fill, for columns with and without the name of a
 #: coordinate, before they are preferred to other candidates.
@@ -92,13 +92,12 @@ def find_roles(
     if request.coords:
         axes = _candidates([find(name) for name in request.coords], told=True)
     else:
-        roles = zip(free, roles_among([c.name for c in free]), strict=True)
+        roles = zip(free, roles_among(free), strict=True)
         named = [
             c for c, own in roles if c.kind in ("date", "clock") or (own and c.kind != "empty")
         ]
-        if sum(c.kind == "date" for c in named) > 1:
-            # The date of a download is the same in every row.
-            named = [c for c in named if c.kind != "date" or len(c.levels[1]) > 1]
+        # The date of a download, or a trial's season, is the same in every row.
+        named = [c for c in named if len(named) == 1 or not _is_one_date(c)] or named
         others = [c for c in free if c.number not in terms and not _among(c, named)]
         if value is None and not _measurements(others, sheet):
             value = _value_among([c for c in named if c.number not in terms])
@@ -125,6 +124,10 @@ def find_roles(
             "The coordinates and the value must be different columns, with different names."
         )
     return axes, value
+
+
+def _is_one_date(column: Column) -> bool:
+    return column.kind == "date" and column.parsed is None and len(column.levels[1]) == 1
 
 
 def _among(column: Column, columns: Sequence[Column]) -> bool:

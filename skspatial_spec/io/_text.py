@@ -24,8 +24,8 @@ from ._sheet import Column, Sheet
 #: The sample takes this many bytes from each end, and at least this many lines.
 _SAMPLE_BYTES, _SAMPLE_LINES = 4000, 60
 _COMMENT = re.compile(rb"(?m)^[ \t]*#(?!N/A|NV\b|[A-Z/0]+[!?])(.*)")
-_NOT_AN_ENTRY = re.compile(_COMMENT.pattern.replace(b"(?!", rb"(?!\d+[,;\t]|"))
-_NUMBER_FIRST = re.compile(rb'\n[ \t"]*[-+.]?\d[-\d.:/ T]*"?[,;\t\n]')
+_NOT_AN_ENTRY = re.compile(_COMMENT.pattern.replace(b"(?!", rb"(?!\d+[,;\t]\S|"))
+_NUMBER_FIRST = re.compile(rb'\n[ \t"]*[-+.]?\d')
 
 
 def read_text(raw: bytes, request: Request) -> Sheet:

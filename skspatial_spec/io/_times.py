@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ._dates import DateStyle, calendar_dates, week_dates
-from ._names import PARTS_OF_DATE, roles_among
+from ._names import PARTS_OF_DATE, role
 from ._request import pandas
 from ._sheet import Column, Coordinate, Speller, is_whole
 
@@ -21,7 +21,7 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
 
     Of columns that the user named as axes, only a year's months, quarters and days are joined.
     """
-    roles = list(zip(roles_among([column.name for column in columns]), columns, strict=True))
+    roles = list(zip(roles_among(columns), columns, strict=True))
     parts = {
         part: column
         for part, column in reversed(roles)
@@ -71,14 +71,27 @@ def year_and_month(columns: Sequence[Column]) -> Coordinate | None:
     return Coordinate(columns[0].name, times, spellers, note)
 
 
+def roles_among(columns: Sequence[Column]) -> list[str | None]:
+    """Each column's role. Shorter names of the day will do, if it parts the rows of each month."""
+    roles = [role(column.name) for column in columns]
+    if not {"year", "month"} <= set(roles) or "day" in roles:
+        return roles
+    for k, column in enumerate(columns):
+        if column.name.lower() in ("dy", "dd", "da") and column.kind == "number":
+            days = column.numbers()
+            year, month = (columns[roles.index(part)].levels[0] for part in ("year", "month"))
+            repeated = len(set(zip(year, month, strict=True))) < len(days) / 2
+            roles[k] = "day" if repeated and np.isin(days, range(1, 32)).all() else None
+    return roles
+
+
 def _is_hhmm(column: Column) -> bool:
-    """Whether the numbers are times of day such as 1330."""
-    if column.kind != "number":
+    """Whether the numbers are times such as 1330, which go evenly round the clock."""
+    values = np.unique(column.numbers()) if column.kind == "number" else np.empty(0)
+    if len(values) < 2 or not (values[0] >= 0 and 100 <= values[-1] <= 2400):
         return False
-    values = column.numbers()
-    return bool(values.min() >= 0 and 100 <= values.max() <= 2400 and is_whole(values)) and bool(
-        np.all(values % 100 < 60)
-    )
+    hours, minutes = np.divmod(values, 100)
+    return bool(minutes.max() < 60 and np.all(np.diff(60 * hours + minutes) * len(values) == 1440))
 
 
 def _is_midnight(dates: Array) -> Array:

@@ -138,10 +138,16 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     axes = [margin.axis for margin in margins]
     values = spread(values, axes)
     writer = WideWriter(sheet.form, sheet.style, corner, margins[0], margins[1])
-    if month and request.layout is None and axes[0].located:
+    # Twelve months are surely a series, but Q1 to Q4 only beside successive years.
+    sure = len(columns) == 12 or _are_successive(axes[0].labels)
+    if month and sure and request.layout is None and axes[0].located:
         return _unrolled(values, month, writer, request)
     labels = [(axis.name, axis.labels) for axis in axes if len(axis.labels) > 1]
     return Found(values, labels, writer, located=all(axis.located for axis in axes))
+
+
+def _are_successive(years: Array) -> bool:
+    return years.dtype.kind == "i" and bool(np.all(np.abs(np.diff(years)) == 1))
 
 
 def _unrolled(values: Array, month: int, writer: WideWriter, request: Request) -> Found:
@@ -152,8 +158,11 @@ def _unrolled(values: Array, month: int, writer: WideWriter, request: Request) -
         f"The years and {unit}s were taken as one {unit}ly series. For a field of years by "
         f"{unit}s, give --layout wide."
     )
-    if years.dtype.kind != "i" or np.any(np.abs(np.diff(years)) != 1):
-        raise ValueError(f"The rows of a table of {unit}s must be labelled by successive years.")
+    if not _are_successive(years):
+        raise ValueError(
+            "The rows of a table of months must be labelled by successive years. For a field of "
+            "years by months, give --layout wide."
+        )
     first = 12 * (years.min() - 1970) + month - 1
     # A row such as 1990/91 is known by its first year, but a water year by its last.
     cells = writer.rows.cells

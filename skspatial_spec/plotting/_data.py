@@ -16,6 +16,7 @@ from .._field.labels import axis_labels
 from .._lattice.frequencies import half_shape
 from .._lattice.lags import difference
 from .._lattice.periodograms import Periodogram
+from .._pipelines import flat_steps, thawed
 from .._resampling.schemes import PhaseScheme
 from .._spec_tests.marginal import MarginalTest, StandardLaw
 from .._spec_tests.marginal.procedure import standardise
@@ -78,10 +79,11 @@ class FieldDisplay:
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted ``OLSDetrender`` or ``LikelihoodEstimator``, on three axes."""
-        step, X = find_step(estimator, (OLSDetrender, LikelihoodEstimator), X)
-        if isinstance(step, OLSDetrender):
+        if any(isinstance(thawed(step), OLSDetrender) for step in flat_steps(estimator)):
+            step, X = find_step(estimator, OLSDetrender, X)
             residuals = as_field(step.transform(X))
         else:
+            step, X = find_step(estimator, (OLSDetrender, LikelihoodEstimator), X)
             residuals = fitted_residuals(step, X)[1]
         return cls(as_field(X).values, residuals.values, axis_labels(X)).plot(ax)
 

@@ -107,7 +107,11 @@ def test_future_covariates_are_checked_by_name_and_date(rng):
     fit = LikelihoodEstimator(AR).fit(SERIES + table.rain[:120], exog=table[:120])
     future = table[120:]
     right = fit.forecast(3, future).mean
-    for same in (future[["sun", "rain"]], future.to_numpy(), future.to_timestamp(how="end")):
+    for same in (
+        future[["sun", "rain"]],
+        pd.DataFrame(future.to_numpy()),
+        future.to_timestamp(how="end"),
+    ):
         assert fit.forecast(3, same).mean.equals(right)
     for misdated in (table[:3], future[::-1], dict(table[:3])):
         with pytest.warns(ReliabilityWarning, match="forecast is for 2010-01 to 2010-03"):

@@ -149,7 +149,7 @@ def test_a_missing_value_of_another_type_still_counts(tmp_path, code):
     assert_allclose(read_lattice(tmp_path / "flow.nc").data, [*VALUES, np.nan], rtol=1e-6)
 
 
-def test_a_raster_keeps_its_tags_and_its_largest_byte_is_queried(tmp_path):
+def test_a_raster_keeps_its_tags_and_its_largest_byte_is_noted(tmp_path):
     image = (5 * VALUES).astype(np.uint8).reshape(1, 6, 8)
     image[0, 2, 3] = 255
     transform = rasterio.Affine(30, 0, 1000, 0, -20, 5000)
@@ -159,10 +159,23 @@ def test_a_raster_keeps_its_tags_and_its_largest_byte_is_queried(tmp_path):
         out.write(image)
         out.update_tags(AREA_OR_POINT="Point", sensor="MODIS")
         out.update_tags(1, STATISTICS_MEAN="54", wavelength="11")
-    with pytest.raises(ValueError, match="--missing 255"):
-        read_lattice(tmp_path / "a.tif")
+    assert "--missing 255" in str(read_lattice(tmp_path / "a.tif").notes)
     found = read_lattice(tmp_path / "a.tif", missing=[255])
     write_lattice(tmp_path / "b.tif", found, np.nan_to_num(found.data), np.zeros((6, 8)))
     with rasterio.open(tmp_path / "b.tif") as copy:
         assert copy.tags() == {"AREA_OR_POINT": "Point", "sensor": "MODIS"}
         assert copy.tags(1) == {"wavelength": "11"} and copy.transform == transform
+
+
+@pytest.mark.parametrize(
+    "header, row, shape",
+    [
+        ("date,time,y", lambda k: (f"2020-01-{k // 3 + 1:02}", k % 3 * 120), (16, 3)),
+        ("year,month,DD", lambda k: (2000 + k // 12, k % 12 + 1), (48,)),
+        ("row,col,season,y", lambda k: (k // 8, k % 8, "2019/20"), (6, 8)),
+        ("gen,row,col,y", lambda k: ("Suma" if k == 47 else "Alfa", k // 8, k % 8), (6, 8)),
+    ],
+)
+def test_look_alikes_of_those_habits_read_plainly(read, header, row, shape):
+    found = read(text([header], *((*row(k), x) for k, x in enumerate(VALUES))))
+    assert_array_equal(found.data, VALUES.reshape(shape))

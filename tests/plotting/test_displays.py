@@ -98,3 +98,5 @@ def test_the_field_of_a_likelihood_fit_shows_its_own_trend(wheat):
     fit = sk.LikelihoodEstimator(SAR(), detrender=sk.OLSDetrender(1)).fit(wheat[:10, :12])
     shown = plotting.FieldDisplay.from_estimator(fit, wheat[:10, :12])
     assert_allclose(shown.data - shown.residuals, fit.trend_)
+    steps = make_pipeline(sk.OLSDetrender(1), sk.LikelihoodEstimator()).fit(wheat)
+    assert_allclose(plotting.FieldDisplay.from_estimator(steps, wheat).data, wheat)
