@@ -185,7 +185,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
             warn_unreliable(
                 "The nearest-neighbour approximation is rough for this model: the exact likelihood "
                 f"may move the estimates by {fit.shift:.1f} standard errors. If that matters, "
-                f"use solver='dense', which takes up to {MAX_DENSE:,} cells."
+                f"use solver='dense', on the whole or on a part of up to {MAX_DENSE:,} cells."
             )
         return posterior
 
