@@ -209,7 +209,12 @@ def cosine_sums(spectra: Array, shape: Shape, lags: Array) -> Array:
     """``sum(spectrum * cos(lag . frequency))`` over flat half grids, for a few short lags.
 
     One axis is summed at a time, which for few lags costs far less than an inverse FFT.
+    On a series, the waves alone cost more unless many spectra share them.
     """
+    if len(shape) == 1 and len(spectra) < len(lags):
+        steps = lags[:, 0] % shape[0]
+        sums = fft.rfft(spectra, shape[0]).real[:, np.minimum(steps, shape[0] - steps)]
+        return sums.astype(float, copy=False)
     lags = lags * np.where(lags[:, -1:] < 0, -1, 1)
     values = spectra.reshape(len(spectra), *half_shape(shape))
     index: list[Array] = []
