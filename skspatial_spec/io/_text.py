@@ -183,8 +183,12 @@ class Body:
     @cached_property
     def padded(self) -> bool:
         """Whether any cell begins with a space. Allowing for that slows pandas."""
-        data, starts = self.data, (b"\n ", self.delimiter.encode() + b" ")
-        return b" " in data and (data[:1] == b" " or any(start in data for start in starts))
+        if b" " not in self.data:
+            return False
+        # The text ends in a newline, which therefore also comes "before" its first byte.
+        text = np.frombuffer(self.data, np.uint8)
+        before = text[np.flatnonzero(text == ord(" ")) - 1]
+        return bool(np.any((before == ord("\n")) | (before == ord(self.delimiter))))
 
     def parse(self, decimal: str = ".", **options: Any) -> Any:
         data, delimiter = self.data, self.delimiter.encode()
@@ -239,7 +243,11 @@ def _body(data: bytes, n_lines: int, delimiter: str, outline: Outline, request: 
     lines = np.arange(outline.first, outline.last + 1, dtype=np.int32)
     skeleton = data.translate(None, bytes(set(range(256)) - {mark[0], 10}))
     # A header of numbers may well equal a row of data.
-    repeats = bool(header and re.search(rb"[A-Za-z]", header) and header + b"\n" in data)
+    letters = set(re.findall(rb"[A-Za-z]", header or b""))
+    # Single bytes are found many times faster.
+    repeats = bool(
+        header and letters and all(x in data for x in letters) and header + b"\n" in data
+    )
     blank = rb'[ \t"\xc2\xa0' + re.escape(mark) + rb"]*\n"
     # Spaces that pad a line could make up for an absent cell.
     padded = delimiter == " " and (b"  " in data or b"\n " in data or data[:1] == b" ")
