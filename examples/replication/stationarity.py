@@ -43,9 +43,11 @@ def size():
         )
         observed = GAPS[note](shape) if note in GAPS else None
         rates = []
+        # Uneven mirrors the innovations' sizes at the edges, which is no null for this test.
         for noise in (even_noise, skewed_noise):
-            truth = Uneven(model, coef, shape, noise, observed)
-            rates.append(within(study((name, shape, noise.__name__), test, truth).rate, 3, 7))
+            label, options = (name, shape, noise.__name__), {"observed": observed}
+            found = study(label, test, model, shape, coef, innovations=noise, **options)
+            rates.append(within(found.rate, 3, 7))
         rows.append([name, grid(shape), note, *rates])
         print(rows[-1], flush=True)
     return table("Size", ["model", "grid", "", "normal", "exponential"], rows)
