@@ -247,7 +247,7 @@ def fill(file: str, output: Path, steps: int | None, **given: Any) -> None:
         click.echo(
             render(
                 *cautions(report._content),
-                *dict.fromkeys(warned),
+                *warned,
                 f"{count} {'cell was' if count == 1 else 'cells were'} predicted by "
                 f"{result.model}, and written to {' and '.join(map(str, written))}.{left}",
             )

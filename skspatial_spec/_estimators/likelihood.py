@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
-from .._field.covariates import named_columns, read_exog
+from .._field.covariates import read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds
 from .._linalg import damped_inverse, keep_freed_memory
@@ -113,7 +113,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         field = as_field_to_fit(X)
         warn_of_broken_folds(field.full_shape[0])
         posterior = self._fit(field, read_exog(exog, X), X)
-        self._warn_of_trend(posterior, list(named_columns(exog, field)))
+        self._warn_of_trend(posterior, exog)
         warn_of_unit_root(
             field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
         )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._checks import warn_unreliable
+from .._field.covariates import named_columns
 from .._field.searches import is_in_fold
 from .._linalg import gram
 from .._precision.posterior import Posterior
@@ -57,13 +58,14 @@ class TrendMixin(BaseModelEstimator):
         self._removed = removed_terms(design, field)
         warn_if_aliased(design)
 
-    def _warn_of_trend(self, posterior: Posterior, covariates: list[str]) -> None:
+    def _warn_of_trend(self, posterior: Posterior, exog: object) -> None:
         # A search wants only the criterion, and then fits its winner again.
         if self.method == "ml" and not is_in_fold() and (bias := bias_of_ml(posterior)) > 1:
             warn_unreliable(
                 f"The trend has so many terms that ML is biased by {bias:.1f} standard errors, and "
                 "its intervals and ratio tests do not hold. For estimates, use method='reml'."
             )
+        covariates = named_columns(exog, posterior.regression.field) if self._removed else {}
         if twice := [name for name in covariates if self._was_removed(name)]:
             warn_unreliable(
                 f"The effects of {some(twice)} have already been removed from X, as by an earlier "

@@ -15,6 +15,10 @@ from .labels import aligned
 MAX_DESIGN = 2**27
 
 
+class _WrongShape(ValueError):
+    """Covariates do not lie on the cells that they are for."""
+
+
 def read_exog(exog: Any, X: Any) -> Any:
     """Check the user's covariates, if any, against the labels of ``X``."""
     if exog is None:
@@ -76,14 +80,14 @@ def named_columns(exog: object, field: Field) -> dict[str, Array]:
         columns = {str(name): _column(str(name), values) for name, values in exog.items()}
         for name, values in columns.items():
             if squeeze_shape(values.shape) != field.shape:
-                raise ValueError(
+                raise _WrongShape(
                     f"exog[{name!r}] must have the shape of X, {field.full_shape}; got "
                     f"{values.shape}. Lay out a long table with io.read_lattice."
                 )
         return {name: values.reshape(field.shape) for name, values in columns.items()}
     values = to_floats(exog, "exog")
     if values.shape not in shapes and values.shape[:-1] not in shapes:
-        raise ValueError(
+        raise _WrongShape(
             f"exog must have the shape of X, {field.full_shape}, with one more axis last for "
             f"several covariates; got {values.shape}. Lay out a long table's covariates with "
             "TableToLattice, as for X."
@@ -173,9 +177,7 @@ def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[st
     old = named_columns(exog, past)
     try:
         new = named_columns(future, Field(np.empty(squeeze_shape(shape)), None, shape))
-    except ValueError as error:
-        if "must have the shape" not in str(error):
-            raise
+    except _WrongShape as error:
         raise ValueError(
             f"A forecast of {shape[-1]} steps needs exog for just those cells, of shape {shape}, "
             "with one more axis last for several covariates."

@@ -10,7 +10,7 @@ from .._linalg import damped_inverse
 from .._typing import Array
 from .dense import DenseSolver
 from .neighbours import NeighbourSolver
-from .search import Optimum, Progress, Search, descend
+from .search import Optimum, Progress, descend, in_errors, off_zero
 from .solver import Problem, SingularCovariance, spread
 
 #: The check looks at this many cells: the loss of accuracy does not depend on the lattice's size.
@@ -43,13 +43,13 @@ def _measured_shift(solver: NeighbourSolver, problem: Problem, theta: Array) -> 
     """How far any coefficient lies from the exact likelihood's optimum, in errors."""
     family = solver.family
     exact = descend(DenseSolver(family, solver.observed), problem, theta, 6, _SAFE_SHIFT / 2)
-    free = np.flatnonzero(~Search(family, solver.observed.shape).at_zero(exact.theta))
+    free = off_zero(solver, exact.theta)
     inverse = damped_inverse(exact.slopes.curvature[np.ix_(free, free)])
     # Along a ridge the search stops early, and Newton's step shows what is left.
-    moves = np.abs(
+    moves = np.array(
         [(exact.theta - theta)[family.free][free], inverse @ exact.slopes.gradient[free]]
     )
-    return float((moves / np.sqrt(2 * np.diag(inverse))).max(initial=0))
+    return float(in_errors(moves, inverse).max(initial=0))
 
 
 def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator[float]:
@@ -60,15 +60,14 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
     if not whole:
         data = spread(problem.rows[-1:], solver.observed)[0][window][observed]
         problem = Problem(np.vstack([np.ones(len(data)), data]), 1, len(data) - 1)
-    free = np.flatnonzero(~Search(family, solver.observed.shape).at_zero(theta))
+    free = off_zero(solver, theta)
     best = NeighbourSolver(family, observed, len(_AFFORDABLE)).slopes(theta, problem)
     inverse = damped_inverse(best.curvature[np.ix_(free, free)])
     floor = 0.0
     for level in range(len(_AFFORDABLE)):
         rough = solver if whole and not level else NeighbourSolver(family, observed, level)
         own = rough.slopes(theta, problem)
-        found = np.abs(inverse @ (best.gradient - own.gradient)[free])
-        found /= np.sqrt(2 * np.diag(inverse))
+        found = in_errors(inverse @ (best.gradient - own.gradient)[free], inverse)
         # That shift is random, and may be small by chance. The loss of information gives its size.
         loss = np.diag(damped_inverse(own.curvature[np.ix_(free, free)])) / np.diag(inverse) - 1
         shift = float(np.max(np.maximum(found, np.sqrt(np.minimum(np.abs(loss), 1))), initial=0))

@@ -235,9 +235,6 @@ class BandedFactor:
         root, length = self._root(0.0), self.solver.length
         return sparse.dia_array((root, -np.arange(len(root))), (length, length))
 
-    def _coloured(self, noise: Array) -> Array:
-        return (self._colour @ noise.T).T
-
     def precision_diagonal(self) -> Array:
         """Cells so far apart that they do not interact share one solve, with random signs."""
         n = self.solver.n_observed
@@ -249,7 +246,8 @@ class BandedFactor:
         return out
 
     def gap_errors(self, rng: np.random.Generator, count: int) -> Array:
-        return self.unknowns(self._coloured(rng.standard_normal((count, self.solver.length))))[1]
+        noise = rng.standard_normal((count, self.solver.length))
+        return self.unknowns((self._colour @ noise.T).T)[1]
 
     def gap_variance(self, wanted: Array, n_draws: int, rng: np.random.Generator) -> Array:
         n, gaps = self.solver.length, np.arange(len(self.solver.gaps))

@@ -97,6 +97,16 @@ class Search(Region):
         return bool(self.at_edge(eased[None])[0])
 
 
+def off_zero(solver: Solver, theta: Array) -> Array:
+    """Among the free coefficients, the positions of those that have not come to rest at zero."""
+    return np.flatnonzero(~Search(solver.family, solver.observed.shape).at_zero(theta))
+
+
+def in_errors(moves: Array, inverse: Array) -> Array:
+    """The size of moves in standard errors, given the inverse of the deviance's curvature."""
+    return np.abs(moves) / np.sqrt(2 * np.diag(inverse))
+
+
 @dataclass
 class Optimum:
     theta: Array

@@ -9,7 +9,7 @@ from .._linalg import damped_inverse
 from .._trend.removed import are_many
 from .._typing import Array
 from .posterior import Posterior
-from .search import Search
+from .search import in_errors, off_zero
 from .solver import Problem, SingularCovariance
 
 
@@ -20,13 +20,13 @@ def bias_of_ml(posterior: Posterior) -> float:
     if not are_many(3 * (terms - 1), problem.dof):
         return 0.0
     shifts = [terms / math.sqrt(2 * problem.dof)]
-    free = np.flatnonzero(~Search(solver.family, solver.observed.shape).at_zero(posterior.theta))
+    free = off_zero(solver, posterior.theta)
     with contextlib.suppress(SingularCovariance):
         restricted = Problem(problem.rows, len(problem.rows) - 1, problem.dof - terms)
         own, other = (solver.slopes(posterior.theta, p) for p in (problem, restricted))
         inverse = damped_inverse(own.curvature[np.ix_(free, free)])
         step = inverse @ (other.gradient - own.gradient)[free]
-        shifts += (np.abs(step) / np.sqrt(2 * np.diag(inverse))).tolist()
+        shifts += in_errors(step, inverse).tolist()
     return max(shifts)
 
 

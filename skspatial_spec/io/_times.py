@@ -27,7 +27,6 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
         for part, column in reversed(roles)
         if part and part in PARTS_OF_DATE and column.kind not in ("date", "clock")
     }
-    military = next((c for part, c in roles if part in ("time", "hour") and _is_hhmm(c)), None)
     date = next((column for column in columns if column.kind == "date"), None)
     clock = next((column for column in columns if column.kind == "clock"), None)
     period = next((part for part in ("month", "quarter", "day", "week") if part in parts), None)
@@ -37,6 +36,7 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
         name, times, spellers = date.name, date.coordinate.values, dict(date.coordinate.spellers)
     else:
         return None
+    military = next((c for part, c in roles if part in ("time", "hour") and _is_hhmm(c)), None)
     if times.dtype.kind == "M" and clock is not None:
         times = times + clock.coordinate.values
         spellers[clock.number] = DateStyle("%H:%M:%S")
