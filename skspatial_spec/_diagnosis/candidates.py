@@ -105,7 +105,7 @@ class Search:
             proposals = self._for_series() if ranking.way.given.ndim == 1 else self._for_field()
             for feature, name, model in proposals:
                 small_enough = (
-                    10 * model._bind(len(self.axes)).n_estimated <= ranking.way.given.n_observed
+                    10 * model.bind(len(self.axes)).n_estimated <= ranking.way.given.n_observed
                 )
                 if one_line(model) in seen or len(tried) == _MOST_FITS[size] or not small_enough:
                     continue

@@ -95,7 +95,7 @@ def _without(
 
 
 def _cycle(ranking: Ranking) -> dict[str, Any] | None:
-    short = (c for c in (ranking.best, *ranking.candidates) if not c.model._bind(1).long_memory)
+    short = (c for c in (ranking.best, *ranking.candidates) if not c.model.bind(1).long_memory)
     null = next(short, None)
     if null is None or (ranking.way.name == "whittle" and ranking.way.given.observed is not None):
         return None

@@ -130,7 +130,7 @@ class WhittleWay:
             warn_unreliable("The series is very smooth, so its ends were tapered for the fits.")
 
     def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
-        if model._bind(self.given.ndim).n_lost:
+        if model.bind(self.given.ndim).n_lost:
             raise ValueError("An integrated model is ranked only by method='likelihood'.")
         if isinstance(model, ARFIMA):
             model = clone(model).set_params(stationary=True)

@@ -103,7 +103,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """Fit the field or, for an integrated model, its differences."""
         self._check_gaps(field)
         family = self._bound(field)
-        wider = self._model()._integrated()
+        wider = self._model().bind_differences()
         self._differenced = wider is not None and needs_differences(wider, field)
         family = wider if wider and self._differenced else family
         steps = differences_of(field, family)
@@ -116,7 +116,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
             field,
             family,
             self.coef_,
-            lambda: TrendTerms(Removed.of(field).degree)._design(field, None),
+            lambda: TrendTerms(Removed.of(field).degree).design(field, None),
         )
 
     def _fit(self, field: Field, fitter: Fitter) -> Ratios:
@@ -183,7 +183,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """The log-likelihood per cell, the number of cells, and the effective parameters."""
         field, family = self._read(X)
         basis = Basis(
-            "whittle", self._model()._bind(field.ndim).differences.tobytes(), field.digest()
+            "whittle", self._model().bind(field.ndim).differences.tobytes(), field.digest()
         )
         field = differences_of(field, family)
         field.require_cells(2, "a likelihood")
@@ -253,7 +253,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """
         check_is_fitted(self)
         fields = self._simulate(shape, n_samples, random_state)
-        family = self._model()._bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
+        family = self._model().bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
         one = fields.shape[n_samples is not None :]
         mean = integrate(np.full(math.prod(one), self.mean_), family.differences)
         return fields + mean.reshape(one)

@@ -62,7 +62,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _bound(self, field: Field) -> Family:
         """The model's family, checked against a field."""
         check_integer("max_iter", self.max_iter, 1)
-        family = self._model()._bind(field.ndim)
+        family = self._model().bind(field.ndim)
         needed = 5 * (family.n_estimated + 1) + family.n_lost
         field.require_cells(needed, f"this {type(self._model()).__name__} model")
         if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
@@ -80,7 +80,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
                 "longer than one. Pass a field with the same axes."
             )
         model = self._model()
-        return (self._differenced and model._integrated()) or model._bind(field.ndim)
+        return (self._differenced and model.bind_differences()) or model.bind(field.ndim)
 
     def _set_estimate(self, field: Field, family: Family, theta: Array, sigma2: float) -> None:
         self.coef_, self.coef_names_, self.sigma2_ = theta, family.names, sigma2

@@ -21,10 +21,10 @@ from .._precision.choice import choose_solver
 from .._precision.dense import MAX_DENSE
 from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, mask_of, posterior_at
 from .._precision.intervals import profile_interval
-from .._precision.neighbours import NEIGHBOURS, level_of
+from .._precision.neighbours import NEIGHBOURS
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
-from .._precision.search import Search
+from .._precision.search import LikelihoodRegion
 from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
 from .._summary import Block
@@ -128,7 +128,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     ) -> tuple[LikelihoodFit, Posterior]:
         """The fit, and its posterior in the simplest family that holds the estimate."""
         check_choice("covariance", self.covariance, ("auto", "robust"))
-        family, wider = self._bound(field), self._model()._integrated()
+        family, wider = self._bound(field), self._model().bind_differences()
         design = self._design(field, exog)
         if wider is None:
             fit = fit_likelihood(family, field, design, settings)
@@ -136,12 +136,12 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         # The restricted likelihood passes smoothly through d = 0.5, where the variance ends.
         fit = fit_likelihood(wider, field, design, replace(settings, restricted=True))
         theta = fit.posterior.theta
-        stationary = bool((Search(family, field.shape).slack(theta[None]) > 1).all())
+        stationary = bool((LikelihoodRegion(family, field.shape).slack(theta[None]) > 1).all())
         if not settings.restricted:
             fit = fit_likelihood(family if stationary else wider, field, design, settings, theta)
         elif stationary:
             return fit, posterior_at(
-                family, theta, field, design, settings, level_of(fit.posterior.solver)
+                family, theta, field, design, settings, fit.posterior.solver.level
             )
         return fit, fit.posterior
 
@@ -153,18 +153,18 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         fit, posterior = self._search(field, exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
-        self._differenced = bool(family.n_lost) and self._model()._integrated() is not None
+        self._differenced = bool(family.n_lost) and self._model().bind_differences() is not None
         self._set_estimate(field, family, theta, regression.sigma2(posterior.profile))
         self._keep(field, exog, X, posterior)
         self.solver_ = solver.name
         # Levels of accuracy differ by more than close models do, so all are judged at one level.
         self._judged_level = self._level
-        if solver.name == "neighbours" and settings.refined:
+        if not solver.exact and settings.refined:
             self._judged_level = top_level(field.n_observed)
         known = self._judged_level == self._level
         self._log_likelihood = regression.log_likelihood(posterior.profile) if known else None
         self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
-        region = Search(fit.posterior.solver.family, field.shape)
+        region = LikelihoodRegion(fit.posterior.solver.family, field.shape)
         self.at_edge_ = region.in_trouble(theta)
         names = np.array(family.names, object)[family.free]
         self._zeros, self._far = (
@@ -239,7 +239,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         field = as_field(self._X)
         family = self._family_for(field)
         if self.method == "reml":
-            family = self._model()._integrated() or family
+            family = self._model().bind_differences() or family
         chosen = family.free if method == "profile" else family.free[:0]
         if method == "auto" and self.covariance != "robust":
             chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]

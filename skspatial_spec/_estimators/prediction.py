@@ -17,9 +17,7 @@ from .._field.covariates import extended, read_exog
 from .._field.field import Field, as_field, as_field_for, as_field_like, squeeze_shape, to_floats
 from .._field.labels import aligned, axis_labels, axis_names, library_of, like
 from .._linalg import gram
-from .._precision.choice import SOLVERS
 from .._precision.fit import Settings, mask_of, posterior_at
-from .._precision.neighbours import level_of
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.solver import spread
@@ -41,9 +39,7 @@ class PredictionMixin(BaseModelEstimator):
     def _settings(self) -> Settings:
         restricted = check_choice("method", self.method, ("reml", "ml")) == "reml"
         say = partial(print, f"{type(self).__name__}:", file=sys.stderr) if self.verbose else None
-        return Settings(
-            restricted, check_choice("solver", self.solver, SOLVERS), self.max_iter, say
-        )
+        return Settings(restricted, self.solver, self.max_iter, say)
 
     def _design(self, field: Field, exog: object) -> Design:
         if not isinstance(self.detrender, TrendTerms | None):
@@ -56,7 +52,7 @@ class PredictionMixin(BaseModelEstimator):
     def _keep(self, field: Field, exog: object, X: object, posterior: Posterior) -> None:
         """Forecasts, adjusted means and profile intervals need the data again."""
         self._X = field.restore(field.values.copy(), X)
-        self._exog, self._level = copy.deepcopy(exog), level_of(posterior.solver)
+        self._exog, self._level = copy.deepcopy(exog), posterior.solver.level
         self._latest: Posterior | None = posterior
 
     def _label(self, X: object) -> None:

@@ -64,8 +64,10 @@ def _pull(field: Field, family: Family, theta: Array) -> float:
     observed = mask_of(field)
     values = field.standardised()[0][observed]
     problem = Problem(np.vstack([np.ones(len(values)), values]), 1, len(values) - 1)
-    slopes = BandedSolver(family, observed).slopes(theta, problem)
-    return math.sqrt(slopes.gradient @ damped_inverse(slopes.curvature) @ slopes.gradient / 2)
+    derivatives = BandedSolver(family, observed).derivatives(theta, problem)
+    return math.sqrt(
+        derivatives.gradient @ damped_inverse(derivatives.curvature) @ derivatives.gradient / 2
+    )
 
 
 def warn_of_unit_root(

@@ -61,13 +61,13 @@ class MaternFamily(Family):
         ranges = self._ranges(theta)
         y, weights, by_nu = self._nodes(theta, ranges.max())
         rates = np.exp(-y)[:, None] / (2 * ranges.T[:, :, None, None] ** 2)
-        factors, slopes = zip(*(kernel(rate, a) for a, rate in enumerate(rates)), strict=True)
+        factors, derivatives = zip(*(kernel(rate, a) for a, rate in enumerate(rates)), strict=True)
         rows = [sum_of_products(weights, factors, mesh)]
         if gradient:
             by_range = [
                 sum_of_products(
                     -2 * weights / (ranges[:, [a]] * self.spacing[a]),
-                    [*factors[:a], slopes[a], *factors[a + 1 :]],
+                    [*factors[:a], derivatives[a], *factors[a + 1 :]],
                     mesh,
                 )
                 for a in range(self.ndim)

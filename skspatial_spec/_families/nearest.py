@@ -36,16 +36,16 @@ class NearestNeighbour(Filter):
         ).astype(int)
         time = np.exp(_STEP * np.arange(-24 // order / _STEP, np.log(36 / margin.min()) / _STEP))
         weights = _STEP * time**order * np.exp(-np.minimum(margin * time, 100))
-        factors, slopes = [], []
+        factors, derivatives = [], []
         for coefficient, m in zip(rho.T, reach, strict=True):
             signs = np.where(coefficient < 0, -1.0, 1.0)[:, None, None] ** np.arange(m + 2)
             walk = signs * walk_probabilities(2 * np.abs(coefficient[:, None]) * time, m + 1)
             factors.append(walk[..., :-1])
-            slopes.append(walk[..., 1:] + walk[..., np.abs(np.arange(m + 1) - 1)])
+            derivatives.append(walk[..., 1:] + walk[..., np.abs(np.arange(m + 1) - 1)])
         rows = [sum_of_products(weights, factors)]
         if request.gradient:
             by_axis = [
-                sum_of_products(weights * time, [*factors[:a], slopes[a], *factors[a + 1 :]])
+                sum_of_products(weights * time, [*factors[:a], derivatives[a], *factors[a + 1 :]])
                 for a in range(self.ndim)
             ]
             rows += by_axis if len(self.groups) > 1 else [np.sum(by_axis, axis=0)]

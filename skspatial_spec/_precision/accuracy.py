@@ -11,7 +11,7 @@ from .._typing import Array
 from .dense import DenseSolver
 from .neighbours import NeighbourSolver
 from .search import Optimum, Progress, descend, in_errors, off_zero
-from .solver import Problem, SingularCovariance, spread
+from .solver import Problem, SingularCovariance, Solver, spread
 
 #: The check looks at this many cells: the loss of accuracy does not depend on the lattice's size.
 _WINDOW = 3000
@@ -39,20 +39,20 @@ def _window(observed: Array) -> tuple[slice, ...]:
     return tuple(slice(max(k - half, 0), k + half + 1) for k in centre)
 
 
-def _measured_shift(solver: NeighbourSolver, problem: Problem, theta: Array) -> float:
+def _measured_shift(solver: Solver, problem: Problem, theta: Array) -> float:
     """How far any coefficient lies from the exact likelihood's optimum, in errors."""
     family = solver.family
     exact = descend(DenseSolver(family, solver.observed), problem, theta, 6, _SAFE_SHIFT / 2)
     free = off_zero(solver, exact.theta)
-    inverse = damped_inverse(exact.slopes.curvature[np.ix_(free, free)])
+    inverse = damped_inverse(exact.derivatives.curvature[np.ix_(free, free)])
     # Along a ridge the search stops early, and Newton's step shows what is left.
     moves = np.array(
-        [(exact.theta - theta)[family.free][free], inverse @ exact.slopes.gradient[free]]
+        [(exact.theta - theta)[family.free][free], inverse @ exact.derivatives.gradient[free]]
     )
     return float(in_errors(moves, inverse).max(initial=0))
 
 
-def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator[float]:
+def _shifts(solver: Solver, problem: Problem, theta: Array) -> Iterator[float]:
     """Level by level, how far the most accurate one would move any coefficient, in errors."""
     family, window = solver.family, _window(solver.observed)
     observed = solver.observed[window]
@@ -61,12 +61,12 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
         data = spread(problem.rows[-1:], solver.observed)[0][window][observed]
         problem = Problem(np.vstack([np.ones(len(data)), data]), 1, len(data) - 1)
     free = off_zero(solver, theta)
-    best = NeighbourSolver(family, observed, len(_AFFORDABLE)).slopes(theta, problem)
+    best = NeighbourSolver(family, observed, len(_AFFORDABLE)).derivatives(theta, problem)
     inverse = damped_inverse(best.curvature[np.ix_(free, free)])
     floor = 0.0
     for level in range(len(_AFFORDABLE)):
         rough = solver if whole and not level else NeighbourSolver(family, observed, level)
-        own = rough.slopes(theta, problem)
+        own = rough.derivatives(theta, problem)
         found = in_errors(inverse @ (best.gradient - own.gradient)[free], inverse)
         # That shift is random, and may be small by chance. The loss of information gives its size.
         loss = np.diag(damped_inverse(own.curvature[np.ix_(free, free)])) / np.diag(inverse) - 1
@@ -78,8 +78,8 @@ def _shifts(solver: NeighbourSolver, problem: Problem, theta: Array) -> Iterator
 
 
 def refine(
-    solver: NeighbourSolver, problem: Problem, optimum: Optimum, max_iter: int, say: Progress | None
-) -> tuple[NeighbourSolver, Optimum, float]:
+    solver: Solver, problem: Problem, optimum: Optimum, max_iter: int, say: Progress | None
+) -> tuple[Solver, Optimum, float]:
     """The solver that is accurate enough or the best affordable, and its optimum.
 
     Also return how far the exact likelihood may move that, in standard errors.
@@ -88,7 +88,7 @@ def refine(
         if shift <= _SHIFT or level == top_level(solver.n_observed):
             break
     if level:
-        solver = NeighbourSolver(solver.family, solver.observed, level)
+        solver = solver.at_level(level)
         optimum = descend(solver, problem, optimum.theta, max_iter, say=say)
     if shift > _SAFE_SHIFT and solver.n_observed <= 2 * _WINDOW:
         with contextlib.suppress(SingularCovariance):

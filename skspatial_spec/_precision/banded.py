@@ -6,9 +6,7 @@ effects G on that moving average are local too. So, in the order of time, the ma
 ``[[V, G], [G', 0]]`` is banded, and it holds the likelihood and the predictions.
 """
 
-import itertools
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +14,11 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from .._families.family import Family
-from .._lattice.frequencies import fourier_grid, fourier_weights
 from .._lattice.lags import difference, integrate
 from .._linalg import weighted_sum
 from .._spectral.kriging import few_gaps
 from .._typing import Array
-from .solver import Problem, SingularCovariance, Slopes, Solver, spread
+from .solver import Factor, SingularCovariance, Solver, spread
 
 #: The variance of a missing value, in innovations, where one must be finite.
 _VAST = 1e9
@@ -49,6 +46,12 @@ def _bands(ar: Array, ma: Array, length: int) -> Array:
 
 class BandedSolver(Solver):
     name = "banded"
+    takes_differences = True
+
+    @classmethod
+    def cost(cls, family: Family, observed: Array) -> float:
+        """No other solver takes these models as fast, or with any differences."""
+        return math.inf if family.polynomials(family.default) is None else 1.0
 
     def __init__(self, family: Family, observed: Array):
         super().__init__(family, observed)
@@ -84,55 +87,13 @@ class BandedSolver(Solver):
     def factor(self, theta: Array) -> "BandedFactor":
         return BandedFactor(self, theta)
 
-    def _profile(self, theta: Array, problem: Problem) -> Array:
+    def products(self, theta: Array, rows: Array) -> tuple[Array, float]:
         factor = self.factor(theta)
-        filtered = factor.filter(spread(problem.rows, self.observed))
-        profile = problem.profile(factor.unknowns(filtered)[0] @ filtered.T, factor.logdet)
-        return np.array([profile.deviance, math.log(profile.squares)])
-
-    def _steps(self, theta: Array, sizes: Array) -> Array:
-        """A small step in each free coefficient, such that any two stay inside the region."""
-        steps = np.zeros((len(sizes), len(theta)))
-        steps[np.arange(len(sizes)), self.family.free] = sizes
-        for _ in range(40):
-            outside = ~self.family.admissible(theta + 4 * steps)
-            if not outside.any():
-                break
-            steps[outside] *= -0.5
-        return steps
-
-    def slopes(self, theta: Array, problem: Problem) -> Slopes:
-        """Differences give the gradient, and Whittle's approximation the curvature."""
-        size = (min(self.length, 2048) + 1,)
-        scores = self.family.evaluate(theta[None], fourier_grid(size))[1][0, self.family.free]
-        weights = fourier_weights(size)
-        scores = scores - weighted_sum(scores, weights)[:, None]
-        curvature = problem.dof * (scores * weights) @ scores.T
-        steps = self._steps(theta, 1e-4 / np.sqrt(np.diag(curvature) + 1))
-        here = self._profile(theta, problem)
-        changes = np.array([self._profile(theta + step, problem) - here for step in steps])
-        gradient, scale = changes.reshape(-1, 2).T / steps.sum(axis=1)
-        return Slopes(here[0], gradient, curvature, scale)
-
-    def settled(self, theta: Array, problem: Problem, last: Slopes) -> Slopes:
-        """The observed curvature, which allows for the gaps, wherever it is positive."""
-        steps = self._steps(theta, 5e-3 / np.sqrt(np.diag(last.curvature) + 1))
-        here = self._profile(theta, problem)[0]
-        once = [self._profile(theta + step, problem)[0] for step in steps]
-        curvature, sizes = np.empty_like(last.curvature), steps.sum(axis=1)
-        for i, j in itertools.combinations_with_replacement(range(len(steps)), 2):
-            twice = self._profile(theta + steps[i] + steps[j], problem)[0]
-            curvature[i, j] = curvature[j, i] = (
-                (twice - once[i] - once[j] + here) / sizes[i] / sizes[j]
-            )
-        return (
-            replace(last, curvature=curvature)
-            if np.all(np.linalg.eigvalsh(curvature) > 0)
-            else last
-        )
+        filtered = factor.filter(spread(rows, self.observed))
+        return factor.unknowns(filtered)[0] @ filtered.T, factor.logdet
 
 
-class BandedFactor:
+class BandedFactor(Factor):
     def __init__(self, solver: BandedSolver, theta: Array):
         self.solver, self.theta, self.differences = solver, theta, solver.family.differences
         polynomials = solver.family.polynomials(theta)
@@ -203,30 +164,28 @@ class BandedFactor:
         return root
 
     @cached_property
-    def _drowned(self) -> Array:
+    def _diffuse_root(self) -> Array:
         return self._root(_VAST)
 
-    @property
-    def starting(self) -> Array:
-        """The observed values that only reveal where the series starts, and have no innovation."""
-        unknown = self._drowned[0] ** 2 > np.maximum(1e-3 * _VAST, 10 * self.bands[0])
+    @cached_property
+    def starting(self) -> Array:  # type: ignore[override]
+        unknown = self._diffuse_root[0] ** 2 > np.maximum(1e-3 * _VAST, 10 * self.bands[0])
         return np.append(np.ones(self.solver.family.n_lost, bool), unknown)[self.solver.observed]
 
     def whiten(self, rows: Array) -> Array:
-        """The one-step errors. A gap holds its prediction, drowned in noise."""
+        """The one-step errors. A gap is filled with its prediction, and given a diffuse prior."""
         solver = self.solver
         series = spread(rows, solver.observed)
         series[:, solver.gaps] = self.krige(rows)
-        errors = lapack.dtbtrs(self._drowned, self.filter(series).T, "L")[0].T
+        errors = lapack.dtbtrs(self._diffuse_root, self.filter(series).T, "L")[0].T
         return (
             np.pad(errors, ((0, 0), (solver.family.n_lost, 0)))[:, solver.observed] * ~self.starting
         )
 
     def unwhiten(self, rows: Array) -> Array:
-        """The precision times the series that has these one-step errors."""
         solver = self.solver
         errors = spread(rows * ~self.starting, solver.observed)[:, solver.family.n_lost :]
-        return self._unfilter(lapack.dtbtrs(self._drowned, errors.T, "L", "T")[0].T)[
+        return self._unfilter(lapack.dtbtrs(self._diffuse_root, errors.T, "L", "T")[0].T)[
             :, solver.observed
         ]
 

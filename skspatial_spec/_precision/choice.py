@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._checks import check_choice
 from .._families.family import Family
 from .._typing import Array
 from .banded import BandedSolver
@@ -9,17 +10,15 @@ from .dense import DenseSolver
 from .neighbours import NeighbourSolver
 from .solver import Solver
 
-SOLVERS = ("auto", "dense", "banded", "neighbours")
-#: Up to this many observed cells, a dense step takes under a second.
-DENSE_CELLS = 2600
+SOLVERS: list[type[Solver]] = [DenseSolver, BandedSolver, NeighbourSolver]
 
 
 def choose_solver(name: str, family: Family, observed: Array, level: int = 0) -> Solver:
-    banded = family.polynomials(family.default) is not None
-    if name == "banded" or (name == "auto" and banded):
-        return BandedSolver(family, observed)
-    if family.n_lost and not np.array_equal(family.differences, [1, -1]):
+    """The solver of this name or, for ``"auto"``, the one of least cost."""
+    named = {kind.name: kind for kind in SOLVERS}
+    check_choice("solver", name, ("auto", *named))
+    kind = named.get(name) or min(SOLVERS, key=lambda kind: kind.cost(family, observed))
+    plain = not family.n_lost or np.array_equal(family.differences, [1, -1])
+    if not (plain or kind.takes_differences):
         raise ValueError(f"solver={name!r} cannot take these differences. Use solver='auto'.")
-    if name == "dense" or (name == "auto" and observed.sum() <= DENSE_CELLS):
-        return DenseSolver(family, observed)
-    return NeighbourSolver(family, observed, level)
+    return kind(family, observed).at_level(level)

@@ -11,10 +11,9 @@ from .._trend.design import Design
 from .._typing import Array
 from .accuracy import refine
 from .choice import choose_solver
-from .neighbours import NeighbourSolver
 from .posterior import Posterior
 from .regression import Regression
-from .search import Optimum, Progress, Search, descend, maximise
+from .search import LikelihoodRegion, Optimum, Progress, descend, maximise
 from .solver import SingularCovariance
 
 
@@ -61,13 +60,15 @@ def fit_likelihood(
         optimum, poles = maximise(solver, regression, settings.max_iter, settings.say)
     else:
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
-    if isinstance(solver, NeighbourSolver) and len(family.free) and settings.refined:
+    if not solver.exact and len(family.free) and settings.refined:
         solver, optimum, error = refine(solver, problem, optimum, settings.max_iter, settings.say)
-    region, theta = Search(family, field.shape), family.canonical(optimum.theta[None])[0]
-    slopes = (
-        optimum.slopes if np.array_equal(theta, optimum.theta) else solver.slopes(theta, problem)
+    region, theta = LikelihoodRegion(family, field.shape), family.canonical(optimum.theta[None])[0]
+    derivatives = (
+        optimum.derivatives
+        if np.array_equal(theta, optimum.theta)
+        else solver.derivatives(theta, problem)
     )
-    slopes = solver.settled(theta, problem, slopes)
+    derivatives = solver.settled(theta, problem, derivatives)
     zeroed = theta.copy()
     zeroed[family.free] = np.where(region.at_zero(theta), region.lower, theta[family.free])
     try:
@@ -75,7 +76,7 @@ def fit_likelihood(
     except SingularCovariance:
         posterior = Posterior(solver, regression, theta)
     # The scale follows the coefficients along its profile, and has an error of its own besides.
-    paths = np.vstack([slopes.scale, np.eye(len(family.free))])
-    covariance = paths @ (2 * damped_inverse(slopes.curvature)) @ paths.T
+    paths = np.vstack([derivatives.scale, np.eye(len(family.free))])
+    covariance = paths @ (2 * damped_inverse(derivatives.curvature)) @ paths.T
     covariance[0, 0] += 2 / problem.dof
     return LikelihoodFit(posterior, optimum, covariance, poles, error)

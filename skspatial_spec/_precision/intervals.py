@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from .._families.family import Family
 from .._typing import Array
-from .search import Search, descend
+from .search import LikelihoodRegion, descend
 from .solver import Problem, SingularCovariance, Solver
 
 
@@ -23,10 +23,10 @@ def profile_interval(
     a moving average's unit root, a smaller rise is enough.
     """
     family = copy.deepcopy(solver.family)
-    whole, own = Search(family, solver.observed.shape), family.coefficients[position]
+    whole, own = LikelihoodRegion(family, solver.observed.shape), family.coefficients[position]
     index = list(family.free).index(position)
     family.redefine(position, replace(own, fixed=True))
-    least = solver.slopes(theta, problem).deviance
+    least = solver.derivatives(theta, problem).deviance
     stderr = math.sqrt(covariance[position, position])
     # The others follow along their regression on this one, as far as that stays admissible.
     follow = covariance[position, whole.free] / stderr**2 / whole.stretch(theta)
@@ -37,7 +37,7 @@ def profile_interval(
         """The root of the deviance's rise, once the other coefficients have followed."""
         with contextlib.suppress(SingularCovariance):
             found = descend(solver, problem, start, 50, 0.02, family=family)
-            return math.sqrt(max(found.slopes.deviance - least, 0)), found.theta
+            return math.sqrt(max(found.derivatives.deviance - least, 0)), found.theta
         return math.inf, None
 
     def end(sign: float, z: float) -> float:
@@ -79,7 +79,9 @@ def profile_interval(
     return end(-1.0, z), end(1.0, z)
 
 
-def _wall(region: Search, family: Family, theta: Array, position: int, sign: float) -> Array | None:
+def _wall(
+    region: LikelihoodRegion, family: Family, theta: Array, position: int, sign: float
+) -> Array | None:
     """The coefficients with one moved to a bound at which estimates pile up, if it has one.
 
     An autoregression's unit root and an endless range do not count. The ratio's law has a longer

@@ -7,7 +7,8 @@ from .._lattice.lags import difference
 from .._spectral.kriging import Kriging, few_gaps
 from .._spectral.residuals import prediction_errors, prediction_weights
 from .._typing import Array
-from .choice import DENSE_CELLS, choose_solver
+from .choice import choose_solver
+from .neighbours import DENSE_CELLS
 from .solver import spread
 
 #: Up to this condition number, conjugate gradients need no better preconditioner than the FFT.

@@ -14,17 +14,28 @@ from .._linalg import weighted_sum
 from .._spectral.kriging import Kriging, few_gaps
 from .._typing import Array
 from .ordering import Blocks, in_batches, order_gaps, order_observed, thinned
-from .solver import LEAST_PIVOT, Problem, SingularCovariance, Slopes, Solver, spread
+from .solver import LEAST_PIVOT, Derivatives, Factor, Problem, SingularCovariance, Solver, spread
 from .table import LagTable
 
 #: The neighbours of a block, at each level of accuracy.
 NEIGHBOURS = (48, 128, 320)
 #: A factor with more weights than this holds them in single precision.
 _MANY_WEIGHTS = 2**26
+#: Up to this many observed cells, a dense step takes under a second, and is preferred.
+DENSE_CELLS = 2600
+#: Beyond this many cells, starts are compared on a sample of the blocks.
+SKETCH_CELLS = 8000
 
 
 class NeighbourSolver(Solver):
     name = "neighbours"
+    exact = False
+    last_step = 0.05
+
+    @classmethod
+    def cost(cls, family: Family, observed: Array) -> float:
+        """Not its own, but the most that an exact solver may cost in its place."""
+        return DENSE_CELLS**3 + 1.0
 
     def __init__(self, family: Family, observed: Array, level: int = 0):
         super().__init__(family, observed)
@@ -52,11 +63,16 @@ class NeighbourSolver(Solver):
         points = np.vstack([np.argwhere(self.observed), np.argwhere(~self.observed)])
         return self._batched(order_gaps(points, self.n_observed, self.neighbours))
 
-    def sketch(self, blocks: int) -> "NeighbourSolver":
-        """A solver that looks at a sample of the blocks, to find the way to the optimum."""
-        other = copy.copy(self)
-        other.batches = in_batches(thinned(self.groups, blocks), self.codes)
-        return other
+    def at_level(self, level: int) -> "NeighbourSolver":
+        return self if level == self.level else NeighbourSolver(self.family, self.observed, level)
+
+    def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
+        if self.n_observed <= SKETCH_CELLS:
+            return self, problem
+        sample = copy.copy(self)
+        sample.batches = in_batches(thinned(self.groups, 120), self.codes)
+        # A sample may miss a factor's levels, so it takes the least-squares residuals as they are.
+        return sample, Problem(problem.rows[[0, -1]], min(problem.restricted, 1), problem.dof)
 
     @cached_property
     def scatter(self) -> sparse.csr_array:
@@ -87,7 +103,7 @@ class NeighbourSolver(Solver):
     def factor(self, theta: Array) -> "NeighbourFactor":
         return NeighbourFactor(self, theta)
 
-    def slopes(self, theta: Array, problem: Problem) -> Slopes:
+    def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
         """One pass gives the gradient and Fisher's information too (Guinness 2021)."""
         table = self.table.fill(theta, gradient=True)
         columns, free = np.ascontiguousarray(problem.rows.T), len(table) - 1
@@ -121,14 +137,14 @@ class NeighbourSolver(Solver):
         gradient = traces + forms[:, : problem.restricted].sum(axis=1) + problem.dof * forms[:, -1]
         cells = sum(batch.weight * batch.own.size for batch in self.batches)
         information = (information - np.outer(traces, traces) / cells) * problem.dof / cells
-        return Slopes(profile.deviance, gradient, information, forms[:, -1])
+        return Derivatives(profile.deviance, gradient, information, forms[:, -1])
 
 
 def _logdet(weights: Array) -> float:
     return -2 * float(np.log(np.einsum("bii->bi", weights[..., -weights.shape[1] :])).sum())
 
 
-class NeighbourFactor:
+class NeighbourFactor(Factor):
     def __init__(self, solver: NeighbourSolver, theta: Array):
         self.solver, self.theta = solver, theta
         self.weights, self.logdet = [], 0.0
@@ -233,7 +249,3 @@ class NeighbourFactor:
         for done in range(0, n_draws, step):
             self._draws(rng, min(step, n_draws - done), squares)
         return squares[wanted] / n_draws
-
-
-def level_of(solver: Solver) -> int:
-    return solver.level if isinstance(solver, NeighbourSolver) else 0

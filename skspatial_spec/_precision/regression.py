@@ -10,7 +10,6 @@ from .._lattice.lags import integrate
 from .._linalg import gram
 from .._trend.design import Design, independent
 from .._typing import Array
-from .banded import BandedSolver
 from .solver import Problem, Profile, Solver
 
 
@@ -41,7 +40,7 @@ class Regression:
                     "Use a model without seasonal differences, or drop that season."
                 )
             self.kept = design.kept[kept[len(null) :] - len(null)]
-            if not isinstance(solver, BandedSolver):
+            if not solver.takes_differences:
                 self.kept, self.hidden, self.null = np.append(0, self.kept), 1, self.null[:0]
         terms = np.vstack([self.null[:, self.seen], self.columns[self.kept][:, self.seen]])
         lost = len(self.null)

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,26 +16,20 @@ from .._lattice.periodograms import Periodogram
 from .._optimiser import Region, minimise
 from .._spectral.fitter import Fitter
 from .._typing import Array, Shape
-from .banded import BandedSolver
-from .choice import DENSE_CELLS
-from .neighbours import NeighbourSolver
+from .neighbours import DENSE_CELLS, SKETCH_CELLS
 from .regression import Regression
-from .solver import Problem, SingularCovariance, Slopes, Solver, spread
+from .solver import Derivatives, Problem, SingularCovariance, Solver, spread
 from .table import MAX_INTEGRATED_MEMORY
 
 #: A range may pass this many times the lattice's side, where the likelihood has long been flat.
 _FAR = 25
 #: Below this a nugget or a variance ratio moves by amounts, and not by factors.
 _NEGLIGIBLE = 1e-3
-#: Up to this many cells, starts are followed by the solver itself, and beyond it by a cheap one.
-_FEW_CELLS = 700
-#: Beyond this many cells, they are followed on a sample of the blocks.
-_SKETCH_CELLS = 8000
-#: A search ends once a step is this many standard errors, by solver.
-_LAST_STEP = {"dense": 0.003, "banded": 0.003, "neighbours": 0.05}
+#: On a longer series, Whittle's search finds the exact likelihood's best optimum.
+_SHORT_SERIES = 700
 
 
-class Search(Region):
+class LikelihoodRegion(Region):
     """Ranges, nuggets and variance ratios move by factors, which straightens their ridges.
 
     Zero is still reached in a step or two.
@@ -99,7 +94,7 @@ class Search(Region):
 
 def off_zero(solver: Solver, theta: Array) -> Array:
     """Among the free coefficients, the positions of those that have not come to rest at zero."""
-    return np.flatnonzero(~Search(solver.family, solver.observed.shape).at_zero(theta))
+    return np.flatnonzero(~LikelihoodRegion(solver.family, solver.observed.shape).at_zero(theta))
 
 
 def in_errors(moves: Array, inverse: Array) -> Array:
@@ -110,7 +105,7 @@ def in_errors(moves: Array, inverse: Array) -> Array:
 @dataclass
 class Optimum:
     theta: Array
-    slopes: Slopes
+    derivatives: Derivatives
     converged: bool
     n_iter: int
 
@@ -128,30 +123,30 @@ def descend(
     family: Family | None = None,
 ) -> Optimum:
     """Follow one start to its optimum. Another ``family`` may hold more coefficients fixed."""
-    region, dof = Search(family or solver.family, solver.observed.shape), problem.dof
+    region, dof = LikelihoodRegion(family or solver.family, solver.observed.shape), problem.dof
     moving = np.flatnonzero(np.isin(solver.family.free, region.free))
-    best: list[Slopes] = []
+    best: list[Derivatives] = []
 
     def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         try:
-            slopes = solver.slopes(theta[0], problem)
+            derivatives = solver.derivatives(theta[0], problem)
         except SingularCovariance:
             if not best:
                 raise
             return np.array([np.inf]), np.zeros((1, len(moving))), np.eye(len(moving))[None]
-        if not best or slopes.deviance < best[0].deviance:
-            best[:] = [slopes]
+        if not best or derivatives.deviance < best[0].deviance:
+            best[:] = [derivatives]
         if say:
             say(f"{solver.name} solver at {np.array2string(theta[0], precision=4)}")
         stretch = region.stretch(theta[0])
-        curvature = slopes.curvature[np.ix_(moving, moving)] * np.outer(stretch, stretch)
+        curvature = derivatives.curvature[np.ix_(moving, moving)] * np.outer(stretch, stretch)
         return (
-            np.array([slopes.deviance / dof]),
-            slopes.gradient[None, moving] * stretch / dof,
+            np.array([derivatives.deviance / dof]),
+            derivatives.gradient[None, moving] * stretch / dof,
             curvature[None] / dof,
         )
 
-    tolerance = 2 * (last_step or _LAST_STEP[solver.name]) ** 2 / dof
+    tolerance = 2 * (last_step or solver.last_step) ** 2 / dof
     found = minimise(objective, start[None], region, max_iter, tolerance)
     return Optimum(found.theta[0], best[0], bool(found.converged[0]), int(found.n_iter[0]))
 
@@ -161,10 +156,10 @@ def maximise(
 ) -> tuple[Optimum, dict[int, float]]:
     """Find the best optimum. Also return, by position, the variance of each pole scanned for."""
     problem = regression.problem
-    starts, poles = _starts(solver, problem)
-    scout, rough = _scout(solver, problem)
-    if len(starts) > 1 or scout is not solver:
-        ends = _explore(scout, rough, starts, say)
+    pilot, rough = solver.pilot(problem) if len(solver.family.free) else (solver, problem)
+    starts, poles = _starts(solver, problem, partial(_deviances, pilot, rough))
+    if len(starts) > 1 or pilot is not solver:
+        ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
     found = _explore(
         solver, problem, starts[: 2 if solver.n_observed <= DENSE_CELLS else 1], say, max_iter
@@ -190,41 +185,25 @@ def _explore(
     ends = []
     for start in starts:
         with contextlib.suppress(SingularCovariance):
-            rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / _SKETCH_CELLS))
+            rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / SKETCH_CELLS))
             ends.append(descend(solver, problem, start, max_iter or 30, rough, say))
-    ends.sort(key=lambda end: end.slopes.deviance)
+    ends.sort(key=lambda end: end.derivatives.deviance)
     kept: list[Optimum] = []
     for end in ends:
-        excess = end.slopes.deviance - ends[0].slopes.deviance
-        if excess < 6 and all(end.slopes.deviance - k.slopes.deviance > 0.1 for k in kept):
+        excess = end.derivatives.deviance - ends[0].derivatives.deviance
+        if excess < 6 and all(
+            end.derivatives.deviance - k.derivatives.deviance > 0.1 for k in kept
+        ):
             kept.append(end)
     return kept
 
 
-def _scout(solver: Solver, problem: Problem) -> tuple[Solver, Problem]:
-    if (
-        isinstance(solver, BandedSolver)
-        or solver.n_observed <= _FEW_CELLS
-        or not len(solver.family.free)
-    ):
-        return solver, problem
-    scout = (
-        solver
-        if isinstance(solver, NeighbourSolver)
-        else NeighbourSolver(solver.family, solver.observed)
-    )
-    if solver.n_observed <= _SKETCH_CELLS:
-        return scout, problem
-    # A sample may miss a factor's levels, so it takes the least-squares residuals as they are.
-    return scout.sketch(120), Problem(
-        problem.rows[[0, -1]], min(problem.restricted, 1), problem.dof
-    )
-
-
-def _starts(solver: Solver, problem: Problem) -> tuple[Array, dict[int, float]]:
+def _starts(
+    solver: Solver, problem: Problem, deviances: Callable[[Array], Array]
+) -> tuple[Array, dict[int, float]]:
     """Whittle's estimate, where that is cheap, and then some of the model's own starts."""
     family, observed = solver.family, solver.observed
-    region = Search(family, observed.shape)
+    region = LikelihoodRegion(family, observed.shape)
     if not family.n_estimated:
         return family.default[None], {}
     values = spread(problem.rows[-1:], observed)[0]
@@ -238,7 +217,7 @@ def _starts(solver: Solver, problem: Problem) -> tuple[Array, dict[int, float]]:
     starts, poles = list(own), {}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        if family.ndim == 1 or (not family.costly and values.size <= 10 * _SKETCH_CELLS):
+        if family.ndim == 1 or (not family.costly and values.size <= 10 * SKETCH_CELLS):
             estimate = fitter.estimate(values[None], periodogram(values[None]))
             poles = estimate.pole_variances
             starts.insert(0, estimate.theta[0])
@@ -247,24 +226,24 @@ def _starts(solver: Solver, problem: Problem) -> tuple[Array, dict[int, float]]:
     polynomials = family.polynomials(family.default)
     plain = polynomials is not None and min(map(len, polynomials)) == 1
     if poles or (
-        family.ndim == 1 and (solver.n_observed > _FEW_CELLS or (plain and observed.mean() > 0.9))
+        family.ndim == 1
+        and (solver.n_observed > _SHORT_SERIES or (plain and observed.mean() > 0.9))
     ):
         starts = starts[:1]
     ranked = np.array(starts)
     ranked = np.where(family.admissible(region.clip(ranked))[:, None], region.clip(ranked), ranked)
     several = family.multimodal or region.closed.any() or family.costly
-    most = 1 if not several else 2 if solver.n_observed > _SKETCH_CELLS else 6
+    most = 1 if not several else 2 if solver.n_observed > SKETCH_CELLS else 6
     if len(ranked) > most:
-        ranked = ranked[np.argsort(_deviances(solver, problem, ranked[:16]), kind="stable")[:most]]
+        ranked = ranked[np.argsort(deviances(ranked[:16]), kind="stable")[:most]]
     return ranked, poles
 
 
 def _deviances(solver: Solver, problem: Problem, starts: Array) -> Array:
-    scout, rough = _scout(solver, problem)
     values = np.full(len(starts), np.inf)
     for k, start in enumerate(starts):
         with contextlib.suppress(SingularCovariance):
-            values[k] = scout.slopes(start, rough).deviance
+            values[k] = solver.derivatives(start, problem).deviance
     return values
 
 

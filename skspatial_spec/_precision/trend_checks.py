@@ -23,7 +23,7 @@ def bias_of_ml(posterior: Posterior) -> float:
     free = off_zero(solver, posterior.theta)
     with contextlib.suppress(SingularCovariance):
         restricted = Problem(problem.rows, len(problem.rows) - 1, problem.dof - terms)
-        own, other = (solver.slopes(posterior.theta, p) for p in (problem, restricted))
+        own, other = (solver.derivatives(posterior.theta, p) for p in (problem, restricted))
         inverse = damped_inverse(own.curvature[np.ix_(free, free)])
         step = inverse @ (other.gradient - own.gradient)[free]
         shifts += in_errors(step, inverse).tolist()

@@ -26,7 +26,7 @@ class UnitRoot:
     def __init__(self, field: Field, design: Design, p: int, q: int = 0):
         self.model = ARIMA(p, 1, q)
         self.null, other = (
-            fit_likelihood(model._bind(1), field, design, Settings(True, "banded", 50)).posterior
+            fit_likelihood(model.bind(1), field, design, Settings(True, "banded", 50)).posterior
             for model in (self.model, ARMA(p + 1, q))
         )
         null, stationary = (x.regression.log_likelihood(x.profile) for x in (self.null, other))

@@ -7,10 +7,7 @@ import numpy as np
 from .._families.simulation import Embedding
 from .._lattice.lags import integrate
 from .._linalg import damped_inverse
-from .._precision.banded import BandedFactor
-from .._precision.dense import DenseFactor
 from .._precision.forms import Forms
-from .._precision.neighbours import NeighbourSolver
 from .._precision.posterior import Posterior
 from .._precision.solver import spread
 from .._typing import Array
@@ -28,9 +25,7 @@ def known_innovations(posterior: Posterior) -> tuple[Array, Array]:
     """The innovations on the lattice with the variance that the trend took restored, and where."""
     observed, errors = posterior.solver.observed, posterior.innovations()
     left = 1 - (posterior.white_terms**2).sum(axis=0)
-    known = left > 1 - _MAX_LEVERAGE
-    if isinstance(posterior.factor, BandedFactor):
-        known &= ~posterior.factor.starting
+    known = (left > 1 - _MAX_LEVERAGE) & ~posterior.factor.starting
     scaled = errors * known / np.sqrt(np.where(known, left, 1.0))
     return spread(scaled[None], observed)[0], spread(known[None], observed)[0]
 
@@ -48,7 +43,7 @@ class ExactDraws:
         self.observed, self.embedding = solver.observed, None
         self.kind: type = np.float64
         size = self.observed.shape
-        if isinstance(solver, NeighbourSolver):
+        if not solver.exact:
             self.embedding = Embedding(solver.family, posterior.theta, size)
             self.embedding.warn_if_inexact()
             self.embedding.tighten(solver.family, posterior.theta)
@@ -81,10 +76,9 @@ class ExactDraws:
 
     def duals(self, rng: np.random.Generator, count: int) -> Array:
         factor = self.factor
-        if isinstance(factor, DenseFactor | BandedFactor):
+        if self.embedding is None:
             solved = factor.unwhiten(self.noise(rng, count)[:, self.observed])
         else:
-            assert self.embedding is not None
             solved = factor.solve(self._fields(rng, count, self.embedding))
         return self.posterior.project(solved)
 

@@ -47,9 +47,9 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
     ):
         raise ValueError(f"The likelihoods are not comparable: {reason}.")
     terms, more = (p.regression.problem.rows[:-1] for p in (null, other))
-    inner, outer = (fit._model()._bind(field.ndim) for fit in (smaller, larger))
+    inner, outer = (fit._model().bind(field.ndim) for fit in (smaller, larger))
     if inner.n_lost > outer.n_lost:
-        outer = larger._model()._integrated() or outer
+        outer = larger._model().bind_differences() or outer
     extra = _extra_coefficients(inner, outer) if inner.n_lost == outer.n_lost else None
     df = outer.n_estimated - inner.n_estimated + len(more) - len(terms)
     if extra is None or df < 1 or not np.allclose(terms @ more.T @ more, terms, atol=1e-7):

@@ -20,7 +20,6 @@ from .._lattice.autoregression import leaks
 from .._lattice.frequencies import Frequencies
 from .._lattice.periodograms import Periodogram
 from .._precision.fit import posterior_at
-from .._precision.neighbours import NeighbourSolver
 from .._precision.posterior import Posterior
 from .._resampling.innovations import choose_resampler, iid
 from .._resampling.schemes import ResidualScheme, Scheme
@@ -75,7 +74,7 @@ class ModelTest(BaseSpecTest):
         free = not isinstance(self.model, BaseModelEstimator) and self._may_whiten(case)
         if free and (is_seasonal(model) or periodogram_loses(case.residuals)):
             return self._whitened(given, case.residuals)
-        smooth = field.is_complete_series and bool(model._bind(1).names) and leaks(field)
+        smooth = field.is_complete_series and bool(model.bind(1).names) and leaks(field)
         return replace(case, smooth=smooth)
 
     def _may_whiten(self, case: Case) -> bool:
@@ -104,7 +103,7 @@ class ModelTest(BaseSpecTest):
                     "The test and its estimator name different detrenders. Give only one."
                 )
             recipe.set_params(detrender=clone(trend.detrender))
-        family = model._bind(given.ndim)
+        family = model.bind(given.ndim)
         theta, posterior = self._given(family), None
         if fitted is None and isinstance(self.model, BaseWhittleEstimator) and theta is None:
             fitted = clone(self.model).fit(residuals.field)
@@ -214,7 +213,7 @@ class ModelProcedure(Procedure[Fit]):
             self.n_skipped = size - 1 - fitter.n_frequencies
         if fitter.periodogram.observed is not None:
             self.no_asymptotics = "X has missing cells (NaN)"
-        elif case.exact and isinstance(case.exact.posterior.solver, NeighbourSolver):
+        elif case.exact and not case.exact.posterior.solver.exact:
             self.no_asymptotics = "on a large lattice the innovations are approximate"
 
     def _fitter(self, case: Case) -> Fitter:

@@ -122,8 +122,8 @@ def is_seasonal(model: SpectralModel) -> bool:
 
 def is_integrated(model: SpectralModel, field: Field) -> bool:
     """Whether the model takes differences, by its own orders or because the data call for it."""
-    wider = model._integrated() if field.ndim == 1 else None
-    return bool(model._bind(field.ndim).n_lost) or (
+    wider = model.bind_differences() if field.ndim == 1 else None
+    return bool(model.bind(field.ndim).n_lost) or (
         wider is not None and needs_differences(wider, field)
     )
 

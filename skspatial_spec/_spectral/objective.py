@@ -76,8 +76,8 @@ class LocalExpansion:
             for sign in (1, -1)
         ]
         widths = np.where(least[0] >= least[1], widths, -widths)
-        slopes = exact(region.move(theta[None], np.diag(widths)))[1] - scores
-        curvature = slopes / widths[:, None, None]
+        changes = exact(region.move(theta[None], np.diag(widths)))[1] - scores
+        curvature = changes / widths[:, None, None]
         self.curvature = (curvature + curvature.swapaxes(0, 1)) / 2
         self.spectrum, self.scores = spectrum, scores
         self.bound = np.abs(self.curvature).max(axis=2)

@@ -217,7 +217,7 @@ class Removed:
     def remover(self, field: Field, last: Detrend | None) -> Detrend:
         steps = [last] if last else []
         if self.degree > (last.degree if isinstance(last, Design) else 0):
-            steps.insert(0, TrendTerms(self.degree)._design(field, None))
+            steps.insert(0, TrendTerms(self.degree).design(field, None))
         return partial(remove, steps, self.groups, field.observed)
 
 
@@ -248,11 +248,11 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
 
     A restricted likelihood is the same with or without terms that it integrates out.
     """
-    design = terms._design(field, exog)
+    design = terms.design(field, exog)
     removed = Removed.of(field, field.holding(design(np.nan_to_num(field.values)[None])[0]))
     if removed.degree > design.degree:
         terms = clone(terms).set_params(degree=removed.degree)
-        design = terms._design(field, exog)
+        design = terms.design(field, exog)
     more: dict[str, Array] = {}
     for grouping in removed.groups:
         labels = grouping.labels()
@@ -262,4 +262,4 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
     if not more:
         return design
     named = exog if isinstance(exog, Mapping) else named_columns(exog, field)
-    return terms._design(field, {**named, **more})
+    return terms.design(field, {**named, **more})

@@ -29,7 +29,8 @@ class TrendTerms(Stored):
     n_harmonics: int | None = None
     seasonal_axis: int = -1
 
-    def _design(self, field: Field, exog: object) -> Design:
+    def design(self, field: Field, exog: object = None) -> Design:
+        """The regression design on a field's lattice. For the package's other layers."""
         degree = check_integer("degree", self.degree, 0)
         count = math.comb(degree + field.ndim, field.ndim)
         field.require_cells(count + 1, f"a trend of degree {degree}")

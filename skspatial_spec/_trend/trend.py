@@ -36,7 +36,7 @@ class Trend:
                 )
             self.regressors = read_regressors(exog, field)
         elif isinstance(detrender, TrendTerms):
-            self.remove = detrender._design(field, exog)
+            self.remove = detrender.design(field, exog)
         elif hasattr(detrender, "fit_transform"):
             self.remove = partial(_refit_each, detrender, field, exog)
         elif detrender is not None:
@@ -44,7 +44,7 @@ class Trend:
                 f"detrender must be a transformer such as OLSDetrender(); got {detrender!r}."
             )
         elif exog is not None:
-            self.remove = TrendTerms(0)._design(field, exog)
+            self.remove = TrendTerms(0).design(field, exog)
 
     def detrend(self, fields: Sequence[Field]) -> list["Detrended"]:
         if self.regressors is not None:

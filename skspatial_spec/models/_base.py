@@ -42,8 +42,8 @@ class SpectralModel(BaseEstimator):
     def _family(self, ndim: int) -> Family:
         raise NotImplementedError
 
-    def _bind(self, ndim: int | None) -> Family:
-        """Check the parameters and return the numerical family for so many axes."""
+    def bind(self, ndim: int | None) -> Family:
+        """Check the parameters and return the numerical family, which the fits work on."""
         if ndim is None:
             ndim = self._ndim or 2
         if self._ndim not in (None, ndim):
@@ -58,11 +58,11 @@ class SpectralModel(BaseEstimator):
         """The family of the differences, if the data are to decide whether to take them."""
         return None
 
-    def _bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
+    def bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
         """The family that holds these coefficients, with them as an array, and ``sigma2``."""
-        family = self._bind(ndim)
+        family = self.bind(ndim)
         if not family.admissible(read_coef(family, coef)[0][None])[0]:
-            family = self._integrated() or family
+            family = self.bind_differences() or family
         return family, *check_coef(family, coef)
 
     def _holding(self, family: Family) -> Family:
@@ -74,13 +74,13 @@ class SpectralModel(BaseEstimator):
 
     def coef_names(self, ndim: int | None = None) -> list[str]:
         """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""
-        return self._bind(ndim).names
+        return self.bind(ndim).names
 
     def is_admissible(self, coef: Coefficients, ndim: int | None = None) -> bool:
         """Tell whether the coefficients give a process that, less any unit roots, is stationary and
         invertible."""
-        family = self._bind(ndim)
-        family = self._integrated() or family
+        family = self.bind(ndim)
+        family = self.bind_differences() or family
         return bool(family.admissible(read_coef(family, coef)[0][None])[0])
 
     def bounds(self, ndim: int | None = None) -> dict[str, tuple[float, float]]:
@@ -88,8 +88,8 @@ class SpectralModel(BaseEstimator):
 
         The admissible region need not be the product of these: see :meth:`is_admissible`.
         """
-        family = self._bind(ndim)
-        family = self._integrated() or family
+        family = self.bind(ndim)
+        family = self.bind_differences() or family
         return dict(zip(family.names, axis_intervals(family), strict=True))
 
     def spectral_density(self, frequencies: object, coef: Coefficients = None) -> Array:
@@ -99,7 +99,7 @@ class SpectralModel(BaseEstimator):
         shape (n,). An integrated model has a pole at each unit root, and no variance.
         """
         grid = _scattered(frequencies)
-        family, theta, sigma2 = self._bind_at(grid.ndim, coef)
+        family, theta, sigma2 = self.bind_at(grid.ndim, coef)
         gain = np.abs(np.polyval(family.differences, np.exp(1j * grid.axes[0]))) ** 2
         density = sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
         return density / np.maximum(gain, 1e-100) if family.n_lost else density
@@ -110,7 +110,7 @@ class SpectralModel(BaseEstimator):
         The columns of fixed coefficients and of poles are zero.
         """
         grid = _scattered(frequencies)
-        family, theta, _ = self._bind_at(grid.ndim, coef)
+        family, theta, _ = self.bind_at(grid.ndim, coef)
         scores = family.evaluate(theta[None], grid)[1][0]
         return (scores * np.isin(np.arange(len(scores)), family.free)[:, None]).T
 
@@ -120,7 +120,7 @@ class SpectralModel(BaseEstimator):
         if np.any(points != np.round(points)):
             raise ValueError("lags must be whole numbers of cells.")
         index = points.astype(int)
-        family, theta, sigma2 = self._bind_at(index.shape[1], coef)
+        family, theta, sigma2 = self.bind_at(index.shape[1], coef)
         if family.n_lost:
             raise ValueError(
                 "An integrated series is not stationary, so it has no autocovariance. Ask the "
@@ -165,7 +165,7 @@ class SpectralModel(BaseEstimator):
         self, shape: Shape, coef: Coefficients, sigma2: float | None, innovations: Any
     ) -> Simulator:
         shape = squeeze_shape(shape)
-        family, theta, scale = self._bind_at(len(shape), coef)
+        family, theta, scale = self.bind_at(len(shape), coef)
         scale = scale if sigma2 is None else check_sigma2(sigma2)
         return Simulator(family, theta, shape, scale, innovations)
 
@@ -191,13 +191,13 @@ class _Operator(SpectralModel):
     right: SpectralModel
     fixed: Fixed = None
 
-    def _bind(self, ndim: int | None) -> Family:
-        return super()._bind(
-            ndim or min(check_model(m)._bind(None).ndim for m in (self.left, self.right))
+    def bind(self, ndim: int | None) -> Family:
+        return super().bind(
+            ndim or min(check_model(m).bind(None).ndim for m in (self.left, self.right))
         )
 
     def _parts(self, ndim: int) -> tuple[Family, Family]:
-        return check_model(self.left)._bind(ndim), check_model(self.right)._bind(ndim)
+        return check_model(self.left).bind(ndim), check_model(self.right).bind(ndim)
 
 
 class Sum(_Operator):

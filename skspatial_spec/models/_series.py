@@ -249,4 +249,4 @@ class FractionalBloomfield(SpectralModel):
     fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
-        return multiply(1, [Cepstral(self.order)._bind(1), Fractional(["d"])])
+        return multiply(1, [Cepstral(self.order).bind(1), Fractional(["d"])])

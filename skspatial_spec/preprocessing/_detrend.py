@@ -91,7 +91,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
     def _fit(self, X: Any, exog: Any) -> tuple[Field, Design, Array]:
         field, exog = as_field_to_fit(X), read_exog(exog, X)
-        design = self._design(field, exog)
+        design = self.design(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
         self.aliased_terms_ = design.aliased
@@ -130,7 +130,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
                     "scorers cannot, so in a search use them with cv=WholeField()."
                 )
             exog = self._recall.exog
-        residuals = self._design(field, exog)(np.nan_to_num(field.values)[None])
+        residuals = self.design(field, exog)(np.nan_to_num(field.values)[None])
         return field.restore(field.with_gaps(residuals[0]), X)
 
     def inverse_transform(self, X: Any) -> Any:
@@ -160,7 +160,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         if estimator._family_for(as_field(self.trend_)).n_lost:
             raise ValueError("Under an integrated model, use LikelihoodEstimator's trend_stderr_.")
         field = replace(as_field(self.trend_), observed=self._observed)
-        design = self._design(field, self._recall.exog)
+        design = self.design(field, self._recall.exog)
         limit = tuple(n - 1 for n in field.shape)
         box = estimator._family_for(field).box(estimator.coef_, limit, precise=True)
         covariance = Convolution(estimator.sigma2_ * box, field.shape)

@@ -115,7 +115,7 @@ class PortmanteauTest(PortmanteauOptions):
     def _trend(self, field: Field, exog: object) -> Trend:
         series = exog is not None and field.is_complete_series
         exact = isinstance(self.model, LikelihoodEstimator) or (
-            series and self._bare_model()._bind(1).n_lost
+            series and self._bare_model().bind(1).n_lost
         )
         return Trend(self.detrender, field, exog, series and not exact)
 

@@ -31,7 +31,7 @@ def test_completion_gives_the_expected_innovations(rng, dense_covariance):
     covariance = dense_covariance(AR, (61,), [0.8])
     seen = np.append(False, observed)
     expected = covariance[:, seen] @ np.linalg.solve(covariance[np.ix_(seen, seen)], x[observed])
-    found = Completion(AR._bind(1), observed).innovations(x[None], np.array([[0.8]]))[0]
+    found = Completion(AR.bind(1), observed).innovations(x[None], np.array([[0.8]]))[0]
     assert_allclose(found, expected[1:] - 0.8 * expected[:-1], atol=0.01)
 
 

@@ -11,7 +11,7 @@ def test_the_replicates_closed_form_is_the_likelihood_ratio(rng):
     x = m.ARMA(1).simulate(120, [0.7], random_state=0)
     x[[5, 6, 70]] = np.nan
     field = as_field(x)
-    check = UnitRoot(field, OLSDetrender(1)._design(field, None), 0)
+    check = UnitRoot(field, OLSDetrender(1).design(field, None), 0)
     steps = np.diff(x[check.times]) / np.sqrt(np.diff(check.times))
     assert check.statistic > 2
     assert check.null_statistics(steps[None])[0] == pytest.approx(check.statistic, abs=0.03)
