@@ -54,7 +54,7 @@ class SpectralModel(BaseEstimator):
             )
         return self._holding(self._family(check_integer("ndim", ndim, 1)))
 
-    def _integrated(self) -> Family | None:
+    def bind_differences(self) -> Family | None:
         """The family of the differences, if the data are to decide whether to take them."""
         return None
 

@@ -114,7 +114,7 @@ class ARFIMA(ARMA):
             return self._of_differences()
         return multiply(1, [*super()._factors(), Fractional(["d"])])
 
-    def _integrated(self) -> Family | None:
+    def bind_differences(self) -> Family | None:
         if self.stationary or "d" in (self.fixed or {}):
             return None
         return self._holding(self._of_differences())
