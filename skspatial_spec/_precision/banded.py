@@ -18,6 +18,7 @@ from .._lattice.lags import difference, integrate
 from .._linalg import weighted_sum
 from .._spectral.kriging import few_gaps
 from .._typing import Array
+from .selected_inversion import inverse_forms
 from .solver import Factor, SingularCovariance, Solver, spread
 
 #: The variance of a missing value, in innovations, where one must be finite.
@@ -66,12 +67,11 @@ class BandedSolver(Solver):
         self.values_at, self.gaps_at = place[:length], place[length:]
         lag, time = np.indices((max(self.order, q + 1), length))
         self.in_band = lag + time < length
-        # Each gap enters the filtered values from its own time on, at each lag of the polynomial.
-        rows = self.gaps[:, None] - lost + np.arange(degree + 1)
-        self.gap, self.lag = np.nonzero((rows >= 0) & (rows < length))
-        self.row = rows[self.gap, self.lag]
+        self.row, self.gap, self.lag = self.reach(self.gaps)
         first = np.append(place[time[self.in_band]], place[self.row])
         second = np.append(place[(time + lag)[self.in_band]], self.gaps_at[self.gap])
+        #: The rows and columns of one triangle's entries: those of V, and then those of G.
+        self.pairs = first, second
         self.width = int(np.abs(first - second).max())
         self.shape = len(place), 3 * self.width + 1
         if math.prod(self.shape) > _MAX_BAND:
@@ -83,6 +83,13 @@ class BandedSolver(Solver):
             j * self.shape[1] + 2 * self.width + i - j
             for i, j in ((first, second), (second, first))
         ]
+
+    def reach(self, cells: Array) -> tuple[Array, Array, Array]:
+        """The filtered values that cells enter: each one's time, the cell's position, the lag."""
+        lost = self.family.n_lost
+        rows = cells[:, None] - lost + np.arange(self.order + lost + 1)
+        cell, lag = np.nonzero((rows >= 0) & (rows < self.length))
+        return rows[cell, lag], cell, lag
 
     def factor(self, theta: Array) -> "BandedFactor":
         return BandedFactor(self, theta)
@@ -103,11 +110,7 @@ class BandedFactor(Factor):
             self.bands = _bands(self.ar, ma, solver.length)
         except np.linalg.LinAlgError:
             raise SingularCovariance from None
-        whole, plain = (
-            np.convolve(self.ar, self.differences),
-            np.pad(self.differences, (0, solver.order)),
-        )
-        self.effects = np.where(solver.row < solver.order, plain[solver.lag], whole[solver.lag])
+        self.effects = self._effects(solver.row, solver.lag)
         matrix = np.zeros(solver.shape)
         values = np.append(self.bands[solver.in_band], self.effects)
         for entries in solver.entries:
@@ -118,6 +121,11 @@ class BandedFactor(Factor):
         if failed:
             raise SingularCovariance
         self.logdet = float(np.log(np.abs(self.lu[2 * solver.width])).sum())
+
+    def _effects(self, rows: Array, lags: Array) -> Array:
+        """The filter's weights. The first p values are only differenced."""
+        order, whole = self.solver.order, np.convolve(self.ar, self.differences)
+        return np.where(rows < order, np.pad(self.differences, (0, order))[lags], whole[lags])
 
     def filter(self, series: Array) -> Array:
         steps = difference(series, self.differences)
@@ -195,14 +203,26 @@ class BandedFactor(Factor):
         return sparse.dia_array((root, -np.arange(len(root))), (length, length))
 
     def precision_diagonal(self) -> Array:
-        """Cells so far apart that they do not interact share one solve, with random signs."""
-        n = self.solver.n_observed
-        apart, cells = min(n, max(251, 2**23 // n)), np.arange(n)
-        signs, out = np.random.default_rng(0).choice([-1.0, 1.0], n), np.zeros(n)
-        for offsets in np.array_split(np.arange(apart), 1 + apart * n // 2**21):
-            probes = (cells % apart == offsets[:, None]) * signs
-            out += (probes * self.solve(probes)).sum(axis=0)
-        return out
+        """By selected inversion of the matrix that holds V and the gaps' effects."""
+        solver, (first, second) = self.solver, self.solver.pairs
+        size, lost = solver.shape[0], solver.family.n_lost
+        # Gaps among the values that start an integrated series can make a leading minor singular.
+        # They are given a variance of one, which Woodbury's identity then takes back.
+        early = np.flatnonzero(solver.gaps < lost)
+        rows, columns = (np.append(x, solver.gaps_at[early]) for x in (first, second))
+        values = np.concatenate([self.bands[solver.in_band], self.effects, -np.ones(len(early))])
+        half = sparse.csc_array((values / (1 + (rows == columns)), (rows, columns)), (size, size))
+        row, cell, lag = solver.reach(np.flatnonzero(solver.observed))
+        effects = sparse.csc_array(
+            (self._effects(row, lag), (solver.values_at[row], cell)), (size, solver.n_observed)
+        )
+        diagonal = inverse_forms(half + half.T, effects)
+        if len(early):
+            at_values, at_gaps = self.unknowns(0.0, np.eye(len(early), len(solver.gaps)))
+            weights = self._unfilter(at_values)[:, solver.observed]
+            shares = np.linalg.solve(np.eye(len(early)) - at_gaps[:, early], weights)
+            diagonal -= (weights * shares).sum(axis=0)
+        return diagonal
 
     def gap_errors(self, rng: np.random.Generator, count: int) -> Array:
         noise = rng.standard_normal((count, self.solver.length))
