@@ -26,8 +26,8 @@ def batch_size(cells: int) -> int:
     return min(max(1, _BATCH_CELLS // cells), 256)
 
 
-# joblib's Dask backend hashes the function, and hangs if it cannot.
-@dataclass(eq=False)
+# joblib's Dask backend takes the function's hash and its repr, and hangs if either fails.
+@dataclass(eq=False, repr=False)
 class _Job:
     """Runs some batches. Threads cannot be killed, so they share it and watch ``stopped``."""
 
