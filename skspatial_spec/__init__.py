@@ -1,53 +1,29 @@
 """Fit spectral models to data on regular lattices, and test whether they are right."""
 
-from . import datasets, io, model_selection, models, plotting
-from ._checks import ReliabilityWarning
-from ._diagnosis.report import Diagnosis
-from ._diagnosis.run import diagnose
-from ._estimators.base import BaseWhittleEstimator
-from ._estimators.likelihood import LikelihoodEstimator
-from ._estimators.local import LocalWhittleEstimator
-from ._estimators.modified import ModifiedWhittleEstimator
-from ._estimators.whittle import DebiasedWhittleEstimator, WhittleEstimator
-from ._spec_tests.base import BaseSpecTest
-from ._spec_tests.cycle import CycleTest
-from ._spec_tests.lattice import LatticeSpecTest
-from ._spec_tests.marginal import MarginalTest
-from ._spec_tests.portmanteau import PortmanteauTest
-from ._spec_tests.stationarity import StationarityTest
-from ._spec_tests.unit_root import UnitRootTest
-from ._stored import register_moved_modules
-from ._studies import RejectionRate, rejection_rate
-from ._version import __version__
-from .preprocessing import OLSDetrender, TableToLattice
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from ._moved import register_moved_modules
+from ._version import __version__ as __version__
 
 register_moved_modules()
 
-__all__ = [
-    "BaseSpecTest",
-    "BaseWhittleEstimator",
-    "CycleTest",
-    "DebiasedWhittleEstimator",
-    "Diagnosis",
-    "LatticeSpecTest",
-    "LikelihoodEstimator",
-    "LocalWhittleEstimator",
-    "MarginalTest",
-    "ModifiedWhittleEstimator",
-    "OLSDetrender",
-    "PortmanteauTest",
-    "RejectionRate",
-    "ReliabilityWarning",
-    "StationarityTest",
-    "TableToLattice",
-    "UnitRootTest",
-    "WhittleEstimator",
-    "__version__",
-    "datasets",
-    "diagnose",
-    "io",
-    "model_selection",
-    "models",
-    "plotting",
-    "rejection_rate",
-]
+# The public names are listed in _api, and imported on first use: the command's --help needs none.
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+
+    def __getattr__(name):
+        if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+            return import_module(f"{__name__}.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            api = vars(import_module(f"{__name__}._api"))
+            public = {key: item for key, item in api.items() if not key.startswith("_")}
+            globals().update(public, __all__=sorted([*public, "__version__"]))
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__():
+        return sorted({*__getattr__("__all__"), *globals()})

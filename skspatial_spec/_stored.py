@@ -1,19 +1,10 @@
-"""Opening what earlier releases pickled: the modules that have moved, and the attributes."""
+"""Opening what earlier releases pickled. Modules that have moved are listed in ``_moved``."""
 
-import importlib
-import sys
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
 from ._field.covariates import Recall
-
-_MOVED = {"_lattice.labels": "_field.labels"}
-
-
-def register_moved_modules() -> None:
-    for old, new in _MOVED.items():
-        sys.modules[f"{__package__}.{old}"] = importlib.import_module(f"{__package__}.{new}")
 
 
 class Stored(BaseEstimator):

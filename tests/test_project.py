@@ -21,7 +21,7 @@ from skspatial_spec.models import SAR
 ROOT = Path(__file__).parent.parent
 REPLICATION = ROOT / "examples" / "replication"
 LAYERS = [
-    {"_typing", "_version"},
+    {"_moved", "_typing", "_version"},
     {"_checks", "_linalg", "_pipelines", "_summary", "datasets"},
     {"_field"},
     {"_lattice", "_stored"},
@@ -35,7 +35,7 @@ LAYERS = [
     {"preprocessing", "model_selection"},
     {"plotting", "io", "_studies"},
     {"_diagnosis"},
-    {"_cli"},
+    {"_api", "_cli"},
     {"__init__", "__main__"},
 ]
 

@@ -16,10 +16,10 @@ from .._typing import Array
 from ._cells import Parser
 from ._names import PAIRS, is_coordinate, role
 from ._placing import Placed, extended, place, spread
-from ._request import Found, Request, beside, check_suffix, listed, position
+from ._request import Found, Request, beside, listed, position
 from ._sheet import Sheet, as_text, sheet_of
 from ._source import Source, check_size
-from ._table_writers import as_source_has, save_npz
+from ._table_writers import as_source_has, save_npy, save_npz
 
 _TEXT_OPTIONS = ("delimiter", "decimal", "encoding", "sheet")
 
@@ -150,21 +150,21 @@ def as_term(values: Array, is_factor: bool) -> Array:
 
 
 class NpyWriter:
+    form = "npy"
+
     def write(self, path: Path, filled: Array, std: Array) -> None:
-        check_suffix(path, "a NumPy file", ".npy")
         for target, values in ((path, filled), (beside(path), std)):
-            with target.open("wb") as stream:
-                np.save(stream, values)
+            save_npy(target, values)
 
 
 @dataclass
 class NpzWriter:
+    form = "npz"
     name: str
     axes: list[Placed]
     arrays: dict[str, Array] = field(repr=False)
 
     def write(self, path: Path, filled: Array, std: Array) -> None:
-        check_suffix(path, "a NumPy archive", ".npz")
         moved = [
             not np.array_equal(axis.index, np.arange(n))
             for axis, n in zip(self.axes, filled.shape, strict=True)
@@ -174,8 +174,7 @@ class NpzWriter:
         for axis, length in zip(self.axes, filled.shape, strict=True):
             if axis.located:
                 arrays[axis.name] = source_labels(axis, length, self.arrays[axis.name])
-        with path.open("wb") as stream:
-            save_npz(stream, arrays | {self.name: filled, f"{self.name}_std": std})
+        save_npz(path, arrays | {self.name: filled, f"{self.name}_std": std})
 
 
 def source_labels(axis: Placed, length: int, source: Array) -> Array:

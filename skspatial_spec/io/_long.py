@@ -98,7 +98,7 @@ def _grid(
         advice = advice.replace("give the spacing", "give its --spacing")
         for other in others:
             if re.fullmatch("site|station|trial|loc(ation)?", other.name, re.IGNORECASE):
-                advice += f" If each {other.name} is a field, use check --each {other.name}."
+                advice += f" If each {other.name} is a field, use --each {other.name}."
         raise ValueError(advice) from error
     for note in (*(c.note for c in coordinates), *grid.notes):
         request.note(note)
@@ -162,5 +162,5 @@ def _why_repeated(
     return (
         f"The table has repeated coordinates, because it holds a field for each {part.name!r}: "
         f"{listed(levels)}. Choose one, as with --select {shlex.quote(f'{part.name}={levels[0]}')}"
-        f", or analyse each with check --each {shlex.quote(part.name)}."
+        f", or analyse each with --each {shlex.quote(part.name)}."
     ) + (as_axis if part.kind == "number" else "")

@@ -1,6 +1,8 @@
 """NetCDF files, and xarray's objects."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from .._typing import Array
 from ._arrays import as_term, source_labels
 from ._long import read_spacing
 from ._placing import Placed, place, spread
-from ._request import Found, Request, check_suffix, listed, position, require
+from ._request import Found, Request, listed, position, require
 from ._source import Source, check_size
 
 #: What the NetCDF library leaves in the cells that were never written.
@@ -205,6 +207,7 @@ def _place(dim: str, labels: Array, step: Any, request: Request) -> Placed:
 
 @dataclass
 class NetcdfWriter:
+    form = "netcdf"
     name: str
     axes: list[Placed]
     file_order: list[str]
@@ -214,7 +217,6 @@ class NetcdfWriter:
     mapping: str | None = None
 
     def write(self, path: Path, filled: Array, std: Array) -> None:
-        check_suffix(path, "NetCDF", ".nc")
         require("netCDF4", "netcdf", "A NetCDF file")
         result = self.frame.copy()
         for axis, length in zip(self.axes, filled.shape, strict=True):
@@ -239,4 +241,14 @@ class NetcdfWriter:
         result[error] = (dims, std, units | {"long_name": f"standard error of {self.name}"})
         for name in (self.name, error) if self.mapping else ():
             result[name].encoding["grid_mapping"] = self.mapping
-        result.transpose(*self.file_order, ...).to_netcdf(path, engine="netcdf4")
+        with netcdf_errors():
+            result.transpose(*self.file_order, ...).to_netcdf(path, engine="netcdf4")
+
+
+@contextmanager
+def netcdf_errors() -> Iterator[None]:
+    """The NetCDF library reports a failed write as a ``RuntimeError``, without its cause."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(f"{error}; the disk may be full") from error

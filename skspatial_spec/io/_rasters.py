@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ._arrays import as_term
-from ._request import Found, Request, beside, check_suffix, listed, position, require
+from ._request import Found, Request, beside, listed, position, require
 from ._source import Source, check_size
 
 _GRID_HEADER = re.compile(rb"(\s*(?!nan\b)[a-z_]+[ \t]+\S+[ \t]*(?=[\r\n]))+", re.IGNORECASE)
@@ -30,6 +30,19 @@ def _gdal() -> Iterator[Any]:
     with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
+
+
+@contextmanager
+def new_geotiff(path: Path, **profile: Any) -> Iterator[Any]:
+    """A raster to write, whole or by windows.
+
+    GDAL does not report a write that fails as the file is closed. So it writes to memory, in
+    compressed form, and Python writes to the disk.
+    """
+    with _gdal() as rasterio, rasterio.MemoryFile() as memory:
+        with memory.open(**profile) as raster:
+            yield raster
+        path.write_bytes(memory.getbuffer())
 
 
 def read_raster(source: Source, request: Request) -> Found:
@@ -129,7 +142,7 @@ def _read(raster: Any, request: Request) -> Found:
 
 @dataclass
 class RasterWriter:
-    driver: str
+    form: str
     crs: Any
     transform: Any
     name: str
@@ -140,31 +153,38 @@ class RasterWriter:
     def write(self, path: Path, filled: Array, std: Array) -> None:
         height, width = filled.shape
         profile = {"height": height, "width": width, "crs": self.crs, "transform": self.transform}
-        profile |= {"driver": self.driver, "dtype": "float64"}
-        if self.driver == "GTiff":
-            check_suffix(path, "GeoTIFF", ".tif", ".tiff")
-            with (
-                _gdal() as rasterio,
-                rasterio.open(
-                    path, "w", count=2, nodata=np.nan, compress="deflate", **profile
-                ) as out,
-            ):
+        profile |= {"driver": self.form, "dtype": "float64"}
+        if self.form == "GTiff":
+            with new_geotiff(path, count=2, nodata=np.nan, compress="deflate", **profile) as out:
                 out.write(np.stack([filled, std]))
                 out.descriptions = (self.name, f"{self.name}_std")
                 out.units = (self.units or "",) * 2
                 for k, tags in enumerate(self.tags):
                     out.update_tags(k, **{key: tags[key] for key in tags.keys() - {"bidx", "ns"}})
             return
-        check_suffix(path, "an ESRI grid", ".asc")
         for target, values in ((path, filled), (beside(path), std)):
-            nodata = -9999.0
-            while np.any(values == nodata):
-                nodata = 10 * nodata - 9
-            with (
-                _gdal() as rasterio,
-                rasterio.Env(GDAL_PAM_ENABLED="NO"),
-                rasterio.open(
-                    target, "w", count=1, nodata=nodata, significant_digits=17, **profile
-                ) as out,
-            ):
-                out.write(np.where(np.isnan(values), nodata, values), 1)
+            self._write_grid(target, values)
+
+    def _write_grid(self, path: Path, values: Array) -> None:
+        """GDAL's own writer of ESRI grids does not say why it failed."""
+        nodata = -9999.0
+        while np.any(values == nodata):
+            nodata = 10 * nodata - 9
+        (height, width), (dx, _, left, _, dy, top) = values.shape, tuple(self.transform)[:6]
+        header = {
+            "ncols": width,
+            "nrows": height,
+            "xllcorner": left,
+            "yllcorner": top + height * dy,
+        }
+        header |= {"cellsize": dx} if dx == -dy else {"dx": dx, "dy": -dy}
+        rows = [
+            *header.items(),
+            ("NODATA_value", nodata),
+            *np.nan_to_num(values, nan=nodata).tolist(),
+        ]
+        with path.open("w", encoding="ascii") as stream:
+            for row in rows:
+                print(*(str(cell).removesuffix(".0") for cell in row), file=stream)
+        if self.crs:
+            path.with_suffix(".prj").write_text(self.crs.to_wkt(version="WKT1_ESRI"), "utf-8")

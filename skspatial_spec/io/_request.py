@@ -53,6 +53,10 @@ class Request:
 class Writer(Protocol):
     """What a reader remembers of its source, in order to write another like it."""
 
+    @property
+    def form(self) -> str:
+        """The format that it writes."""
+
     def write(self, path: Path, filled: Array, std: Array) -> None:
         """Write ``path``, and any files that go with it in the same folder."""
 
@@ -108,13 +112,3 @@ def position(names: Sequence[str], wanted: str, noun: str = "column") -> int:
 def beside(path: Path) -> Path:
     """Where the errors go, in a format that holds one field."""
     return path.with_stem(path.stem + "_std")
-
-
-def check_suffix(path: Path, form: str, *allowed: str) -> None:
-    """Refuse a name that promises another format."""
-    known = ".csv .tsv .xlsx .xls .xlsm .ods .npy .npz .nc .tif .tiff .asc .zip .json .html"
-    if path.suffix.lower() in set(known.split()) - set(allowed):
-        raise ValueError(
-            f"The result is written as {form}, like its source, so its name cannot end in "
-            f"{path.suffix}. End it in {allowed[0]}."
-        )

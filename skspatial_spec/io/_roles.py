@@ -136,12 +136,12 @@ def _among(column: Column, columns: Sequence[Column]) -> bool:
 
 def _candidates(columns: list[Column], told: bool) -> list[Candidate]:
     """A candidate for each column, or for those that together give a time."""
-    time, used = joined_time(columns, told) or (None, [])
-    candidates = [
-        Candidate(used, time) if _among(column, used) else Candidate([column])
-        for column in columns
-        if not _among(column, used[1:])
-    ]
+    candidates = _joined(columns, told)
+    # A few days of each year, or hours of each day, are a field: as a series they are mostly gaps.
+    if not told and any(c.joined and c.axis and c.axis.fill < _FILL_GUESSED for c in candidates):
+        apart = _joined(columns, told=True)
+        if _n_cells(apart) < _FILL_GUESSED * _n_cells(candidates):
+            candidates = apart
     dated = [c for c in candidates if c.joined or c.columns[0].kind == "date"]
     if told or not dated:
         return candidates
@@ -152,6 +152,19 @@ def _candidates(columns: list[Column], told: bool) -> list[Candidate]:
         for c in candidates
         if c is dated[0] or count_groups([dated[0].codes, c.codes]) > n_dates or _is_spatial(c)
     ]
+
+
+def _joined(columns: list[Column], told: bool) -> list[Candidate]:
+    time, used = joined_time(columns, told) or (None, [])
+    return [
+        Candidate(used, time) if _among(column, used) else Candidate([column])
+        for column in columns
+        if not _among(column, used[1:])
+    ]
+
+
+def _n_cells(axes: list[Candidate]) -> float:
+    return math.prod(c.axis.length if c.axis else count_groups([c.codes]) for c in axes)
 
 
 def _is_spatial(candidate: Candidate) -> bool:

@@ -2,6 +2,8 @@
 
 import csv
 import datetime as dt
+import gc
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +15,8 @@ from .._field.coordinates import LONGITUDE
 from .._typing import Array
 from ._cells import MISSING, is_value, kind_of
 from ._placing import Placed, extended
-from ._request import beside, check_suffix, pandas, require
+from ._replacing import through_memory
+from ._request import beside, pandas, require
 from ._sheet import Coordinate, Sheet, Speller, as_text
 
 Rows = Iterable[Sequence[Any]]
@@ -29,6 +32,10 @@ class LongWriter:
     labels: list[Array]
     #: Each row's position in the flattened lattice.
     cells: Array
+
+    @property
+    def form(self) -> str:
+        return self.sheet.form
 
     def write(self, path: Path, filled: Array, std: Array) -> None:
         before = [len(at) for at in self.labels]
@@ -71,14 +78,12 @@ class LongWriter:
         if sheet.form not in ("npy", "npz"):
             save_tables(path, sheet.form, sheet.style, [header, *zip(*columns, strict=True)])
             return
-        check_suffix(path, "a NumPy file", "." + sheet.form)
         arrays = {name: _typed(column) for name, column in zip(header, columns, strict=True)}
-        with path.open("wb") as stream:
-            if sheet.form == "npz":
-                save_npz(stream, arrays)
-            else:
-                fields = [(name, array.dtype) for name, array in arrays.items()]
-                np.save(stream, np.rec.fromarrays(list(arrays.values()), fields))
+        if sheet.form == "npz":
+            save_npz(path, arrays)
+        else:
+            fields = [(name, array.dtype) for name, array in arrays.items()]
+            save_npy(path, np.rec.fromarrays(list(arrays.values()), fields))
 
 
 @dataclass
@@ -159,8 +164,14 @@ def _typed(column: Array) -> Array:
     return np.array([as_text(cell) for cell in column])
 
 
-def save_npz(stream: Any, arrays: dict[str, Array]) -> None:
-    np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
+def save_npy(path: Path, array: Array) -> None:
+    with through_memory(path) as stream:
+        np.save(stream, array)
+
+
+def save_npz(path: Path, arrays: dict[str, Array]) -> None:
+    with through_memory(path) as stream:
+        np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
 
 
 def save_tables(
@@ -168,11 +179,9 @@ def save_tables(
 ) -> None:
     """Save a table, and any second one of errors on another sheet or in another file."""
     if form == "workbook" or (form == "frame" and path.suffix.lower() == ".xlsx"):
-        check_suffix(path, "a workbook", ".xlsx")
         name = style.get("sheet", "filled")
         _save_workbook(path, {name: values} | ({f"{name[:27]}_std": errors} if errors else {}))
         return
-    check_suffix(path, "text", ".csv", ".tsv", ".asc")
     _save_text(path, style, values)
     if errors:
         _save_text(beside(path), style, errors)
@@ -220,7 +229,18 @@ def _save_workbook(path: Path, sheets: dict[str, Rows]) -> None:
                     cell = sheet.cell(i, j, value)
                 if isinstance(value, str):
                     cell.data_type = "s"
-    book.save(path)
+    hook = sys.unraisablehook
+    try:
+        with through_memory(path) as stream:
+            book.save(stream)
+    except OSError as error:
+        # The temporary files that openpyxl leaves open would each print the error again.
+        sys.unraisablehook = lambda _: None
+        error.__traceback__ = None
+        gc.collect()
+        raise
+    finally:
+        sys.unraisablehook = hook
 
 
 def _for_workbook(value: Any, label: bool) -> Any:

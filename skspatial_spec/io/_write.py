@@ -1,11 +1,6 @@
 """The public writer."""
 
-import bz2
-import gzip
-import lzma
 import os
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +8,38 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._field.field import to_floats
+from ._replacing import check_target, replacing, uncompressed
 
-_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
-    ".gz": gzip.compress,
-    ".bz2": bz2.compress,
-    ".xz": lzma.compress,
+#: What each writer's format is called, and how its files' names end.
+_FORMS = {
+    "text": ("text", ".csv .tsv .asc"),
+    "frame": ("a table", ".csv .tsv .asc .xlsx"),
+    "workbook": ("a workbook", ".xlsx"),
+    "npy": ("a NumPy file", ".npy"),
+    "npz": ("a NumPy archive", ".npz"),
+    "netcdf": ("NetCDF", ".nc"),
+    "GTiff": ("GeoTIFF", ".tif .tiff"),
+    "AAIGrid": ("an ESRI grid", ".asc"),
 }
+_KNOWN = {".xls", ".xlsm", ".ods", ".zip", ".json", ".html"}.union(
+    *(suffixes.split() for _, suffixes in _FORMS.values())
+)
+
+
+def check_suffix(path: Path, form: str) -> None:
+    """Refuse a name that promises another format."""
+    (called, allowed), suffix = _FORMS[form], uncompressed(path).suffix
+    if suffix.lower() in _KNOWN - set(allowed.split()):
+        raise ValueError(
+            f"The result is written as {called}, like its source, so its name cannot end in "
+            f"{suffix}. End it in {allowed.split()[0]}."
+        )
+
+
+def check_output(path: Path, source: Bunch) -> None:
+    """Refuse a path that :func:`write_lattice` would refuse, before any work is done for it."""
+    check_target(path, source.path)
+    check_suffix(path, source.writer.form)
 
 
 def write_lattice(
@@ -34,7 +55,8 @@ def write_lattice(
     Parameters
     ----------
     path : path
-        Where to write. It must not be the source. The ending .gz, .bz2 or .xz compresses.
+        Where to write. It must not be the source. The ending .gz, .bz2 or .xz compresses. If
+        the writing fails, any old file there is left as it was.
     source : Bunch
         What :func:`read_lattice` returned.
     filled, std : array-like
@@ -59,22 +81,7 @@ def write_lattice(
             f"filled and std must both have the shape of the data, {shape}, or be longer along "
             f"axis {last}; got {values.shape} and {errors.shape}."
         )
-    if not path.parent.is_dir():
-        raise ValueError(f"The folder {path.parent} does not exist.")
-    compress = _COMPRESSORS.get(path.suffix.lower())
-    ending = path.suffix if compress else ""
-    # Nothing is replaced until everything has been written.
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        main = Path(folder, path.name.removesuffix(ending)).absolute()
-        source.writer.write(main, values, errors)
-        drafts = sorted(main.parent.iterdir(), key=lambda draft: (draft != main, draft.name))
-        targets = [path.with_name(draft.name + ending) for draft in drafts]
-        for target in targets:
-            both = source.path and source.path.exists() and target.exists()
-            if both and target.samefile(source.path):
-                raise ValueError(f"{target} would overwrite the input. Choose another name.")
-        for draft, target in zip(drafts, targets, strict=True):
-            if compress:
-                draft.write_bytes(compress(draft.read_bytes()))
-            draft.replace(target)
-    return targets
+    check_output(path, source)
+    with replacing(path, source.path) as draft:
+        source.writer.write(draft.path, values, errors)
+    return draft.written

@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -9,12 +11,13 @@ import pytest
 from click.testing import CliRunner
 
 from skspatial_spec import _cli, diagnose, io
+from skspatial_spec._cli import shared
 from skspatial_spec.models import SAR
 
 
 @pytest.fixture
 def run(monkeypatch):
-    monkeypatch.setattr(_cli, "diagnose", partial(diagnose, models=[SAR()]))
+    monkeypatch.setattr(shared, "diagnose", partial(diagnose, models=[SAR()]))
 
     def call(*arguments, **options):
         arguments = ["check", "-q", "--n-bootstrap", "39", *map(str, arguments)]
@@ -52,7 +55,7 @@ def test_factors_reach_the_diagnosis(run, tmp_path, monkeypatch):
     def report_the_terms(X, exog, **options):
         raise ValueError({name: term.tolist() for name, term in exog.items()})
 
-    monkeypatch.setattr(_cli, "diagnose", report_the_terms)
+    monkeypatch.setattr(shared, "diagnose", report_the_terms)
     (path := tmp_path / "a.csv").write_text("t,gen,clay,v\n1,7,0.5,2.5\n2,8,1,1.5\n3,7,2,3.5\n")
     result = run(path, "--factor", "gen", "--covariate", "clay")
     assert "{'clay': [0.5, 1.0, 2.0], 'gen': ['7', '8', '7']}" in result.stderr
@@ -64,3 +67,39 @@ def test_every_option_that_a_message_advises_exists():
     advised = set(re.findall(r"--[a-z][a-z-]+", sources))
     assert "--date-format" in advised
     assert advised <= {flag for option in _cli.check.params for flag in option.opts}
+
+
+def test_help_imports_no_numerical_code():
+    code = """
+import sys
+from skspatial_spec._cli import cli
+for arguments in (["--help"], ["--version"], *([name, "--help"] for name in cli.commands)):
+    cli(arguments, standalone_mode=False)
+assert "numpy" not in sys.modules
+import pickle, skspatial_spec
+assert pickle.loads(b"cskspatial_spec._lattice.labels\\nlike\\n.").__name__ == "like"
+assert {"diagnose", "models", "__version__"} <= set(dir(skspatial_spec))
+from skspatial_spec import *
+assert diagnose and not hasattr(skspatial_spec, "absent")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0 and "--steps" in done.stdout, done.stderr
+
+
+def test_fill_takes_each_site(tmp_path, wheat):
+    long = pd.DataFrame(wheat[:8, :8]).stack().rename_axis(["row", "col"]).reset_index(name="kg")
+    sites = [long.drop(index=9).assign(site="A"), long.drop(index=[20, 30]).assign(site="B")]
+    pd.concat(sites).to_csv(path := tmp_path / "sites.csv", index=False)
+    flags = ["--each", "site", "-q", "--no-search", "--n-bootstrap", "39", "-o"]
+    result = CliRunner().invoke(_cli.cli, ["fill", str(path), *flags, str(tmp_path / "o.csv.gz")])
+    assert result.exit_code == 0, result.output
+    for site, gaps in (("A", [9]), ("B", [20, 30])):
+        table = pd.read_csv(tmp_path / f"o-{site}.csv.gz")
+        assert set(table.site) == {site} and np.flatnonzero(table.filled).tolist() == gaps
+
+
+def test_a_wrong_suffix_is_refused_before_the_fit(saved, tmp_path):
+    # No model can be fitted to a constant, so any later refusal would say that.
+    for path in saved(np.where(np.eye(6, 7), np.nan, 1.5)).values():
+        result = CliRunner().invoke(_cli.cli, ["fill", str(path), "-o", str(tmp_path / "o.ods")])
+        assert result.exit_code == 1 and "cannot end in .ods" in result.stderr

@@ -289,3 +289,20 @@ def test_a_series_or_a_matrix_in_memory():
     assert_array_equal(read_lattice(pd.DataFrame(FIELD)).data, FIELD)
     assert_array_equal(read_lattice(WIDE.drop(index=5)).data, without(FIELD, 4))
     assert read_lattice(pd.DataFrame(FIELD, LAT, LON)).spacing == pytest.approx((0.1, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [
+        ({"year": range(2001, 2006)}, {"day": range(1, 25)}),
+        ({"year": range(2001, 2006)}, {"doy": range(150, 240)}),
+        ({"year": range(2001, 2006)}, {"week": range(20, 32)}),
+        ({"date": pd.date_range("2001-01-01", periods=9)}, {"hour": range(9, 17)}),
+    ],
+)
+def test_a_short_part_of_each_period_is_a_field(read, outer, inner):
+    frame = pd.DataFrame(outer).merge(pd.DataFrame(inner), how="cross")
+    frame["v"] = np.random.default_rng(0).normal(size=len(frame)).round(3)
+    found = read(frame.to_csv(index=False))
+    assert list(found.data.coords) == [*outer, *inner]
+    assert_array_equal(found.data, frame.v.to_numpy().reshape(-1, len(*inner.values())))

@@ -1,0 +1,64 @@
+"""The command ``check``: a thin layer over ``diagnose``."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .options import FILE, OUTPUT, analysis_options, reading_options
+
+if TYPE_CHECKING:
+    from sklearn.utils import Bunch
+
+_FORMATS = {".json": "json", ".html": "html", ".htm": "html"}
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("file", required=False, type=FILE)
+@reading_options
+@analysis_options
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "html"]),
+    help="By default from the output's ending, else text.",
+)
+@click.option("-o", "--output", type=OUTPUT, help="Write the report here.")
+def check(file: str | None, form: str | None, output: Path | None, **given: Any) -> None:
+    """Rank and test models for FILE. Without one, use the bundled wheat trial.
+
+    FILE is delimited text, a workbook, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid, compressed or
+    not, or - for standard input. The exit status is 0 whether or not a model survives.
+    """
+    from ..io._replacing import write_text
+    from .shared import as_messages, diagnosis, for_each_field
+
+    form = form or _FORMATS.get(output.suffix.lower() if output else "", "text")
+    by_level: dict[str | None, Any] = {}
+
+    def report_on(found: "Bunch", target: Path | None, level: str | None) -> None:
+        report = diagnosis(found, given)
+        if form == "json":
+            text = _json(report.to_dict())
+        else:
+            text = report.to_html() if form == "html" else str(report)
+        if target is not None:
+            write_text(target, text + "\n")
+        elif level is not None and form == "json":
+            by_level[level] = report.to_dict()
+        else:
+            click.echo(text + "\n" * (level is not None))
+
+    with as_messages():
+        if file and given["each"] and output is None and form == "html":
+            raise ValueError("--each writes a page for each field, so give --output.")
+        failures = for_each_field(file, output, given, report_on)
+        if given["each"] and output is None and form == "json":
+            click.echo(_json(by_level))
+        if failures:
+            raise ValueError(failures)
+
+
+def _json(content: object) -> str:
+    return json.dumps(content, indent=2, allow_nan=False)

@@ -1,0 +1,107 @@
+"""The flags that the commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: list[str]) -> dict[str, str]:
+    pairs = {name.strip(): value for name, _, value in (item.partition("=") for item in given)}
+    if len(pairs) < len(given) or not all("=" in item for item in given):
+        raise click.BadParameter("Give NAME=VALUE, once for each name.")
+    return pairs
+
+
+#: The arguments of ``read_lattice``: the flag of each, its help, and its other settings.
+READING: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "coords": ("--coords", "The coordinates, in axis order, such as row,col.", {}),
+    "value": ("--value", "The column, variable, array or band to analyse, by name or number.", {}),
+    "covariates": ("--covariate", "A column to regress on. Repeatable.", {"multiple": True}),
+    "factors": (
+        "--factor",
+        "A column of levels, such as varieties. Repeatable.",
+        {"multiple": True},
+    ),
+    "select": (
+        "--select",
+        "Keep only these rows or slices, such as site=A. Repeatable.",
+        {"multiple": True, "callback": _pairs, "metavar": "NAME=VALUE"},
+    ),
+    "layout": (
+        "--layout",
+        "Long has a row for each cell; wide is the matrix itself.",
+        {"type": click.Choice(["auto", "long", "wide"]), "default": "auto"},
+    ),
+    "sheet": ("--sheet", "A workbook's sheet, by name or number.", {}),
+    "delimiter": ("--delimiter", "One character, or 'tab'.", {}),
+    "decimal": ("--decimal", "The decimal mark.", {"type": click.Choice([".", ","])}),
+    "encoding": ("--encoding", "Such as cp1250.", {}),
+    "date_format": ("--date-format", "Such as %d/%m/%Y.", {}),
+    "missing": (
+        "--missing",
+        "A further code for a missing cell, such as -999.",
+        {"multiple": True},
+    ),
+    "not_missing": (
+        "--not-missing",
+        "A value that looks like such a code, but was measured.",
+        {"multiple": True},
+    ),
+    "spacing": (
+        "--spacing",
+        "A coordinate's step, where the file does not show it, such as x=2.5 or time=6h.",
+        {"multiple": True, "callback": _pairs, "metavar": "NAME=STEP"},
+    ),
+    "max_cells": ("--max-cells", "The largest grid to build.", {"type": click.IntRange(1)}),
+}
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    each = "Take each of its values in turn, such as each site."
+    command = click.option("--each", metavar="COLUMN", help=each)(command)
+    for name, (flag, text, settings) in reversed(READING.items()):
+        command = click.option(flag, name, help=text, **settings)(command)
+    return command
+
+
+def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option(
+            "--degree",
+            type=click.IntRange(0),
+            help="The trend's degree: by default 1 for a series, else 2.",
+        ),
+        click.option("--row-effects", is_flag=True, help="Remove a level for each row."),
+        click.option("--col-effects", is_flag=True, help="Remove a level for each column."),
+        click.option(
+            "--seasonal", type=float, multiple=True, help="Remove this period along the last axis."
+        ),
+        click.option("--alpha", type=float, default=0.05, help="The level of the tests."),
+        click.option("--n-bootstrap", type=click.IntRange(1), default=499),
+        click.option("--n-jobs", type=int, default=1, help="Workers; -1 is all cores."),
+        click.option("--seed", type=click.IntRange(0), default=0),
+        click.option(
+            "--method",
+            type=click.Choice(["auto", "likelihood", "whittle"]),
+            default="auto",
+            help="How the candidates are fitted.",
+        ),
+        click.option(
+            "--no-search", is_flag=True, help="Keep to the default models and the trend as given."
+        ),
+        click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def reading_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for ``read_lattice``, from among a command's."""
+    options = {name: given[name] for name in READING}
+    return options | {"coords": given["coords"].split(",") if given["coords"] else None}

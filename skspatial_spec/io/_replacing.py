@@ -1,0 +1,113 @@
+"""Writing files so that a failure or an interruption leaves the old ones as they were."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+COMPRESSORS: dict[str, Callable[[Path, str], Any]] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
+
+
+@dataclass
+class Draft:
+    #: Where to write. Files that go with this one are written in the same folder.
+    path: Path
+    #: The files that they all became, once the block has ended.
+    written: list[Path] = field(default_factory=list)
+
+
+def uncompressed(path: Path) -> Path:
+    """The name without any ending that asks for compression."""
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSORS else path
+
+
+def check_target(path: Path, source: Path | None = None) -> None:
+    """Refuse an output that has no folder, is a folder, or is the input."""
+    if not path.parent.is_dir():
+        raise ValueError(f"The folder {path.parent} does not exist.")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Choose another name.")
+    if source and source.exists() and path.exists() and path.samefile(source):
+        raise ValueError(f"The output {path} would overwrite the input. Choose another name.")
+
+
+@contextmanager
+def replacing(path: Path, source: Path | None = None) -> Iterator[Draft]:
+    """Write ``path`` by way of a draft, which takes its place only if the block ends well.
+
+    The ending .gz, .bz2 or .xz compresses. ``source`` is never overwritten. A failure of the disk
+    becomes an ``OSError`` of one line.
+    """
+    check_target(path, source)
+    plain = uncompressed(path).name
+    ending = path.name.removeprefix(plain)
+    # A rename is atomic only within one file system.
+    home = None if _is_stream(path) else path.resolve().parent
+    try:
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=home) as folder:
+            draft = Draft(Path(folder, plain))
+            yield draft
+            moves = {}
+            for file in sorted(Path(folder).iterdir(), key=lambda f: (f != draft.path, f.name)):
+                target = path.with_name(file.name + ending)
+                check_target(target, source)
+                moves[target] = _finished(file, ending)
+            # The main file comes last, so that whoever finds it new finds the others new too.
+            for target, file in reversed(moves.items()):
+                _move(file, target)
+            draft.written += moves
+    except OSError as error:
+        cause = str(error.strerror or error).replace("\n", " ").rstrip(".")
+        kept = " The old file is unchanged." if path.is_file() else ""
+        raise OSError(f"{path} could not be written ({cause}).{kept}") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.path.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def through_memory(path: Path) -> Iterator[io.BytesIO]:
+    """A stream for a library that does not report, or tidy up after, a write that fails."""
+    stream = io.BytesIO()
+    yield stream
+    path.write_bytes(stream.getbuffer())
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether the path is a pipe or a device, which can be written to but not replaced."""
+    return (path.exists() and not path.is_file()) or path.parent in (Path("/dev"), Path("/dev/fd"))
+
+
+def _finished(file: Path, ending: str) -> Path:
+    """Compress the file, and wait for the disk, which may only now say that it is full."""
+    if ending:
+        plain, file = file, file.with_name(file.name + ending)
+        with plain.open("rb") as stream, COMPRESSORS[ending.lower()](file, "wb") as packed:
+            shutil.copyfileobj(stream, packed)
+    with file.open("rb+") as written:
+        os.fsync(written.fileno())
+    return file
+
+
+def _move(file: Path, target: Path) -> None:
+    if _is_stream(target):
+        with file.open("rb") as stream, target.open("wb") as sink:
+            shutil.copyfileobj(stream, sink)
+        return
+    if target.exists():
+        shutil.copymode(target, file)
+    file.replace(target.resolve())
