@@ -38,7 +38,6 @@ def fill(file: str, output: Path, **given: Any) -> None:
 
 def _fill(found: "Bunch", output: Path, given: dict[str, Any]) -> None:
     from .._checks import noting
-    from .._diagnosis.wording import cautions
     from .._field.field import as_field
     from .._summary import render
     from ..io._write import check_output, write_lattice
@@ -72,7 +71,7 @@ def _fill(found: "Bunch", output: Path, given: dict[str, Any]) -> None:
         )
     click.echo(
         render(
-            *cautions(report._content),
+            *report.cautions(),
             *warned,
             f"{count} {'cell was' if count == 1 else 'cells were'} predicted by "
             f"{result.model}, and written to {' and '.join(map(str, written))}.{left}",

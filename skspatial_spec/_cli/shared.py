@@ -105,5 +105,5 @@ def diagnosis(found: Bunch, given: dict[str, Any]) -> Diagnosis:
         method=given["method"],
         search=not given["no_search"],
     )
-    report._content["notes"] += found.notes
+    report.add_notes(found.notes)
     return report

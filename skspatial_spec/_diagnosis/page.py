@@ -6,8 +6,9 @@ from html import escape
 
 from .._summary import render
 from ..plotting._display import BLUE, RED
+from .findings.base import Content
 from .pictures import Picture
-from .wording import Content, best_model, details, opening
+from .wording import details, opening
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -50,8 +51,8 @@ img {{ width: 100%; }}
 
 def page(content: Content, shown: list[Picture]) -> str:
     return _PAGE.format(
-        title=escape(f"Diagnosis of {content['name']}"),
-        colour=BLUE if best_model(content)["verdict"] == "survives" else RED,
+        title=escape(f"Diagnosis of {content.name}"),
+        colour=BLUE if content.survivors else RED,
         opening=render(*opening(content)).to_html(),
         figures="\n".join(map(_figure, shown)),
         details=render(*details(content)).to_html(),

@@ -1,6 +1,8 @@
 """The result of ``diagnose``."""
 
 import copy
+from collections.abc import Iterable
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, Self
 
@@ -10,12 +12,15 @@ from sklearn.utils import Bunch
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
 from .._field.continuing import warn_if_backwards
-from .._summary import render
+from .._summary import Block, Summary, render
 from ..plotting._display import literal, new_figure
+from .content import read
 from .filling import hold_out, predict
+from .findings import FINDINGS
+from .findings.base import Content
 from .page import page
 from .pictures import Fitted, Picture, pictures
-from .wording import best_model, details, opening
+from .wording import cautions, details, opening
 
 FORMAT_VERSION = 2
 
@@ -24,13 +29,18 @@ class Diagnosis:
     """The report of :func:`diagnose`. ``str`` gives it as text, and notebooks show it as HTML."""
 
     def __init__(self, content: dict[str, Any], fitted: Fitted | None = None):
+        # Only the dict is kept, so that pickles do not depend on the findings' classes.
         self._content = content
         self._fitted = fitted
+
+    def _read(self) -> Content:
+        findings = [read(kind, self._content) for kind in FINDINGS]
+        return replace(read(Content, self._content), findings=findings)
 
     @property
     def survivors(self) -> list[str]:
         """The names of the models that passed the tests, best first."""
-        return [row["name"] for row in self._content["models"] if row["verdict"] == "survives"]
+        return [row.name for row in self._read().survivors]
 
     @property
     def estimators(self) -> dict[str, BaseModelEstimator]:
@@ -40,7 +50,7 @@ class Diagnosis:
     @property
     def best(self) -> str:
         """The name of the best model that survives or, failing that, of the least bad."""
-        return str(best_model(self._content)["name"])
+        return self._read().best.name
 
     def fill(self, steps: int = 0) -> Bunch:
         """Predict the gaps, and so many steps beyond the end of the last axis.
@@ -75,6 +85,14 @@ class Diagnosis:
             hold_out=scores,
         )
 
+    def add_notes(self, notes: Iterable[str]) -> None:
+        """Add to the report's notes, such as how its file was read."""
+        self._content["notes"] += notes
+
+    def cautions(self) -> list[Block]:
+        """The paragraphs that someone who wants only the predictions should still read."""
+        return cautions(self._read())
+
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain values for JSON, with a ``format_version``."""
         return copy.deepcopy(self._content)
@@ -93,10 +111,14 @@ class Diagnosis:
     def to_html(self) -> str:
         """Return a self-contained page, with the pictures if matplotlib is installed."""
         drawn = self._fitted is not None and find_spec("matplotlib")
-        return page(self._content, self._pictures() if drawn else [])
+        return page(self._read(), self._pictures() if drawn else [])
 
     def _pictures(self) -> list[Picture]:
-        return pictures(self._require_fitted(), self.best, self._content.get("outliers", []))
+        fitted, content = self._require_fitted(), self._read()
+        shown = pictures(fitted, content.best.name)
+        for finding in content.findings:
+            shown = finding.draw(shown, fitted)
+        return shown
 
     def plot(self, figure: Any = None) -> Any:
         """Draw the data and the checks of the best model, and return the matplotlib figure."""
@@ -105,7 +127,7 @@ class Diagnosis:
         for k, picture in enumerate(shown):
             picture.draw(figure.add_subplot(2, 4, k + 1))
         verdict = "survives" if self.survivors else "fails"
-        figure.suptitle(literal(f"{self._content['name']}: {self.best} {verdict}"))
+        figure.suptitle(literal(f"{self._read().name}: {self.best} {verdict}"))
         return figure
 
     def _require_fitted(self) -> Fitted:
@@ -115,11 +137,15 @@ class Diagnosis:
             )
         return self._fitted
 
+    def _summary(self) -> Summary:
+        content = self._read()
+        return render(*opening(content), *details(content))
+
     def __str__(self) -> str:
-        return str.__str__(render(*opening(self._content), *details(self._content)))
+        return str.__str__(self._summary())
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return render(*opening(self._content), *details(self._content)).to_html()
+        return self._summary().to_html()

@@ -1,11 +1,11 @@
 """From a field to its diagnosis."""
 
+import json
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
-from sklearn.base import clone
 
 from .._checks import check_choice, check_level, make_generator, noting
 from .._estimators.likelihood import LikelihoodEstimator
@@ -13,23 +13,20 @@ from .._field.covariates import named_columns, read_exog
 from .._field.field import as_field
 from .._field.labels import Labelled, axis_labels, check_labels
 from .._resampling.engine import check_draws, check_n_jobs
-from .._spec_tests.unit_root import UnitRootTest
 from .._summary import one_line
-from .._trend.terms import TrendTerms
 from .._typing import Array, Seed
 from .._version import __version__
 from ..models import SpectralModel
 from ..preprocessing import OLSDetrender
-from .candidates import Search, default_models, is_futile, read_models
-from .examination import examine
-from .findings import find_season
+from .candidates import default_models, read_models
+from .candidates.series import is_futile
+from .content import Overview, RankedModel, read
+from .findings import FINDINGS
+from .findings.base import Study, best_posterior
 from .pictures import Fitted
+from .plan import Plan
 from .ranking import Ranking
 from .report import FORMAT_VERSION, Diagnosis
-from .ways import choose_way
-
-#: A whole period up to this gets a level for each season, and a longer one a few harmonics.
-_MOST_SEASONS, _HARMONICS = 24, 4
 
 
 def diagnose(
@@ -111,101 +108,75 @@ def diagnose(
     with noting(notes):
         check_labels(X)
         exog = read_exog(exog, X)
-        way = choose_way(method, X, field, detrender, exog)
+        plan = Plan(
+            X, field, labels, method, detrender, exog, candidates, models is not None, search
+        )
+        way = plan.way()
         # Refuse an exact trend once, and not for each model.
         way.residuals.standardised()
-    ranking = Ranking(way, alpha, options, verbose, notes=notes)
-
-    content: dict[str, Any] = dict.fromkeys(
-        ["season", "normality", "cycle", "stationarity", "transformation", "without_outliers"]
-    )
-    with ranking.guarded("No season was sought."):
-        given = detrender.seasonal if isinstance(detrender, TrendTerms) else None
-        content["season"] = season = find_season(way.residuals, labels, given)
-        if season and search and isinstance(detrender, TrendTerms) and detrender.seasonal is None:
-            few = season["period"] <= _MOST_SEASONS and season["period"].is_integer()
-            terms = clone(detrender).set_params(
-                seasonal=season["period"], n_harmonics=None if few else _HARMONICS
-            )
-            ranking.way, detrender = choose_way(method, X, field, terms, exog), terms
-            season["added"] = True
-    for label, model in candidates.items():
-        if models is not None or not is_futile(model, ranking):
-            ranking.enter(ranking.fit(label, model))
-    if not ranking.candidates:
-        raise ValueError(" ".join(["No candidate could be fitted.", *notes]))
-    ranking.test_leaders()
-    if field.ndim == 1:
-        content |= _unit_root(ranking, detrender, exog)
-    axes = [label for label, _ in labels]
-    content["tried"] = []
-    if search:
-        with ranking.guarded("The search was cut short."):
-            finder = Search(ranking, axes, content.get("unit_root", False), _full_period(detrender))
-            content["tried"] = finder.run()
-
-    fitted = Fitted(
-        field.values.copy(),
-        Labelled(ranking.way.residuals.values.reshape(field.full_shape).copy(), labels),
-        labels,
-        {},
-        {},
-        None,
-    )
-    content |= examine(
-        ranking, fitted, partial(choose_way, ranking.way.name, detrender=detrender, exog=exog)
-    )
-    fitted.estimators = {c.name: c.estimator for c in ranking.candidates}
-    for estimator in fitted.estimators.values():
-        if isinstance(estimator, LikelihoodEstimator):
-            estimator._label(X)
-    fitted.tests = {c.name: c.portmanteau for c in ranking.candidates if c.portmanteau}
-    fitted.detrender, fitted.exog = detrender, exog
+    fitted = Fitted(field.values.copy(), Labelled(field.values, labels), labels, {}, {}, None)
+    study = Study(plan, Ranking(way, alpha, options, verbose, notes=notes), fitted, [])
+    for kind in FINDINGS:
+        if kind.before_ranking:
+            study.seek(kind)
+    _rank(study.plan, study.ranking)
+    for kind in FINDINGS:
+        if not kind.before_ranking:
+            study.seek(kind)
+    _keep_fits(study)
     # A DataFrame has no name of its own, but may have a column that is called so.
     if name is None and not hasattr(X, "columns"):
         name = getattr(X, "name", None)
-    header = {
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
-        "name": "the data" if name is None else str(name),
-        "shape": list(field.shape),
-        "axes": axes,
-        "n_missing": field.values.size - field.n_observed,
-        "detrender": None if detrender is None else one_line(detrender),
-        "trend": detrender._in_words() if isinstance(detrender, TrendTerms) else None,
-        "covariates": list(named_columns(exog, field)),
-        "method": ranking.way.name,
-        "alpha": alpha,
-        "n_bootstrap": int(n_bootstrap),
-        "models": [candidate.to_dict(alpha) for candidate in ranking.candidates],
-    }
-    return Diagnosis(header | content | {"notes": list(dict.fromkeys(notes))}, fitted)
+    content = asdict(_overview(study, "the data" if name is None else str(name)))
+    for finding in study.findings:
+        content |= finding.to_dict()
+    # Tuples become lists, as in a report that was stored.
+    return Diagnosis(json.loads(json.dumps(content)), fitted)
+
+
+def _rank(plan: Plan, ranking: Ranking) -> None:
+    for name, model in plan.candidates.items():
+        if plan.own_models or not is_futile(model, ranking):
+            ranking.enter(ranking.fit(name, model))
+    if not ranking.candidates:
+        raise ValueError(" ".join(["No candidate could be fitted.", *ranking.notes]))
+    ranking.test_leaders()
+
+
+def _keep_fits(study: Study) -> None:
+    """Give the report what its pictures and predictions need."""
+    plan, ranking, fitted = study.plan, study.ranking, study.fitted
+    posterior = best_posterior(ranking)
+    residuals = ranking.way.residuals if posterior is None else posterior.detrended()
+    fitted.residuals = Labelled(residuals.values.reshape(plan.field.full_shape).copy(), plan.labels)
+    fitted.estimators = {c.name: c.estimator for c in ranking.candidates}
+    for estimator in fitted.estimators.values():
+        if isinstance(estimator, LikelihoodEstimator):
+            estimator._label(plan.X)
+    fitted.tests = {c.name: c.portmanteau for c in ranking.candidates if c.portmanteau}
+    fitted.detrender, fitted.exog = plan.detrender, plan.exog
+
+
+def _overview(study: Study, name: str) -> Overview:
+    plan, ranking = study.plan, study.ranking
+    return Overview(
+        format_version=FORMAT_VERSION,
+        package_version=__version__,
+        name=name,
+        shape=list(plan.field.shape),
+        axes=[axis for axis, _ in plan.labels],
+        n_missing=int(plan.field.values.size - plan.field.n_observed),
+        detrender=None if plan.detrender is None else one_line(plan.detrender),
+        trend=plan.terms._in_words() if plan.terms else None,
+        covariates=list(named_columns(plan.exog, plan.field)),
+        method=ranking.way.name,
+        alpha=ranking.alpha,
+        n_bootstrap=int(ranking.options["n_bootstrap"]),
+        models=[read(RankedModel, c.to_dict(ranking.alpha)) for c in ranking.candidates],
+        notes=list(dict.fromkeys(ranking.notes)),
+    )
 
 
 def _renamed(name: str, at: Array) -> tuple[str, Array]:
     """Dates that were joined from years and months keep the first column's name."""
     return "date" if name.lower() == "year" and at.dtype.kind == "M" else name, at
-
-
-def _full_period(detrender: object) -> float | None:
-    """The period for which the trend has a level in every season."""
-    if (
-        isinstance(detrender, TrendTerms)
-        and detrender.seasonal is not None
-        and detrender.n_harmonics is None
-    ):
-        return float(np.max(detrender.seasonal))
-    return None
-
-
-def _unit_root(ranking: Ranking, detrender: object, exog: object) -> dict[str, Any]:
-    ranking.say("Testing for a unit root")
-    with ranking.guarded("No unit root was tested for.", []):
-        terms = (
-            detrender
-            if isinstance(detrender, TrendTerms)
-            else TrendTerms(int(detrender is not None))
-        )
-        test = UnitRootTest(detrender=terms, **ranking.options).fit(ranking.way.given, exog=exog)
-        return {"unit_root": test.pvalue_ > ranking.alpha, "unit_root_pvalue": test.pvalue_}
-    return {"unit_root": True, "unit_root_pvalue": None}

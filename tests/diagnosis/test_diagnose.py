@@ -75,6 +75,14 @@ def test_a_stored_report_of_format_1_opens():
     )
 
 
+def test_a_stored_report_of_format_2_reads_as_it_did():
+    stored = Path(__file__).with_name("report_format_2.json")
+    content = json.loads(stored.read_text())
+    report = Diagnosis.from_dict(content)
+    assert report.to_dict() == content
+    assert f"{report}\n" == stored.with_suffix(".txt").read_text()
+
+
 def test_too_few_replicates_are_refused(wheat):
     with pytest.raises(ValueError, match="at least 39"):
         diagnose(wheat, n_bootstrap=19)

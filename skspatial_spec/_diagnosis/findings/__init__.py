@@ -1,0 +1,25 @@
+"""The findings of a diagnosis. Each is made, worded and drawn in its own file."""
+
+from .base import Finding
+from .cycle import Cyclicity
+from .means import AdjustedMeans
+from .normality import Normality
+from .outliers import Outliers
+from .search import Search
+from .season import Seasonality
+from .stationarity import Stationarity
+from .transformation import Transformation
+from .unit_root import UnitRoot
+
+#: In the order in which they are sought. One may use those above it.
+FINDINGS: tuple[type[Finding], ...] = (
+    Seasonality,
+    UnitRoot,
+    Search,
+    Outliers,
+    Normality,
+    Stationarity,
+    Transformation,
+    AdjustedMeans,
+    Cyclicity,
+)

@@ -1,0 +1,115 @@
+"""What a finding is, what it is found from, and the report that holds the findings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from enum import IntEnum, auto
+from typing import ClassVar, Self, TypeVar
+
+import numpy as np
+
+from ..._precision.posterior import Posterior
+from ..._summary import Block
+from ..._typing import Array
+from ..content import Overview
+from ..pictures import Fitted, Picture
+from ..plan import Plan
+from ..ranking import Ranking
+from ..ways import ExactWay
+
+FindingT = TypeVar("FindingT", bound="Finding")
+
+
+class Section(IntEnum):
+    """Where a finding's words go. Those before SEARCH stand under "What the data show"."""
+
+    OUTLIERS = auto()
+    TIME = auto()
+    STATIONARITY = auto()
+    DISTRIBUTION = auto()
+    SEARCH = auto()
+    TABLES = auto()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Its fields are keys of the report's dict, and their defaults say that nothing was found."""
+
+    section: ClassVar[Section]
+    #: The note if ``find`` raises.
+    failure: ClassVar[str]
+    #: Whether it is sought before any candidate is fitted, and so may call ``Study.replan``.
+    before_ranking: ClassVar[bool] = False
+
+    @classmethod
+    def find(cls, study: "Study") -> Self | None:
+        """None leaves its keys out of the dict."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, object]:
+        return asdict(self)
+
+    def words(self, content: "Content") -> Iterator[Block]:
+        raise NotImplementedError
+
+    def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
+        """These pictures, of which the first is the data, with the finding's own."""
+        return shown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Content(Overview):
+    findings: Sequence[Finding] = ()
+
+    def get(self, kind: type[FindingT]) -> FindingT:
+        return _one_of(kind, self.findings)
+
+
+@dataclass
+class Study:
+    """A diagnosis under way."""
+
+    plan: Plan
+    ranking: Ranking
+    fitted: Fitted
+    findings: list[Finding]
+    #: The leading candidates, ranked again without the outliers.
+    cleaned: Ranking | None = None
+
+    def get(self, kind: type[FindingT]) -> FindingT:
+        return _one_of(kind, self.findings)
+
+    def replan(self, **changes: object) -> None:
+        """Change fields of the plan, such as ``detrender`` or ``candidates``."""
+        plan = replace(self.plan, **changes)  # type: ignore[arg-type]
+        self.plan, self.ranking.way = plan, plan.way()
+
+    def seek(self, kind: type[Finding]) -> None:
+        found: Finding | None = kind()
+        with self.ranking.guarded(kind.failure):
+            found = kind.find(self)
+        if found is not None:
+            self.findings.append(found)
+
+
+def _one_of(kind: type[FindingT], findings: Sequence[Finding]) -> FindingT:
+    return next((found for found in findings if isinstance(found, kind)), kind())
+
+
+def best_posterior(ranking: Ranking) -> Posterior | None:
+    """The best model given the data, if it was fitted by the likelihood."""
+    way = ranking.way
+    return way.posterior(ranking.best.estimator) if isinstance(way, ExactWay) else None
+
+
+def format_label(label: Array | np.generic) -> str:
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto"))
+    return f"{label:.7g}" if isinstance(label, float | np.floating) else str(label)
+
+
+def format_pvalue(pvalue: float) -> str:
+    return "p < 1e-12" if pvalue < 1e-12 else f"p = {pvalue:.3g}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{'; '.join(items[:-1])}; and {items[-1]}"

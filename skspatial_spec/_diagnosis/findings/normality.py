@@ -1,0 +1,47 @@
+"""Whether the innovations of the best model are Gaussian."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from ..._checks import noting
+from ..._spec_tests.marginal import MarginalTest
+from ...plotting import QQDisplay
+from ..pictures import Fitted, Picture
+from .base import Content, Finding, Section, Study, format_pvalue
+
+
+@dataclass(frozen=True)
+class Outcome:
+    pvalue: float
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Normality(Finding):
+    normality: Outcome | None = None
+
+    section, failure = Section.DISTRIBUTION, "The residuals were not examined."
+
+    @classmethod
+    def find(cls, study: Study) -> Self:
+        if (innovations := study.fitted.innovations) is None:
+            return cls()
+        warned: list[str] = []
+        with noting(warned):
+            study.fitted.marginal = test = MarginalTest(**study.ranking.options).fit(innovations)
+        return cls(Outcome(test.pvalue_, warned))
+
+    def words(self, content: Content) -> Iterator[str]:
+        if found := self.normality:
+            what = "values" if content.format_version == 1 else "whitened residuals"
+            verb = "do not look" if found.pvalue <= content.alpha else "are consistent with being"
+            verdict = f"The {what} {verb} Gaussian ({format_pvalue(found.pvalue)})."
+            yield " ".join([verdict, *found.warnings])
+
+    def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
+        if (test := fitted.marginal) is None:
+            return shown
+        values = fitted.residuals if fitted.innovations is None else fitted.innovations
+        caption = "The residuals against a normal law. They should stay within the band."
+        return [*shown, Picture(caption, lambda ax: QQDisplay.from_estimator(test, values, ax=ax))]

@@ -1,0 +1,78 @@
+"""A bounded search among the further models that the data point to."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ..._summary import one_line
+from ..candidates import field, series
+from ..ranking import LARGE, TEST_ALL_CELLS
+from .base import Content, Finding, Section, Study, listed
+from .unit_root import UnitRoot
+
+#: The search fits at most so many models, in so many rounds: on small, middling and large lattices.
+_MOST_FITS, _ROUNDS = (14, 6, 4), (3, 2, 1)
+#: A model that the search adds must beat one that survives by this much in BIC, which is "strong"
+#: evidence on Kass and Raftery's scale.
+_DECISIVE = 6.0
+#: With fewer cells for each coefficient, BIC's penalty is too small to stop overfitting.
+_CELLS_PER_COEFFICIENT = 10
+
+
+@dataclass(frozen=True)
+class Attempt:
+    feature: str
+    name: str
+    gain: float | None
+
+
+@dataclass(frozen=True)
+class Search(Finding):
+    """Extends the ranking. Some features are tried on any sign of them, and all if nothing fits."""
+
+    tried: Sequence[Attempt] = ()
+
+    section, failure = Section.SEARCH, "The search was cut short."
+
+    @classmethod
+    def find(cls, study: Study) -> Self:
+        plan, ranking, cells = study.plan, study.ranking, study.plan.field.n_observed
+        size = (cells > TEST_ALL_CELLS) + (cells > LARGE)
+        tried: list[Attempt] = []
+        seen = {one_line(candidate.model) for candidate in ranking.candidates}
+        for _ in range(_ROUNDS[size] if plan.search else 0):
+            leader, survivor = ranking.candidates[0], ranking.survivor if ranking.settled else None
+            bar = leader.bic if survivor is None else survivor.bic - _DECISIVE
+            proposals = (
+                series.proposals(ranking, plan.terms, study.get(UnitRoot).unit_root)
+                if plan.field.ndim == 1
+                else field.proposals(ranking, [name for name, _ in plan.labels])
+            )
+            for feature, name, model in proposals:
+                too_big = _CELLS_PER_COEFFICIENT * model.bind(plan.field.ndim).n_estimated > cells
+                if one_line(model) in seen or len(tried) == _MOST_FITS[size] or too_big:
+                    continue
+                seen.add(one_line(model))
+                found = ranking.fit(name, model, added=True)
+                tried.append(Attempt(feature, name, leader.bic - found.bic if found else None))
+                # An integrated model is kept in view, since a unit root cannot be ruled out.
+                limit = leader.bic + _DECISIVE if feature == "differences" else bar
+                if found and found.bic < limit:
+                    ranking.enter(found)
+            ranking.test_leaders()
+            if ranking.candidates[0] is leader or ranking.settled:
+                break
+        return cls(tried)
+
+    def words(self, content: Content) -> Iterator[str]:
+        features = dict.fromkeys(row.feature for row in self.tried)
+        if outcomes := [f"{feature} ({self._outcome(feature)})" for feature in features]:
+            added = any(row.added for row in content.models)
+            marks = " The models that it added are marked (+)." * added
+            yield f"Beyond the default models, the search tried {listed(outcomes)}.{marks}"
+
+    def _outcome(self, feature: str) -> str:
+        gains = [row.gain for row in self.tried if row.feature == feature and row.gain is not None]
+        if not gains:
+            return "not fitted"
+        return f"better by {max(gains):.0f} in BIC" if max(gains) >= 1 else "no better"

@@ -1,0 +1,32 @@
+"""What a diagnosis is to fit. Findings may revise it before the candidates are ranked."""
+
+from dataclasses import dataclass
+
+from .._field.field import Field
+from .._trend.terms import TrendTerms
+from .._typing import Array
+from ..models import SpectralModel
+from .ways import Way, choose_way
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: The data as the user gave them, and as a field with the name and labels of each axis.
+    X: object
+    field: Field
+    labels: list[tuple[str, Array]]
+    method: str
+    detrender: object
+    exog: object
+    candidates: dict[str, SpectralModel]
+    #: Whether the user named the candidates, and whether terms and models may be added.
+    own_models: bool
+    search: bool
+
+    @property
+    def terms(self) -> TrendTerms | None:
+        """The detrender, if its terms are known."""
+        return self.detrender if isinstance(self.detrender, TrendTerms) else None
+
+    def way(self) -> Way:
+        return choose_way(self.method, self.X, self.field, self.detrender, self.exog)
