@@ -27,6 +27,8 @@ _FAR = 25
 _NEGLIGIBLE = 1e-3
 #: On a longer series, Whittle's search finds the exact likelihood's best optimum.
 _SHORT_SERIES = 700
+#: Over a step of this length in a correlation, or share of a range, the deviance is quadratic.
+_SHORT_STEP = 0.01
 
 
 class LikelihoodRegion(Region):
@@ -113,6 +115,13 @@ class Optimum:
 Progress = Callable[[str], None]
 
 
+def deviance_at(solver: Solver, problem: Problem, theta: Array) -> float:
+    try:
+        return solver.derivatives(theta, problem).deviance
+    except SingularCovariance:
+        return math.inf
+
+
 def descend(
     solver: Solver,
     problem: Problem,
@@ -125,7 +134,7 @@ def descend(
     """Follow one start to its optimum. Another ``family`` may hold more coefficients fixed."""
     region, dof = LikelihoodRegion(family or solver.family, solver.observed.shape), problem.dof
     moving = np.flatnonzero(np.isin(solver.family.free, region.free))
-    best: list[Derivatives] = []
+    best: list[tuple[Derivatives, Array]] = []
 
     def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         try:
@@ -134,8 +143,8 @@ def descend(
             if not best:
                 raise
             return np.array([np.inf]), np.zeros((1, len(moving))), np.eye(len(moving))[None]
-        if not best or derivatives.deviance < best[0].deviance:
-            best[:] = [derivatives]
+        if not best or derivatives.deviance < best[0][0].deviance:
+            best[:] = [(derivatives, theta[0].copy())]
         if say:
             say(f"{solver.name} solver at {np.array2string(theta[0], precision=4)}")
         stretch = region.stretch(theta[0])
@@ -148,7 +157,15 @@ def descend(
 
     tolerance = 2 * (last_step or solver.last_step) ** 2 / dof
     found = minimise(objective, start[None], region, max_iter, tolerance)
-    return Optimum(found.theta[0], best[0], bool(found.converged[0]), int(found.n_iter[0]))
+    (derivatives, evaluated), theta = best[0], found.theta[0]
+    # The last step is not evaluated. Where the likelihood is flat it promises nothing, yet may be
+    # of any length, so a long one is checked.
+    if (
+        np.abs((theta - evaluated)[region.free] / region.stretch(theta)).max(initial=0)
+        > _SHORT_STEP
+    ):
+        theta = theta if deviance_at(solver, problem, theta) <= derivatives.deviance else evaluated
+    return Optimum(theta, derivatives, bool(found.converged[0]), int(found.n_iter[0]))
 
 
 def maximise(
@@ -157,7 +174,7 @@ def maximise(
     """Find the best optimum. Also return, by position, the variance of each pole scanned for."""
     problem = regression.problem
     pilot, rough = solver.pilot(problem) if len(solver.family.free) else (solver, problem)
-    starts, poles = _starts(solver, problem, partial(_deviances, pilot, rough))
+    starts, poles = _starts(solver, problem, partial(deviance_at, pilot, rough))
     if len(starts) > 1 or pilot is not solver:
         ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
@@ -199,7 +216,7 @@ def _explore(
 
 
 def _starts(
-    solver: Solver, problem: Problem, deviances: Callable[[Array], Array]
+    solver: Solver, problem: Problem, deviance: Callable[[Array], float]
 ) -> tuple[Array, dict[int, float]]:
     """Whittle's estimate, where that is cheap, and then some of the model's own starts."""
     family, observed = solver.family, solver.observed
@@ -235,16 +252,10 @@ def _starts(
     several = family.multimodal or region.closed.any() or family.costly
     most = 1 if not several else 2 if solver.n_observed > SKETCH_CELLS else 6
     if len(ranked) > most:
-        ranked = ranked[np.argsort(deviances(ranked[:16]), kind="stable")[:most]]
+        ranked = ranked[
+            np.argsort([deviance(start) for start in ranked[:16]], kind="stable")[:most]
+        ]
     return ranked, poles
-
-
-def _deviances(solver: Solver, problem: Problem, starts: Array) -> Array:
-    values = np.full(len(starts), np.inf)
-    for k, start in enumerate(starts):
-        with contextlib.suppress(SingularCovariance):
-            values[k] = solver.derivatives(start, problem).deviance
-    return values
 
 
 def _correlations(values: Array, observed: Array) -> Array:
