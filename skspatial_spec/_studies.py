@@ -17,7 +17,6 @@ from ._field.field import Field, as_field
 from ._pipelines import flat_steps
 from ._resampling.engine import Task, bootstrap_pvalue, check_draws, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
-from ._spec_tests.runner import run_test
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
 from .models._base import check_shape
@@ -100,8 +99,8 @@ class _Replications:
             total = self.n_draws or total
             return np.vstack([task(rng, min(size, total - k)) for k in range(0, total, size)])
 
-        rows, cases = [], test._cases(fields, exog)
-        for result in run_test(cases, test._procedure, test._calibration(draw), study=True):
+        rows = []
+        for result in test.run(test.cases(fields, exog), draw, study=True):
             x = result.statistic
             if result.replicates is not None:
                 null = np.where(np.isfinite(result.replicates), result.replicates, np.inf)[:, 0]

@@ -16,17 +16,17 @@ Examples
 """
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
-from ._checks import check_integer
-from ._estimators.criteria import Basis, Criterion
+from ._checks import check_integer, noting
 from ._field.field import as_field
+from ._fitted.criteria import Basis, Criterion
 from ._pipelines import flat_steps, passed_through, thawed
 from ._spec_tests.base import BaseSpecTest
 from ._spec_tests.comparison import likelihood_ratio_test
@@ -36,6 +36,7 @@ from ._typing import Array
 __all__ = [
     "LatticeSplit",
     "WholeField",
+    "check_comparable",
     "likelihood_ratio_test",
     "neg_aic_scorer",
     "neg_bic_scorer",
@@ -100,50 +101,62 @@ def _last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, object]
     return last, passed_through(earlier, X)
 
 
-def _data_of(estimator: BaseEstimator, X: Any, given: object, basis: Basis) -> Hashable:
-    """What a criterion is a likelihood of, in a form that all the models of a search share."""
-    *earlier, last = flat_steps(estimator)
-    if isinstance(last, BaseSpecTest) and basis.likelihood == "whittle":
-        return as_field(given).digest(), repr(last.detrender)
-    # A likelihood fit puts back, and counts, the terms that it finds an earlier step has removed.
-    fit, before = getattr(last, "estimator_", last), thawed(earlier[-1]) if earlier else None
-    if isinstance(before, TrendTerms) and len(before.terms_) <= len(
-        getattr(fit, "trend_terms_", ())
-    ):
-        given = passed_through(earlier[:-1], X)
-    return as_field(given).digest()
-
-
 def _criterion(name: str, estimator: BaseEstimator, X: Any) -> float:
     last, given = _last_step(estimator, X)
-    reached = given
-    if isinstance(last, BaseSpecTest):
-        last, reached = last._for_criterion(reached)
     if not hasattr(last, name):
         raise ValueError(
             f"{type(last).__name__} has no {name.upper()}. End with an estimator or a test of a "
             "model."
         )
-    value = getattr(last, name)(reached)
-    if isinstance(value, Criterion):
-        data = _data_of(estimator, X, given, value.basis)
-        replace(value.basis, data=data).check_within_search("criterion")
-    return float(value)
+    return getattr(last, name)(given)
+
+
+def _basis(estimator: BaseEstimator, X: Any, by_score: bool) -> Basis:
+    """What a candidate's criterion is a likelihood of, in a form that all candidates share."""
+    *earlier, last = flat_steps(estimator)
+    basis = cast(Criterion, _criterion("bic", estimator, X)).basis
+    trend = repr(getattr(last, "detrender", None)) if basis.likelihood == "whittle" else None
+    # A likelihood fit puts back, and counts, the terms that it finds an earlier step has removed.
+    terms = getattr(getattr(last, "estimator_", last), "trend_terms_", ())
+    before = thawed(earlier[-1]) if earlier else None
+    if isinstance(before, TrendTerms) and len(before.terms_) <= len(terms):
+        earlier = earlier[:-1]
+    data = as_field(passed_through(earlier, X)).digest(), trend
+    return replace(basis, data=data, unpaid=len(terms) * by_score)
+
+
+def check_comparable(search: BaseEstimator, X: Any, **params: Any) -> None:
+    """Raise ``ValueError`` if the criteria of a fitted search's candidates cannot be compared.
+
+    They cannot if the candidates differ in their data (after a transformation or a detrender), in
+    their differences, in their trend under REML, or in their kind of likelihood; nor can ``score``
+    compare trends. scikit-learn shows
+    a scorer one candidate at a time, so the scorers cannot tell. This fits each candidate to ``X``
+    once more, with ``params`` such as ``exog``.
+    """
+    bases = []
+    for candidate in search.cv_results_["params"]:
+        with noting([]):
+            fit = clone(search.estimator).set_params(**clone(candidate, safe=False))
+            bases.append(_basis(fit.fit(X, **params), X, search.scoring is None))
+        if reason := bases[0].conflict(bases[-1]):
+            first = search.cv_results_["params"][0]
+            raise ValueError(f"{first} and {candidate} are not comparable: {reason}.")
 
 
 def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
 
     Only ``LikelihoodEstimator(method="ml")`` counts the trend's terms, and so can choose between
-    detrenders. A search that mixes criteria which cannot be compared draws a warning, as does one
-    over transformations of the data.
+    detrenders. If the candidates differ in more than their stationary model, call
+    :func:`check_comparable` on the search.
     """
-    return -_criterion("bic", estimator, X)
+    return -float(_criterion("bic", estimator, X))
 
 
 def neg_aic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion."""
-    return -_criterion("aic", estimator, X)
+    return -float(_criterion("aic", estimator, X))
 
 
 def pvalue_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
@@ -155,7 +168,4 @@ def pvalue_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     last, X = _last_step(estimator, X)
     if not isinstance(last, BaseSpecTest):
         raise ValueError(f"pvalue_scorer needs a test, but got {type(last).__name__}.")
-    field = as_field(X)
-    if not last._recall.knows(field):
-        last = clone(last).fit(X, exog=last._covariates(field, None))
-    return float(last.pvalue_)
+    return last.pvalue(X)

@@ -30,6 +30,7 @@ LAYERS = [
     {"_spectral"},
     {"_precision"},
     {"_resampling"},
+    {"_fitted"},
     {"_estimators"},
     {"_spec_tests"},
     {"preprocessing", "model_selection"},

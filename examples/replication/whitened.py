@@ -6,7 +6,6 @@ from designs import Uneven, even_noise, patchy_noise, skewed_noise, tripled_nois
 
 from skspatial_spec import CycleTest, LatticeSpecTest, OLSDetrender, PortmanteauTest, UnitRootTest
 from skspatial_spec._field.field import as_field
-from skspatial_spec._spec_tests.runner import run_test
 from skspatial_spec.models import ARIMA, ARMA, SAR, SMA, Exponential, Matern
 
 SHAPE = (24, 24)
@@ -19,10 +18,9 @@ def rates(label, model, truth, replications, kinds=(PortmanteauTest, LatticeSpec
     def once(rng):
         X, exog = sample if isinstance(sample := truth(rng), tuple) else (sample, None)
         tests = [kind(model, n_bootstrap=draws) for kind in kinds]
-        cases, rejected = tests[0]._cases([as_field(X)], exog), []
+        cases, rejected = tests[0].cases([as_field(X)], exog), []
         for test in tests:
-            calibration = test._calibration(lambda task, total, size: task(rng, total))
-            (result,) = run_test(cases, test._procedure, calibration, study=True)
+            (result,) = test.run(cases, lambda task, total, size: task(rng, total), study=True)
             larger = np.sum(result.replicates[:, 0] >= result.statistic)
             rejected.append((larger + 1) / (draws + 1) <= 0.05)
         return rejected

@@ -20,10 +20,10 @@ def predict(
 ) -> tuple[Array, Array]:
     """The filled lattice and its errors. A cell whose trend is unknown stays NaN."""
     estimator = fitted.estimators[name]
-    if not isinstance(estimator, LikelihoodEstimator):
+    if not estimator.fits_trend:
         exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
         estimator = exact.fit(fitted.data, exog=fitted.exog)
-    known = estimator._posterior(as_field(X), None).regression.predictable(np.arange(X.size))
+    known = estimator.fitted_model(as_field(X)).predictable()
     return cast(
         tuple[Array, Array], estimator.impute(X, True, where=known.reshape(X.shape) & wanted)
     )

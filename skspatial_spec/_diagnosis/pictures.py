@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from .._estimators.common import BaseModelEstimator
-from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
 from .._field.labels import Labelled
 from .._spec_tests.marginal import MarginalTest
@@ -56,7 +55,7 @@ def pictures(fitted: Fitted, name: str) -> list[Picture]:
     """The data, their trend and residuals, and then the checks of the model of this name."""
     estimator = fitted.estimators[name]
     X = fitted.labelled
-    given = X if isinstance(estimator, LikelihoodEstimator) else fitted.residuals
+    given = X if estimator.fits_trend else fitted.residuals
     field = FieldDisplay(fitted.data, as_field(fitted.residuals).values, fitted.labels)
     found = [
         Picture("The data.", partial(field.draw, "Data")),

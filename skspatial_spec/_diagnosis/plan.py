@@ -6,7 +6,7 @@ from .._field.field import Field
 from .._trend.terms import TrendTerms
 from .._typing import Array
 from ..models import SpectralModel
-from .ways import Way, choose_way
+from .fitting import Fitting, choose_fitting
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,5 @@ class Plan:
         """The detrender, if its terms are known."""
         return self.detrender if isinstance(self.detrender, TrendTerms) else None
 
-    def way(self) -> Way:
-        return choose_way(self.method, self.X, self.field, self.detrender, self.exog)
+    def fitting(self) -> Fitting:
+        return choose_fitting(self.method, self.field, self.detrender, self.exog)

@@ -18,7 +18,7 @@ from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
 from ..models import SpectralModel
-from .ways import Way
+from .fitting import Fitting
 
 #: Above so many cells, only the best few candidates are tested; above the second, only the best,
 #: and by the portmanteau test alone.
@@ -86,7 +86,7 @@ class Candidate:
 
 @dataclass
 class Ranking:
-    way: Way
+    fitting: Fitting
     alpha: float
     #: The parameters that all the tests share.
     options: dict[str, Any]
@@ -127,10 +127,10 @@ class Ranking:
         self.say(f"Fitting {name}")
         warned: list[str] = []
         with self.guarded(f"{name} was not fitted.", warned):
-            estimator, bic = self.way.fit(model)
+            estimator, bic = self.fitting.fit(model)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
-            integrated = estimator._family_for(self.way.given).n_lost > 0
+            integrated = estimator.family_for(self.fitting.given).n_lost > 0
             return Candidate(name, model, estimator, bic, warned, added, integrated)
         return None
 
@@ -140,11 +140,12 @@ class Ranking:
 
     def run(self, kind: type[TestT], candidate: Candidate) -> TestT:
         test = kind(model=candidate.estimator.model, **self.options)
-        return test._fit(self.way.case(test, candidate.estimator), None)
+        model = self.fitting.model_of(candidate.estimator)
+        return test.fit_under(candidate.estimator, model, self.fitting.case)
 
     def test(self, candidate: Candidate) -> None:
         self.say(f"Testing {candidate.name}")
-        candidate.tried, field = True, self.way.given
+        candidate.tried, field = True, self.fitting.given
         with self.guarded(f"{candidate.name} was not tested.", candidate.warnings):
             candidate.portmanteau = self.run(PortmanteauTest, candidate)
             pvalues = {"portmanteau": candidate.portmanteau.pvalue_}
@@ -155,7 +156,7 @@ class Ranking:
             candidate.verdict = "fails" if min(pvalues.values()) <= self.alpha / 2 else "survives"
 
     def test_leaders(self, most: int | None = None) -> None:
-        cells = self.way.given.n_observed
+        cells = self.fitting.given.n_observed
         count = None if cells <= TEST_ALL_CELLS else 3 if cells <= LARGE else 1
         for candidate in self.candidates[:count][:most]:
             if not candidate.tried:

@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 
 from .._checks import check_choice, check_level, make_generator, noting
-from .._estimators.likelihood import LikelihoodEstimator
 from .._field.covariates import named_columns, read_exog
 from .._field.field import as_field
 from .._field.labels import Labelled, axis_labels, check_labels
@@ -22,7 +21,7 @@ from .candidates import default_models, read_models
 from .candidates.series import is_futile
 from .content import Overview, RankedModel, read
 from .findings import FINDINGS
-from .findings.base import Study, best_posterior
+from .findings.base import Study
 from .pictures import Fitted
 from .plan import Plan
 from .ranking import Ranking
@@ -111,11 +110,11 @@ def diagnose(
         plan = Plan(
             X, field, labels, method, detrender, exog, candidates, models is not None, search
         )
-        way = plan.way()
+        fitting = plan.fitting()
         # Refuse an exact trend once, and not for each model.
-        way.residuals.standardised()
+        fitting.residuals.standardised()
     fitted = Fitted(field.values.copy(), Labelled(field.values, labels), labels, {}, {}, None)
-    study = Study(plan, Ranking(way, alpha, options, verbose, notes=notes), fitted, [])
+    study = Study(plan, Ranking(fitting, alpha, options, verbose, notes=notes), fitted, [])
     for kind in FINDINGS:
         if kind.before_ranking:
             study.seek(kind)
@@ -146,13 +145,9 @@ def _rank(plan: Plan, ranking: Ranking) -> None:
 def _keep_fits(study: Study) -> None:
     """Give the report what its pictures and predictions need."""
     plan, ranking, fitted = study.plan, study.ranking, study.fitted
-    posterior = best_posterior(ranking)
-    residuals = ranking.way.residuals if posterior is None else posterior.detrended()
+    residuals = ranking.fitting.model_of(ranking.best.estimator).detrended()
     fitted.residuals = Labelled(residuals.values.reshape(plan.field.full_shape).copy(), plan.labels)
     fitted.estimators = {c.name: c.estimator for c in ranking.candidates}
-    for estimator in fitted.estimators.values():
-        if isinstance(estimator, LikelihoodEstimator):
-            estimator._label(plan.X)
     fitted.tests = {c.name: c.portmanteau for c in ranking.candidates if c.portmanteau}
     fitted.detrender, fitted.exog = plan.detrender, plan.exog
 
@@ -167,9 +162,9 @@ def _overview(study: Study, name: str) -> Overview:
         axes=[axis for axis, _ in plan.labels],
         n_missing=int(plan.field.values.size - plan.field.n_observed),
         detrender=None if plan.detrender is None else one_line(plan.detrender),
-        trend=plan.terms._in_words() if plan.terms else None,
+        trend=plan.terms.in_words() if plan.terms else None,
         covariates=list(named_columns(plan.exog, plan.field)),
-        method=ranking.way.name,
+        method=ranking.fitting.method,
         alpha=ranking.alpha,
         n_bootstrap=int(ranking.options["n_bootstrap"]),
         models=[read(RankedModel, c.to_dict(ranking.alpha)) for c in ranking.candidates],

@@ -7,33 +7,30 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, make_generator, warn_unreliable
+from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.field import (
     Field,
-    as_field_for,
-    as_field_like,
     as_field_to_fit,
     present,
     remember_width,
     squeeze_shape,
 )
 from .._field.searches import warn_of_broken_folds
+from .._fitted.model import FittedModel
+from .._fitted.whittle import WhittleModel
 from .._lattice.autoregression import ends_jump
 from .._lattice.lags import integrate
 from .._linalg import keep_freed_memory
-from .._precision.fit import mask_of
-from .._precision.known_mean import fill, one_step_errors
-from .._spectral.differencing import differences_of, needs_differences
+from .._spectral.differencing import differences_of, whittle_family
 from .._spectral.fitter import Estimate, Fitter
 from .._spectral.objective import Ratios
 from .._spectral.residuals import excess_kurtosis, innovations
 from .._trend.removed import Removed, kept_ordinates
 from .._trend.terms import TrendTerms
 from .._typing import Array, Seed, Shape
-from .common import BaseModelEstimator
-from .criteria import Basis, Criterion
-from .trust import doubt_about_whittle, warn_of_unit_root
+from .common import BaseModelEstimator, as_model
+from .reliability import doubt_about_whittle, warn_of_unit_root
 from .uncertainty import COVARIANCES, whittle_covariance
 
 _KURTOSIS_CELLS = 2**15
@@ -82,7 +79,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
                 type(self).__name__, "Use DebiasedWhittleEstimator, or LikelihoodEstimator."
             )
 
-    def _fitter(
+    def fitter(
         self, field: Field, kept: Array | None = None, family: Family | None = None
     ) -> Fitter:
         """Check the parameters against a field, and set up its fit to the ordinates kept."""
@@ -93,22 +90,21 @@ class BaseWhittleEstimator(BaseModelEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
-        field = as_field_to_fit(X)
+        field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
         self._fit_any(field)
-        remember_width(self, field, X)
+        remember_width(self, field)
         return self
 
     def _fit_any(self, field: Field) -> None:
         """Fit the field or, for an integrated model, its differences."""
         self._check_gaps(field)
-        family = self._bound(field)
-        wider = self._model().bind_differences()
-        self._differenced = wider is not None and needs_differences(wider, field)
-        family = wider if wider and self._differenced else family
+        stated = self._bound(field)
+        family = whittle_family(as_model(self.model), field)
+        self._differenced = family.n_lost > stated.n_lost
         steps = differences_of(field, family)
-        fitter = self._fitter(steps, kept_ordinates(steps), family)
-        self._fit(steps, fitter)
+        fitter = self.fitter(steps, kept_ordinates(steps), family)
+        self.fit_with(steps, fitter)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
         if doubt := doubt_about_whittle(steps, fitter, self.coef_, self.leakage_):
             warn_unreliable(f"{doubt} Use LikelihoodEstimator, which is exact.")
@@ -119,9 +115,10 @@ class BaseWhittleEstimator(BaseModelEstimator):
             lambda: TrendTerms(Removed.of(field).degree).design(field, None),
         )
 
-    def _fit(self, field: Field, fitter: Fitter) -> Ratios:
+    def fit_with(self, field: Field, fitter: Fitter) -> Ratios:
         """Set the fitted attributes, and return the ratios of the standardised field."""
         keep_freed_memory()
+        remember_width(self, field)
         family = fitter.family
         values, self.mean_, scale = field.standardised()
         ordinates = fitter.periodogram(values[None])
@@ -170,51 +167,27 @@ class BaseWhittleEstimator(BaseModelEstimator):
             residuals = residuals[margin : len(values) - margin]
         return excess_kurtosis(present(residuals, observed))
 
-    def _read(self, X: Any) -> tuple[Field, Family]:
-        check_is_fitted(self)
-        field = as_field_like(self, X)
-        self._check_gaps(field)
-        return field, self._family_for(field)
+    def fitted_model(self, field: Field, exog: object = None) -> WhittleModel:
+        if exog is not None:
+            raise ValueError(
+                f"{type(self).__name__} has no covariates. Use LikelihoodEstimator, or remove "
+                "them with OLSDetrender."
+            )
+        stated = as_model(self.model).bind(field.ndim).differences
+        estimate = self.family_for(field), self.coef_, self.sigma2_, self.mean_
+        return WhittleModel(field, *estimate, self.residuals, self._likelihood_fitter, stated)
+
+    def _applied(self, X: Any, exog: Any = None) -> FittedModel:
+        model = super()._applied(X, exog)
+        self._check_gaps(model.field)
+        return model
 
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
         return self._make_fitter(family, field, kept_ordinates(field))
 
-    def _likelihood(self, X: Any) -> tuple[float, float, float, Basis]:
-        """The log-likelihood per cell, the number of cells, and the effective parameters."""
-        field, family = self._read(X)
-        basis = Basis(
-            "whittle", self._model().bind(field.ndim).differences.tobytes(), field.digest()
-        )
-        field = differences_of(field, family)
-        field.require_cells(2, "a likelihood")
-        fitter = self._likelihood_fitter(family, field)
-        periodogram = fitter.periodogram
-        spectrum = self.sigma2_ * fitter.spectrum(self.coef_[None])[0][0]
-        terms = np.log(2 * np.pi * spectrum) + periodogram(field.centred()[0][None])[0] / spectrum
-        # A taper inflates chance gains in likelihood, and the penalty must keep up with them.
-        inflation = periodogram.inflation * field.n_observed / periodogram.size
-        return (
-            -0.5 * float(terms @ fitter.weights),
-            field.n_observed * (fitter.n_frequencies + 1) / periodogram.size,
-            inflation * (family.n_estimated + 1),
-            basis,
-        )
-
     def score(self, X: Any, y: Any = None) -> float:
         """Return the Whittle log-likelihood of ``X`` per cell. Greater is better."""
-        score, _, _, basis = self._likelihood(X)
-        basis.check_within_search("score")
-        return score
-
-    def aic(self, X: Any) -> float:
-        """Return Akaike's criterion on ``X``. Smaller is better."""
-        score, cells, count, basis = self._likelihood(X)
-        return Criterion(-2 * cells * score + 2 * count, basis)
-
-    def bic(self, X: Any) -> float:
-        """Return the Bayesian information criterion on ``X``. Smaller is better."""
-        score, cells, count, basis = self._likelihood(X)
-        return Criterion(-2 * cells * score + float(np.log(cells)) * count, basis)
+        return self._likelihood(X).per_cell
 
     def transform(self, X: Any) -> Any:
         """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.
@@ -222,23 +195,8 @@ class BaseWhittleEstimator(BaseModelEstimator):
         For a series they are by default its one-step errors, scaled to equal variance. Those that
         differences use up are zero.
         """
-        field, family = self._read(X)
-        deviations = self._deviations(field, family)[0]
-        if family.n_lost or (field.ndim == 1 and self.residuals == "auto"):
-            residuals = one_step_errors(family, self.coef_, deviations, mask_of(field))
-        else:
-            wrap = self.residuals != "padded"
-            residuals = innovations(family, self.coef_, deviations, field.observed, wrap)
-        return field.restore(field.with_gaps(residuals), X)
-
-    def _deviations(self, field: Field, family: Family) -> tuple[Array, Array | float]:
-        """The field less its mean, with zeros in the gaps, and that mean."""
-        if not family.n_lost:
-            return field.centred(self.mean_)
-        # The mean of the differences is a drift, and the level is arbitrary.
-        mean = integrate(np.full(field.shape, self.mean_), family.differences)
-        mean += np.nanmean(field.values - mean)
-        return np.nan_to_num(field.values - mean), mean
+        model = self._applied(X)
+        return model.field.restore(model.innovations(), X)
 
     def sample(
         self,
@@ -253,44 +211,10 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """
         check_is_fitted(self)
         fields = self._simulate(shape, n_samples, random_state)
-        family = self._model().bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
+        family = as_model(self.model).bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
         one = fields.shape[n_samples is not None :]
         mean = integrate(np.full(math.prod(one), self.mean_), family.differences)
         return fields + mean.reshape(one)
-
-    def impute(
-        self, X: Any, return_std: bool = False, *, n_draws: int = 200, random_state: Seed = 0
-    ) -> Any:
-        """Fill the missing cells of ``X`` with their best linear predictions.
-
-        To forecast, append NaN to the data. The fitted coefficients and mean are taken as known.
-
-        Parameters
-        ----------
-        X : array-like
-            Any shape with the fitted number of axes.
-        return_std : bool, default=False
-            Also return each cell's root mean squared prediction error, zero where observed.
-        n_draws, random_state
-            The errors are exact for up to ``n_draws`` missing cells, and also while missing cells
-            times all cells is at most 2**24. Beyond that they come from ``n_draws`` conditional
-            draws, and have a relative error of at most ``1 / sqrt(2 * n_draws)``.
-        """
-        check_is_fitted(self)
-        check_integer("n_draws", n_draws, 1)
-        field = as_field_for(self, X)
-        family = self._family_for(field)
-        filled, std = field.values.copy(), np.zeros(field.shape)
-        if field.observed is not None:
-            deviations, mean = self._deviations(field, family)
-            rng = make_generator(random_state) if return_std else None
-            prediction, variance = fill(
-                family, self.coef_, deviations, field.observed, n_draws, rng
-            )
-            filled = np.where(field.observed, filled, mean + prediction)
-            std = np.sqrt(self.sigma2_ * variance)
-        filled = field.restore(filled, X)
-        return (filled, field.restore(std, X)) if return_std else filled
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

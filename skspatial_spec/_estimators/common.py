@@ -1,6 +1,7 @@
 """What all estimators of a model share, however they fit it."""
 
 import warnings
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
@@ -8,14 +9,28 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_integer, check_level
+from .._checks import check_integer, check_level, make_generator
 from .._families.family import Family
-from .._field.field import Field, squeeze_shape
+from .._field.covariates import read_exog
+from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
+from .._field.labels import aligned
+from .._fitted.criteria import Likelihood
+from .._fitted.model import FittedModel
 from .._stored import Stored
 from .._summary import Block, Heading, Summary, Table, describe_shape, one_line, render
 from .._typing import Array, Seed, Shape
 from ..models import SpectralModel, WhiteNoise
 from ..models._base import check_model
+
+#: The least eigenvalue of the scaled information is suspect below the lesser of these: a constant,
+#: and a number over the cells.
+_WEAK_EIGENVALUE, _WEAK_CELLS = 0.01, 4
+
+
+def as_model(model: object) -> SpectralModel:
+    """The model that an estimator's or a test's parameter ``model`` stands for."""
+    model = model.model if isinstance(model, BaseModelEstimator) else model
+    return WhiteNoise() if model is None else check_model(model)
 
 
 def normal_intervals(estimate: Array, stderr: Array, alpha: float) -> Array:
@@ -39,12 +54,22 @@ def _weakly_identified(information: Array, cells: int) -> bool:
     if scale.min() < 1e-12:
         return True
     least = np.linalg.eigvalsh(information / np.outer(scale, scale))[0]
-    return bool(least < min(0.01, 4 / cells))
+    return bool(least < min(_WEAK_EIGENVALUE, _WEAK_CELLS / cells))
+
+
+def _read_mask(where: object, field: Field) -> Array:
+    mask = np.asarray(where, bool)
+    if squeeze_shape(mask.shape) != field.shape:
+        raise ValueError(f"where must have the shape of X, {field.full_shape}; got {mask.shape}.")
+    return mask.reshape(field.shape)
 
 
 class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
     __metadata_request__score: dict[str, bool | None] = {"sample_weight": None}
+
+    #: Whether it takes the data as observed, and estimates their trend together with the model.
+    fits_trend: ClassVar[bool] = False
 
     model: SpectralModel | None
     max_iter: int
@@ -62,9 +87,9 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _bound(self, field: Field) -> Family:
         """The model's family, checked against a field."""
         check_integer("max_iter", self.max_iter, 1)
-        family = self._model().bind(field.ndim)
+        family = as_model(self.model).bind(field.ndim)
         needed = 5 * (family.n_estimated + 1) + family.n_lost
-        field.require_cells(needed, f"this {type(self._model()).__name__} model")
+        field.require_cells(needed, f"this {type(as_model(self.model)).__name__} model")
         if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
             raise ValueError(
                 f"Too few cells: the model reaches lags {family.extent}, but the lattice has shape "
@@ -72,14 +97,19 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             )
         return family
 
-    def _family_for(self, field: Field) -> Family:
+    def fitted_model(self, field: Field, exog: object = None) -> FittedModel:
+        """The estimate applied to a field. Tests, scorers, plots and reports work on this."""
+        raise NotImplementedError
+
+    def family_for(self, field: Field) -> Family:
+        """The numerical family of the estimate, checked against a field's axes."""
         fitted_axes = len(squeeze_shape(self.shape_))
         if field.ndim != fitted_axes:
             raise ValueError(
                 f"The model was fitted in dimension {fitted_axes}, but X has {field.ndim} axes "
                 "longer than one. Pass a field with the same axes."
             )
-        model = self._model()
+        model = as_model(self.model)
         return (self._differenced and model.bind_differences()) or model.bind(field.ndim)
 
     def _set_estimate(self, field: Field, family: Family, theta: Array, sigma2: float) -> None:
@@ -89,13 +119,12 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     def _simulate(self, shape: Shape | int | None, n_samples: int | None, seed: Seed) -> Array:
         shape = self.shape_ if shape is None else shape
-        return self._model().simulate(shape, self.params_, n_samples=n_samples, random_state=seed)
+        return as_model(self.model).simulate(
+            shape, self.params_, n_samples=n_samples, random_state=seed
+        )
 
     def _facts(self) -> list[tuple[str, object]]:
         return []
-
-    def _model(self) -> SpectralModel:
-        return WhiteNoise() if self.model is None else check_model(self.model)
 
     def _set_covariance(self, family: Family, matrix: Array, poles: dict[int, float]) -> None:
         size = len(self.coef_)
@@ -134,6 +163,70 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             return
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
+    def _applied(self, X: Any, exog: Any = None) -> FittedModel:
+        check_is_fitted(self)
+        return self.fitted_model(as_field_like(self, X), read_exog(exog, X))
+
+    def _likelihood(self, X: Any, exog: Any = None) -> Likelihood:
+        return self._applied(X, exog).likelihood()
+
+    def aic(self, X: Any, exog: Any = None) -> float:
+        """Return Akaike's criterion on ``X``. Smaller is better. Only ML counts a trend's terms."""
+        return self._likelihood(X, exog).aic
+
+    def bic(self, X: Any, exog: Any = None) -> float:
+        """Return the Bayesian information criterion on ``X``, as :meth:`aic` does Akaike's."""
+        return self._likelihood(X, exog).bic
+
+    def impute(
+        self,
+        X: Any,
+        return_std: bool = False,
+        *,
+        exog: Any = None,
+        where: Any = None,
+        nugget: bool = True,
+        n_draws: int = 200,
+        random_state: Seed = 0,
+    ) -> Any:
+        """Fill the missing cells of ``X`` with their best linear predictions (kriging).
+
+        The model's coefficients are taken as known. Whittle's estimators take the fitted mean as
+        known too, while :class:`LikelihoodEstimator` estimates the trend of ``X`` and allows for
+        its errors. To forecast, append NaN to the data.
+
+        Parameters
+        ----------
+        X : array-like
+            Any shape with the fitted number of axes.
+        return_std : bool, default=False
+            Also return each cell's root mean squared prediction error, zero where observed.
+        exog : array or dict, optional
+            For a likelihood fit, needed in the gaps too. For the fitted field it may be left out.
+        where : array of bool, optional
+            The cells to fill. Other gaps stay NaN.
+        nugget : bool, default=True
+            If False, a likelihood fit predicts the field without its white noise, which smooths
+            the observed cells.
+        n_draws, random_state
+            On a large lattice with many gaps, the errors come from so many conditional draws, and
+            have a relative error of at most ``1 / sqrt(2 * n_draws)``.
+        """
+        check_is_fitted(self)
+        n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
+        model, gaps = self.fitted_model(field, read_exog(exog, X)), np.isnan(field.values)
+        wanted = gaps if where is None else gaps & _read_mask(aligned(where, X, "where"), field)
+        filled, variance = field.values.copy(), np.where(gaps, np.nan, 0.0)
+        if wanted.any():
+            rng = make_generator(random_state) if return_std else None
+            filled[wanted], variance[wanted] = model.predict(wanted, n_draws, rng)
+        if not nugget:
+            noise, variance[~gaps] = model.noise()
+            filled[~gaps] -= noise
+            variance[wanted] -= self.sigma2_ * model.family.nugget(self.coef_)
+        filled, std = field.restore(filled, X), np.sqrt(np.maximum(variance, 0))
+        return (filled, field.restore(std, X)) if return_std else filled
+
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return normal intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2)."""
         check_is_fitted(self)
@@ -142,11 +235,12 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     def summary(self) -> Summary:
         """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
         check_is_fitted(self)
-        return render(*self._summary_blocks())
+        return render(*self.summary_blocks())
 
-    def _summary_blocks(self) -> list[Block]:
+    def summary_blocks(self) -> list[Block]:
+        """The paragraphs and tables of the summary, for a test to add to its own."""
         facts: list[tuple[str, object]] = [
-            ("Model", one_line(self._model())),
+            ("Model", one_line(as_model(self.model))),
             ("Lattice", f"{describe_shape(self.shape_)}, {self.n_observed_} cells observed"),
             ("Mean", self.mean_),
             ("Excess kurtosis", self.kurtosis_),

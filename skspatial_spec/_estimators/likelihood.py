@@ -1,7 +1,5 @@
 """The estimator by the exact likelihood."""
 
-import math
-from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
@@ -13,17 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import read_exog
-from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._field.field import Field, as_field, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds
+from .._fitted.likelihood import LikelihoodModel
 from .._linalg import damped_inverse, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
-from .._precision.choice import choose_solver
 from .._precision.dense import MAX_DENSE
-from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, mask_of, posterior_at
+from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, posterior_at
 from .._precision.intervals import profile_interval
 from .._precision.neighbours import NEIGHBOURS
 from .._precision.posterior import Posterior
-from .._precision.regression import Regression
 from .._precision.search import LikelihoodRegion
 from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
@@ -31,10 +28,10 @@ from .._summary import Block
 from .._trend.terms import TrendTerms
 from .._typing import Array, parameters
 from ..models import SpectralModel
-from .criteria import Basis, Criterion
+from .common import as_model
 from .prediction import PredictionMixin
+from .reliability import warn_of_unit_root
 from .trend import TrendMixin
-from .trust import warn_of_unit_root
 
 
 @parameters
@@ -43,7 +40,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
 
     Use it for data with gaps, covariates or factors, for smooth or seasonal data, and for
     integrated series. It works on ``X`` as observed, so predictions include the trend. It has the
-    attributes of :class:`BaseWhittleEstimator`, other than ``leakage_``, and those below.
+    attributes of :class:`BaseWhittleEstimator`, and those below. Its ``leakage_`` is 1.
 
     Parameters
     ----------
@@ -87,6 +84,10 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     __metadata_request__transform = {"exog": True}
     __metadata_request__score = {"exog": True, "sample_weight": None}
 
+    fits_trend = True
+    # A test's estimator_ may be of either kind, so this has what programs read of Whittle's.
+    taper, residuals = None, "auto"
+
     model: SpectralModel | None = None
     method: str = "reml"
     detrender: TrendTerms | None = None
@@ -110,9 +111,10 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         ``exog`` is an array in the shape of ``X``, with one more axis for several covariates, or a
         dict of such arrays by name. In a dict, text and categories are factors.
         """
-        field = as_field_to_fit(X)
+        field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
-        posterior = self._fit(field, read_exog(exog, X), X)
+        self._latest = self.fit_field(field, read_exog(exog, X))
+        posterior = self._latest.posterior
         self._warn_of_trend(posterior, exog)
         warn_of_unit_root(
             field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
@@ -121,14 +123,14 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
 
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit, and return the whitened residuals."""
-        return self.fit(X, exog=exog).transform(X)
+        return self.fit(X, y, exog).transform(X)
 
     def _search(
         self, field: Field, exog: object, settings: Settings
     ) -> tuple[LikelihoodFit, Posterior]:
         """The fit, and its posterior in the simplest family that holds the estimate."""
         check_choice("covariance", self.covariance, ("auto", "robust"))
-        family, wider = self._bound(field), self._model().bind_differences()
+        family, wider = self._bound(field), as_model(self.model).bind_differences()
         design = self._design(field, exog)
         if wider is None:
             fit = fit_likelihood(family, field, design, settings)
@@ -145,23 +147,26 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
             )
         return fit, fit.posterior
 
-    def _fit(
-        self, field: Field, exog: object, X: object, settings: Settings | None = None
-    ) -> Posterior:
+    def fit_field(self, field: Field, exog: object, refine: bool = True) -> LikelihoodModel:
+        """Set the fitted attributes, and hand over the fitted model without keeping its factor.
+
+        Without ``refine``, an approximate solver stays at its first level of accuracy.
+        """
         keep_freed_memory()
-        settings = settings or self._settings()
+        settings = replace(self._settings(), refined=refine)
         fit, posterior = self._search(field, exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
-        self._differenced = bool(family.n_lost) and self._model().bind_differences() is not None
-        self._set_estimate(field, family, theta, regression.sigma2(posterior.profile))
-        self._keep(field, exog, X, posterior)
-        self.solver_ = solver.name
+        self._differenced = (
+            bool(family.n_lost) and as_model(self.model).bind_differences() is not None
+        )
         # Levels of accuracy differ by more than close models do, so all are judged at one level.
-        self._judged_level = self._level
-        if not solver.exact and settings.refined:
-            self._judged_level = top_level(field.n_observed)
-        known = self._judged_level == self._level
+        judged = top_level(field.n_observed) if refine and not solver.exact else solver.level
+        model = LikelihoodModel.of(posterior, judged)
+        self._set_estimate(field, family, theta, model.sigma2)
+        self._keep(model, exog)
+        self.solver_ = solver.name
+        known = judged == solver.level
         self._log_likelihood = regression.log_likelihood(posterior.profile) if known else None
         self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
         region = LikelihoodRegion(fit.posterior.solver.family, field.shape)
@@ -176,8 +181,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
             matrix = robust_covariance(fit.posterior, matrix)
         matrix[0, 0] += self.kurtosis_ / regression.problem.dof
         self._set_covariance(family, matrix, fit.poles)
-        self._set_trend(posterior, X)
-        remember_width(self, field, X)
+        self._set_trend(posterior)
+        remember_width(self, field)
         # Only near an edge or along a ridge can the information be nearly singular harmlessly.
         ordinary = self._zeros or self._far or not len(family.free)
         self._warn(np.empty((0, 0)) if ordinary else damped_inverse(fit.covariance[1:, 1:]))
@@ -187,44 +192,25 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
                 f"may move the estimates by {fit.shift:.1f} standard errors. If that matters, "
                 f"use solver='dense', on the whole or on a part of up to {MAX_DENSE:,} cells."
             )
-        return posterior
+        return model
 
     @property
     def log_likelihood_(self) -> float:
         """At the estimate, with its 2 pi term."""
         check_is_fitted(self)
         if self._log_likelihood is None:
-            posterior = self._posterior(as_field(self._X), None, self._judged_level)
-            self._log_likelihood = posterior.regression.log_likelihood(posterior.profile)
+            self._log_likelihood = self.fitted_model().likelihood().value
         return self._log_likelihood
 
-    def _likelihood(self, X: Any, exog: Any) -> tuple[float, Regression]:
-        posterior = self._posterior(as_field_like(self, X), read_exog(exog, X), self._judged_level)
-        regression = posterior.regression
-        return regression.log_likelihood(posterior.profile, self.sigma2_), regression
+    @property
+    def leakage_(self) -> float:
+        """One, since no periodogram is involved."""
+        check_is_fitted(self)
+        return 1.0
 
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the log-likelihood of ``X`` per cell, with its own trend. Greater is better."""
-        check_is_fitted(self)
-        value, regression = self._likelihood(X, exog)
-        terms = len(regression.null) + len(regression.kept)
-        replace(_basis(regression), unpaid=terms).check_within_search("score")
-        return value / regression.field.n_observed
-
-    def _criterion(self, X: Any, exog: Any, penalty: Callable[[int], float]) -> Criterion:
-        check_is_fitted(self)
-        value, regression = self._likelihood(X, exog)
-        problem, family = regression.problem, self._family_for(regression.field)
-        count = family.n_estimated + 1 + len(regression.kept) - problem.restricted
-        return Criterion(-2 * value + penalty(problem.dof) * count, _basis(regression))
-
-    def aic(self, X: Any, exog: Any = None) -> float:
-        """Return Akaike's criterion on ``X``. With ML it counts the trend's terms."""
-        return self._criterion(X, exog, lambda cells: 2.0)
-
-    def bic(self, X: Any, exog: Any = None) -> float:
-        """Return the Bayesian criterion on ``X``. With ML it counts the trend's terms."""
-        return self._criterion(X, exog, math.log)
+        return self._likelihood(X, exog).per_cell
 
     def conf_int(self, alpha: float = 0.05, method: str = "auto") -> Array:
         """Return intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2).
@@ -237,17 +223,15 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         intervals = super().conf_int(alpha)
         check_choice("method", method, ("auto", "normal", "profile"))
         field = as_field(self._X)
-        family = self._family_for(field)
+        family = self.family_for(field)
         if self.method == "reml":
-            family = self._model().bind_differences() or family
+            family = as_model(self.model).bind_differences() or family
         chosen = family.free if method == "profile" else family.free[:0]
         if method == "auto" and self.covariance != "robust":
             chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         if len(chosen):
-            solver = choose_solver(self.solver, family, mask_of(field), self._level)
-            problem = Regression(
-                field, self._design(field, self._exog), solver, self.method == "reml"
-            ).problem
+            model = self.model_at(family, self.coef_, self.sigma2_, field, self._exog)
+            solver, problem = model.solver, model.regression.problem
             for k in chosen:
                 intervals[k] = profile_interval(
                     solver, problem, self.coef_, self.covariance_, k, stats.norm.isf(alpha / 2)
@@ -262,9 +246,9 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
             )
         return [("Log-likelihood", f"{self.log_likelihood_:.2f}"), ("Solver", solver)]
 
-    def _summary_blocks(self) -> list[Block]:
-        blocks = super()._summary_blocks()
-        family = self._family_for(as_field(self._X))
+    def summary_blocks(self) -> list[Block]:
+        blocks = super().summary_blocks()
+        family = self.family_for(as_field(self._X))
         near = [
             family.names[k] for k in family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         ]
@@ -287,10 +271,6 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _basis(regression: Regression) -> Basis:
-    return Basis("exact", regression.contrasts(), regression.field.digest())
 
 
 def _near_a_bound(family: Family, theta: Array, stderr: Array) -> Array:

@@ -71,7 +71,7 @@ class LocalWhittleEstimator(Stored):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate d from the field ``X``."""
         check_choice("method", self.method, ("whittle", "log-periodogram", "exact"))
-        field = as_field_to_fit(X)
+        field = as_field_to_fit(X, y)
         field.require_complete(
             "LocalWhittleEstimator", "Use DebiasedWhittleEstimator with ARFIMA or FractionalField."
         )
@@ -100,7 +100,7 @@ class LocalWhittleEstimator(Stored):
             self.asymptotic_stderr_ *= penalty
         if field.ndim == 1:
             self._warn_beyond_range()
-        remember_width(self, field, X)
+        remember_width(self, field)
         return self
 
     def _detrended(self, field: Field) -> Array:

@@ -12,15 +12,16 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_integer, make_generator
+from .._families.family import Family
 from .._field.continuing import check_future_dates, continued, warn_if_backwards
 from .._field.covariates import extended, read_exog
-from .._field.field import Field, as_field, as_field_for, as_field_like, squeeze_shape, to_floats
-from .._field.labels import aligned, axis_labels, axis_names, library_of, like
+from .._field.field import Field, as_field, as_field_for, as_field_like, to_floats
+from .._field.labels import axis_labels, library_of, like
+from .._fitted.likelihood import LikelihoodModel
 from .._linalg import gram
-from .._precision.fit import Settings, mask_of, posterior_at
-from .._precision.posterior import Posterior
+from .._precision.choice import choose_solver
+from .._precision.fit import Settings, mask_of
 from .._precision.regression import Regression
-from .._precision.solver import spread
 from .._summary import some
 from .._trend.design import Design
 from .._trend.removed import design_with_removed
@@ -35,6 +36,8 @@ class PredictionMixin(BaseModelEstimator):
     solver: str
     verbose: int
     trend_: Any
+    #: An approximate solver's level of accuracy, and that at which its likelihood is reported.
+    _level = _judged_level = 0
 
     def _settings(self) -> Settings:
         restricted = check_choice("method", self.method, ("reml", "ml")) == "reml"
@@ -49,40 +52,41 @@ class PredictionMixin(BaseModelEstimator):
             )
         return design_with_removed(self.detrender or TrendTerms(0), field, exog)
 
-    def _keep(self, field: Field, exog: object, X: object, posterior: Posterior) -> None:
+    def _keep(self, model: LikelihoodModel, exog: object) -> None:
         """Forecasts, adjusted means and profile intervals need the data again."""
-        self._X = field.restore(field.values.copy(), X)
-        self._exog, self._level = copy.deepcopy(exog), posterior.solver.level
-        self._latest: Posterior | None = posterior
-
-    def _label(self, X: object) -> None:
-        """Take the labels of ``X``, after a fit to its bare values."""
-        self._X, self.trend_ = (like(X, np.asarray(x)) for x in (self._X, self.trend_))
-        self._axis_names = axis_names(X)
+        field = model.field
+        self._X, self._exog = field.restore(field.values.copy(), field.source), copy.deepcopy(exog)
+        self._level, self._judged_level = model.solver.level, model.judged
+        self._latest: LikelihoodModel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # The factor is large, and is made again when it is needed.
         state = super().__getstate__()
         return {**state, "_latest": None} if "_latest" in state else state
 
-    def _posterior(self, field: Field, exog: object, level: int | None = None) -> Posterior:
-        """Any field under the fitted model, with a trend of its own."""
-        level = self._level if level is None else level
-        own = exog is None and np.array_equal(
-            field.values, as_field(self._X).values, equal_nan=True
-        )
-        if own and self._latest is not None and level == self._level:
-            return self._latest
-        if exog is None and self._exog is not None and not own:
+    def model_at(
+        self, family: Family, theta: Array, sigma2: float, field: Field, exog: object
+    ) -> LikelihoodModel:
+        """Any coefficients, with this estimator's trend, method and solver."""
+        settings = self._settings()
+        solver = choose_solver(settings.solver, family, mask_of(field), self._level)
+        regression = Regression(field, self._design(field, exog), solver, settings.restricted)
+        return LikelihoodModel(solver, regression, theta, sigma2, self._judged_level)
+
+    def fitted_model(self, field: Field | None = None, exog: object = None) -> LikelihoodModel:
+        """The estimate applied to a field, by default the fitted one, with a trend of its own."""
+        fitted = as_field(self._X)
+        field = fitted if field is None else field
+        if exog is None and np.array_equal(field.values, fitted.values, equal_nan=True):
+            if self._latest is not None:
+                return self._latest
+            exog = self._exog
+        elif exog is None and self._exog is not None:
             raise ValueError(
                 "The trend has covariates, so a new field needs its own: pass exog=. The scorers "
                 "cannot, so in a search use them with cv=WholeField()."
             )
-        family, design = self._family_for(field), self._design(field, self._exog if own else exog)
-        return posterior_at(family, self.coef_, field, design, self._settings(), level)
-
-    def _on_cells(self, X: Any, field: Field, values: Array) -> Any:
-        return field.restore(field.with_gaps(spread(values[None], mask_of(field))[0]), X)
+        return self.model_at(self.family_for(field), self.coef_, self.sigma2_, field, exog)
 
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.
@@ -92,7 +96,7 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         field = as_field_like(self, X)
-        return self._on_cells(X, field, self._posterior(field, read_exog(exog, X)).innovations())
+        return field.restore(self.fitted_model(field, read_exog(exog, X)).innovations(), X)
 
     def loo_residuals(self, X: Any, exog: Any = None) -> Any:
         """Return each cell's error when predicted from all the others, over its standard error.
@@ -101,61 +105,8 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         field = as_field_for(self, X)
-        errors = self._posterior(field, read_exog(exog, X)).leave_one_out()
-        return self._on_cells(X, field, errors / math.sqrt(self.sigma2_))
-
-    def impute(
-        self,
-        X: Any,
-        return_std: bool = False,
-        *,
-        exog: Any = None,
-        where: Any = None,
-        nugget: bool = True,
-        n_draws: int = 200,
-        random_state: Seed = 0,
-    ) -> Any:
-        """Fill the missing cells of ``X`` with their best linear unbiased predictions.
-
-        The errors allow for the estimated trend, but take the model's coefficients as known.
-
-        Parameters
-        ----------
-        X : array-like
-            Any shape with the fitted number of axes. Its trend is estimated from it.
-        return_std : bool, default=False
-            Also return each cell's root mean squared prediction error.
-        exog : array or dict, optional
-            Needed in the gaps too. For the fitted field it may be left out.
-        where : array of bool, optional
-            The cells to fill. Other gaps stay NaN.
-        nugget : bool, default=True
-            If False, predict the field without its white noise, which smooths the observed cells.
-        n_draws, random_state
-            On a large lattice with many gaps, the errors come from so many conditional draws, and
-            have a relative error of at most ``1 / sqrt(2 * n_draws)``.
-        """
-        check_is_fitted(self)
-        n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
-        posterior = self._posterior(field, read_exog(exog, X))
-        seen = posterior.regression.seen
-        wanted = _gaps_to_fill(posterior.regression, aligned(where, X, "where"))
-        cells = np.flatnonzero(~seen)[wanted]
-        filled, variance = field.values.flatten(), np.where(seen, 0.0, np.nan)
-        if len(cells):
-            filled[cells] = posterior.predict()[wanted]
-            if return_std:
-                variance[cells] = posterior.variance(wanted, n_draws, make_generator(random_state))
-        if not nugget:
-            noise, variance[seen] = posterior.noise()
-            filled[seen] -= noise
-            variance[cells] -= posterior.solver.family.nugget(self.coef_)
-        std = np.sqrt(self.sigma2_ * np.maximum(variance, 0))
-        return (
-            (field.restore(filled, X), field.restore(std, X))
-            if return_std
-            else field.restore(filled, X)
-        )
+        errors = self.fitted_model(field, read_exog(exog, X)).leave_one_out()
+        return field.restore(field.with_gaps(errors), X)
 
     def forecast(
         self, steps: int, exog: Any = None, *, alpha: float = 0.05, random_state: Seed = 0
@@ -220,11 +171,9 @@ class PredictionMixin(BaseModelEstimator):
         count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
         fields = np.tile(field.values.reshape(-1), (count, 1))
         if field.observed is not None:
-            posterior = self._posterior(field, read_exog(exog, given))
-            _gaps_to_fill(posterior.regression, None)
-            errors = posterior.errors(make_generator(random_state), count)
-            fields[:, ~posterior.regression.seen] = (
-                posterior.predict() + math.sqrt(self.sigma2_) * errors
+            model = self.fitted_model(field, read_exog(exog, given))
+            fields[:, ~field.observed.ravel()] = model.draw_gaps(
+                make_generator(random_state), count
             )
         if n_samples is None:
             return field.restore(fields, given)
@@ -242,7 +191,7 @@ class PredictionMixin(BaseModelEstimator):
             differences) and ``average_sed`` (the root of their mean square).
         """
         check_is_fitted(self)
-        posterior = self._posterior(as_field(self._X), None)
+        posterior = self.fitted_model().posterior
         regression, design = posterior.regression, posterior.regression.design
         if name not in design.factors:
             raise ValueError(
@@ -273,37 +222,3 @@ class PredictionMixin(BaseModelEstimator):
             sed=np.sqrt(squares),
             average_sed=math.sqrt(squares.sum() / max(count * (count - 1), 1)),
         )
-
-
-def _gaps_to_fill(regression: Regression, where: object) -> Array:
-    """Their positions among all the gaps, if the trend is known in each."""
-    design, field, gaps = regression.design, regression.field, np.flatnonzero(~regression.seen)
-    wanted = np.arange(len(gaps))
-    if where is not None:
-        mask = np.asarray(where, bool)
-        if squeeze_shape(mask.shape) != field.shape:
-            raise ValueError(
-                f"where must have the shape of X, {field.full_shape}; got {mask.shape}."
-            )
-        wanted = np.flatnonzero(mask.reshape(-1)[gaps])
-    cells = gaps[wanted]
-    lacking, unknown = design.lacking[:, cells], ~regression.predictable(cells)
-    if unknown.any():
-        names = np.array(design.names[len(design.terms) :], object)[lacking.any(axis=1)]
-        covariates = list(dict.fromkeys(name.partition("[")[0] for name in names))
-        cause, remedy = (
-            f"no observed cell tells the effect of {some(design.aliased)}",
-            "Drop that term",
-        )
-        if covariates:
-            cause = (
-                f"the covariate {some(covariates)} is missing there, or has a level that was never "
-                "observed"
-            )
-            remedy = "Supply exog at those cells"
-        first = tuple(int(k) for k in np.unravel_index(cells[unknown][0], field.shape))
-        raise ValueError(
-            f"{unknown.sum()} cells cannot be predicted, the first at {first}: {cause}. {remedy}, "
-            "or leave them out with impute(X, where=...)."
-        )
-    return wanted

@@ -35,7 +35,7 @@ class TrendMixin(BaseModelEstimator):
         matters = np.any((carried**2).sum(axis=1) > _FEEDBACK * (root**2).sum(axis=1))
         return np.hstack([root, carried]) if matters else root
 
-    def _set_trend(self, posterior: Posterior, X: object) -> None:
+    def _set_trend(self, posterior: Posterior) -> None:
         regression = posterior.regression
         design, field, kept = regression.design, regression.field, regression.kept
         coef, root = (
@@ -54,7 +54,10 @@ class TrendMixin(BaseModelEstimator):
             design.names[k] for k in np.setdiff1d(np.arange(len(design.names)), kept[shown])
         ]
         trend = posterior.trend()
-        self.trend_, self.mean_ = field.restore(trend, X), float(trend[regression.seen].mean())
+        self.trend_, self.mean_ = (
+            field.restore(trend, field.source),
+            float(trend[regression.seen].mean()),
+        )
         self._removed = removed_terms(design, field)
         warn_if_aliased(design)
 

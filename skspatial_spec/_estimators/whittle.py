@@ -80,15 +80,3 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
 
     _title = "Debiased Whittle estimate"
     _debiased = _takes_gaps = True
-
-
-def default_estimator(
-    model: SpectralModel | None, field: Field, smooth: bool
-) -> BaseWhittleEstimator:
-    """How a bare model is fitted: by Whittle on a complete series, else by debiased Whittle."""
-    if not field.is_complete_series:
-        return DebiasedWhittleEstimator(model)
-    if not smooth:
-        return WhittleEstimator(model)
-    # A tenth of the series at each end, but at least twenty values.
-    return WhittleEstimator(model, ("tukey", round(min(max(0.2, 40 / field.n_observed), 1.0), 2)))

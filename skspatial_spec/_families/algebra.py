@@ -150,6 +150,8 @@ class SumFamily(_Pair):
 
     def starts(self, correlation: Array) -> Array:
         shapes = super().starts(correlation)
+        # Where both parts are white the ratio has no effect, and a search would stall on it.
+        shapes[~shapes.any(axis=1)] = 0.1 / max(self.ndim, self.end)
         ratios = [self.default[-1]] if self.coefficients[-1].fixed else [0.2, 2.0]
         return np.vstack([np.column_stack([shapes, np.full(len(shapes), r)]) for r in ratios])
 

@@ -1,5 +1,6 @@
 """Turning whatever the user passes as ``X`` into a checked field."""
 
+import dataclasses
 import hashlib
 import sys
 from dataclasses import dataclass
@@ -26,6 +27,11 @@ class Field:
     values: Array
     observed: Array | None
     full_shape: Shape
+    #: What the user passed, whose labels a fit's outputs take. It does not travel to workers.
+    source: object = dataclasses.field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"source": None}
 
     @property
     def shape(self) -> Shape:
@@ -206,12 +212,18 @@ def as_field(X: Any) -> Field:
         observed = ~np.isnan(values)
         if not observed.any():
             raise ValueError("X is empty: every cell is missing (NaN). Check how it was read.")
-    return Field(values, observed, full_shape)
+    return Field(values, observed, full_shape, X)
 
 
-def as_field_to_fit(X: Any) -> Field:
+def as_field_to_fit(X: Any, y: object = None) -> Field:
     field = as_field(X)
     check_labels(X)
+    if y is not None:
+        warn_unreliable(
+            "y is ignored: X itself is the field that is modelled. For a regression, pass the "
+            "response as X and the covariates as exog, as in LikelihoodEstimator(model).fit(y, "
+            "exog=X)."
+        )
     return field
 
 
@@ -219,9 +231,9 @@ def squeeze_shape(shape: Shape) -> Shape:
     return tuple(n for n in shape if n != 1) or (1,)
 
 
-def remember_width(estimator: BaseEstimator, field: Field, X: Any) -> None:
+def remember_width(estimator: BaseEstimator, field: Field) -> None:
     """Set the attributes by which scikit-learn knows an estimator's input."""
-    estimator.n_features_in_ = _width(field)
+    X, estimator.n_features_in_ = field.source, _width(field)
     estimator._axis_names = axis_names(X)
     columns = list(getattr(X, "columns", ()))
     if columns and all(isinstance(column, str) for column in columns):

@@ -5,12 +5,10 @@ are not recognised, nothing is said.
 """
 
 import inspect
-import weakref
 from collections.abc import Iterator
 from types import FrameType
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from .._checks import warn_unreliable
 
@@ -61,29 +59,3 @@ def warn_of_default_scoring() -> None:
                 "skspatial_spec.model_selection."
             )
             return
-
-
-def running_search() -> object:
-    """What tells the GridSearchCV or its like that called this thread from others, if one did.
-
-    A worker cannot see its search, and knows it by the parameters that are not searched.
-    """
-    owners = (frame.f_locals.get("self") for frame in _callers() if frame.f_code.co_name == "fit")
-    if search := next((x for x in owners if hasattr(x, "scoring") and hasattr(x, "cv")), None):
-        return weakref.ref(search), repr(search)
-    fold = next(filter(_is_fold, _callers()), None)
-    if fold is None or not (searched := fold.f_locals.get("parameters")):
-        return None
-    return sorted(searched), [
-        (name, repr(value))
-        for name, value in fold.f_locals["estimator"].get_params().items()
-        if name != "steps"
-        and not isinstance(value, BaseEstimator)
-        and not any(f"{name}__".startswith(f"{key}__") for key in searched)
-    ]
-
-
-def scored_data() -> object:
-    """The part of ``X`` that a search is scoring, before any step has transformed it."""
-    frames = (x for x in _callers() if x.f_code.co_name == "_score" and _package(x) == "sklearn")
-    return next((x.f_locals["X_test"] for x in frames if "X_test" in x.f_locals), None)

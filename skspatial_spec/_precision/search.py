@@ -29,6 +29,8 @@ _NEGLIGIBLE = 1e-3
 _SHORT_SERIES = 700
 #: Over a step of this length in a correlation, or share of a range, the deviance is quadratic.
 _SHORT_STEP = 0.01
+#: A curvature below this is rounding error, and deviances closer than this are the same.
+_NO_INFORMATION, _SAME = 1e-8, 1e-3
 
 
 class LikelihoodRegion(Region):
@@ -188,7 +190,24 @@ def maximise(
         found = _explore(solver, problem, tamer[solver.family.admissible(tamer)], say, max_iter)
     if not found:
         raise SingularCovariance
-    return found[0], poles
+    best = found[0]
+    for other in _explore(solver, problem, _off_saddle(solver, best), say, max_iter)[:1]:
+        best = other if other.derivatives.deviance < best.derivatives.deviance - _SAME else best
+    return best, poles
+
+
+def _off_saddle(solver: Solver, optimum: Optimum) -> Array:
+    """Starts on both sides of a point at which some correlation has no information at all.
+
+    The gradient vanishes there too, as at white noise when no two replicated plots are neighbours.
+    """
+    region = LikelihoodRegion(solver.family, solver.observed.shape)
+    flat = (np.diag(optimum.derivatives.curvature) < _NO_INFORMATION) & ~region.scaled
+    if not flat.any():
+        return np.empty((0, len(optimum.theta)))
+    steps = np.array([flat, flat * (-1.0) ** np.cumsum(flat)]) * 0.1 / flat.sum()
+    starts = region.move(optimum.theta[None], steps)
+    return starts[(region.slack(starts) > 1).all(axis=1)]
 
 
 def _explore(

@@ -8,15 +8,16 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_level, warn_unreliable
-from .._estimators.likelihood import LikelihoodEstimator
+from .._estimators.common import BaseModelEstimator
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds, warn_of_default_scoring
+from .._fitted.model import FittedModel
 from .._resampling.engine import (
     Task,
     bootstrap_critical_value,
@@ -117,31 +118,33 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _trend(self, field: Field, exog: object) -> Trend:
         return Trend(self.detrender, field, exog)
 
-    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         """Detrend fields that share a lattice and its gaps, and decide how each is fitted."""
         return [Case(residuals) for residuals in self._trend(fields[0], exog).detrend(fields)]
 
-    def _calibration(self, draw: Callable[[Task, int, int], Array]) -> Calibration:
+    def run(
+        self, cases: Sequence[Case], draw: Callable[[Task, int, int], Array], study: bool = False
+    ) -> list[Result]:
+        """Test these cases with replicates from ``draw``, and set no attribute."""
         check_n_jobs(self.n_jobs)
         choose_resampler(self.bootstrap)
         choice = check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
-        return Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
+        calibration = Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
+        return run_test(cases, self._procedure, calibration, study)
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
-        field, exog = as_field_to_fit(X), read_exog(exog, X)
+        field, exog = as_field_to_fit(X, y), read_exog(exog, X)
         warn_of_broken_folds(field.full_shape[0])
-        return self._fit(self._cases([field], exog)[0], X)
+        return self._fit(self.cases([field], exog)[0])
 
-    def _fit(self, case: Case, X: object) -> Self:
+    def _fit(self, case: Case) -> Self:
         label = f"{type(self).__name__} bootstrap" if self.verbose else None
         draw = partial(
             run_batches, random_state=self.random_state, n_jobs=self.n_jobs, progress=label
         )
-        (result,) = run_test([case], self._procedure, self._calibration(draw))
+        (result,) = self.run([case], draw)
         self.estimator_: BaseEstimator = result.estimator
-        if X is not None and isinstance(self.estimator_, LikelihoodEstimator):
-            self.estimator_._label(X)
         self.statistic_ = result.statistic
         self.misfit_ = result.misfit
         self.null_law_, self.smooth_ = result.law, case.smooth
@@ -158,7 +161,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         self._report(result)
         trend = case.residuals.trend
         self._recall = Recall(trend.field.digest(), copy.deepcopy(trend.exog))
-        remember_width(self, trend.field, X)
+        remember_width(self, trend.field)
         return self
 
     def _rank(self, null: Array, converged: Array) -> None:
@@ -194,18 +197,38 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         (residuals,) = self._trend(field, self._covariates(field, exog)).detrend([field])
         return Case(residuals, self.smooth_, self.estimator_)
 
-    def _residuals(self, X: Any) -> Any:
-        """``X`` as the fitted test sees it: without its trend and the covariates' effect."""
+    def residuals_of(self, X: Any) -> Field:
+        """Return ``X`` as the fitted test sees it: without its trend and the covariates' effect."""
         case = self._under_fit(as_field(X), None)
-        field = (
-            case.exact.posterior.detrended() if case.exact else self._procedure(case).errors(case)
-        )
-        return field.restore(field.values, X)
+        return case.exact.model.detrended() if case.exact else self._procedure(case).errors(case)
 
-    def _for_criterion(self, X: Any) -> tuple[BaseEstimator, Any]:
-        """The estimator that gives this test's AIC and BIC, and ``X`` as it takes it."""
-        exact = isinstance(self.estimator_, LikelihoodEstimator)
-        return self.estimator_, X if exact else self._residuals(X)
+    def fitted_model(self, field: Field) -> FittedModel:
+        """The tested model applied to a field, as its estimator takes that."""
+        check_is_fitted(self)
+        fit = self.estimator_
+        if not isinstance(fit, BaseModelEstimator):
+            raise ValueError(f"This {type(self).__name__} fits no model. Give it one.")
+        if fit.fits_trend:
+            return fit.fitted_model(field)
+        return fit.fitted_model(self.residuals_of(field))
+
+    def _ranked_model(self, field: Field) -> FittedModel:
+        return self.fitted_model(field)
+
+    def aic(self, X: Any) -> float:
+        """Return Akaike's criterion of the tested model on ``X``. Smaller is better."""
+        return self._ranked_model(as_field_like(self, X)).likelihood().aic
+
+    def bic(self, X: Any) -> float:
+        """Return the Bayesian information criterion of the tested model on ``X``."""
+        return self._ranked_model(as_field_like(self, X)).likelihood().bic
+
+    def pvalue(self, X: Any) -> float:
+        """Return ``pvalue_`` for the fitted field, and test any other afresh."""
+        check_is_fitted(self)
+        if self._recall.knows(field := as_field(X)):
+            return float(self.pvalue_)
+        return float(clone(self).fit(X, exog=self._covariates(field, None)).pvalue_)
 
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**

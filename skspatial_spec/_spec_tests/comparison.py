@@ -6,10 +6,10 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import warn_unreliable
-from .._estimators.criteria import Basis
+from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._families.family import Family
-from .._field.field import as_field
+from .._fitted.criteria import Basis
 from .nesting import Nesting
 
 
@@ -38,18 +38,17 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
         if not isinstance(fit, LikelihoodEstimator):
             raise ValueError(f"Both fits must be by LikelihoodEstimator; got {type(fit).__name__}.")
         check_is_fitted(fit)
-    field = as_field(smaller._X)
-    if field.digest() != as_field(larger._X).digest():
+    null, other = smaller.fitted_model(), larger.fitted_model()
+    if null.field.digest() != other.field.digest():
         raise ValueError("The two estimators were fitted to different data.")
-    null, other = (fit._posterior(field, None) for fit in (smaller, larger))
     if reason := Basis("exact", null.regression.contrasts()).conflict(
         Basis("exact", other.regression.contrasts())
     ):
         raise ValueError(f"The likelihoods are not comparable: {reason}.")
     terms, more = (p.regression.problem.rows[:-1] for p in (null, other))
-    inner, outer = (fit._model().bind(field.ndim) for fit in (smaller, larger))
+    inner, outer = (as_model(fit).bind(null.field.ndim) for fit in (smaller, larger))
     if inner.n_lost > outer.n_lost:
-        outer = larger._model().bind_differences() or outer
+        outer = as_model(larger).bind_differences() or outer
     extra = _extra_coefficients(inner, outer) if inner.n_lost == outer.n_lost else None
     df = outer.n_estimated - inner.n_estimated + len(more) - len(terms)
     if extra is None or df < 1 or not np.allclose(terms @ more.T @ more, terms, atol=1e-7):

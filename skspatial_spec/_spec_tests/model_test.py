@@ -3,24 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias, cast
+from typing import Literal, Self, TypeAlias, cast
 
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Tags
+from sklearn.base import clone
+from sklearn.utils import Tags, get_tags
 
 from .._checks import check_choice, noting
 from .._estimators.base import BaseWhittleEstimator
-from .._estimators.common import BaseModelEstimator
+from .._estimators.choice import choose_method, whittle_estimator
+from .._estimators.common import BaseModelEstimator, as_model
 from .._estimators.likelihood import LikelihoodEstimator
-from .._estimators.whittle import WhittleEstimator, default_estimator
+from .._estimators.whittle import WhittleEstimator
 from .._families.family import Family
 from .._families.filters import Flat
-from .._field.field import Field, as_field, remember_width
+from .._field.field import Field
+from .._fitted.likelihood import LikelihoodModel
+from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
 from .._lattice.frequencies import Frequencies
 from .._lattice.periodograms import Periodogram
-from .._precision.fit import posterior_at
-from .._precision.posterior import Posterior
 from .._resampling.innovations import choose_resampler, iid
 from .._resampling.schemes import ResidualScheme, Scheme
 from .._resampling.unevenness import lag_variances
@@ -28,18 +29,16 @@ from .._spectral.fitter import Anchor, Fitter
 from .._spectral.objective import Ratios
 from .._summary import Block, one_line
 from .._trend.removed import are_many
-from .._trend.terms import TrendTerms
 from .._trend.trend import Detrended, Trend
 from .._typing import Array, parameters
-from ..models import SpectralModel, WhiteNoise
-from ..models._base import check_model
+from ..models import SpectralModel
 from .base import BaseSpecTest
 from .directions import Alternative, Direction
 from .laws import NullLaw
 from .misfit import from_correlation
-from .procedure import Case, Outcome, Procedure, Replicates
+from .procedure import Case, Outcome, Procedure, Refitted, Replicates
 from .runner import is_large
-from .whitening import Whitened, is_integrated, is_seasonal, periodogram_loses
+from .whitening import Whitened
 
 #: Above this ratio of true to large-sample variance, large-sample tests reject too often.
 _MAX_LEAKAGE = 1.5
@@ -57,117 +56,114 @@ class ModelTest(BaseSpecTest):
     #: integrated.
     _keeps_start = False
 
-    def _bare_model(self) -> SpectralModel:
-        if isinstance(self.model, BaseModelEstimator):
-            return self.model._model()
-        return WhiteNoise() if self.model is None else check_model(self.model)
+    @property
+    def _named(self) -> BaseModelEstimator | None:
+        return self.model if isinstance(self.model, BaseModelEstimator) else None
 
-    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
-        pairs = zip(fields, super()._cases(fields, exog), strict=True)
+    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+        pairs = zip(fields, super().cases(fields, exog), strict=True)
         return [self._decided(field, case) for field, case in pairs]
 
     def _decided(self, given: Field, case: Case) -> Case:
-        """Choose between the likelihood and the periodogram, and for a series a taper."""
-        model, field = self._bare_model(), case.field
-        if isinstance(self.model, LikelihoodEstimator) or is_integrated(model, field):
-            return self._whitened(given, case.residuals)
-        free = not isinstance(self.model, BaseModelEstimator) and self._may_whiten(case)
-        if free and (is_seasonal(model) or periodogram_loses(case.residuals)):
+        """Fit by the likelihood, or leave the fit to the periodogram, perhaps with a taper."""
+        model, field, named = as_model(self.model), case.field, self._named
+        prefer: Literal["power", "whittle"] = (
+            "power" if named is None and self._may_whiten() else "whittle"
+        )
+        if (named and named.fits_trend) or choose_method(
+            case.residuals, model, prefer
+        ) == "likelihood":
             return self._whitened(given, case.residuals)
         smooth = field.is_complete_series and bool(model.bind(1).names) and leaks(field)
         return replace(case, smooth=smooth)
 
-    def _may_whiten(self, case: Case) -> bool:
+    def _may_whiten(self) -> bool:
         """Whether the other parameters leave a bare model free to be fitted by the likelihood."""
-        trend = case.residuals.trend
-        plain = trend.regressors is None and isinstance(trend.detrender, TrendTerms | None)
-        return plain and self.calibration != "asymptotic"
+        return self.calibration != "asymptotic"
 
     def _given(self, family: Family) -> Array | None:
         """Coefficients that were estimated elsewhere."""
         return None
 
+    def _likelihood_estimator(self, trend: Trend) -> LikelihoodEstimator:
+        named = self._named
+        fit = clone(
+            named if named and named.fits_trend else LikelihoodEstimator(as_model(self.model))
+        )
+        if trend.detrender is None:
+            return fit
+        if fit.detrender is not None and repr(fit.detrender) != repr(trend.detrender):
+            raise ValueError("The test and its estimator name different detrenders. Give only one.")
+        return fit.set_params(detrender=clone(trend.detrender))
+
     def _whitened(
         self, given: Field, residuals: Detrended, fitted: BaseModelEstimator | None = None
     ) -> Case:
-        """Fit by the likelihood, or take the coefficients from elsewhere, and find the
-        innovations.
-        """
-        trend, recipe, model = residuals.trend, self.model, self._bare_model()
-        recipe = clone(
-            recipe if isinstance(recipe, LikelihoodEstimator) else LikelihoodEstimator(model)
-        )
-        if trend.detrender is not None:
-            if recipe.detrender is not None and repr(recipe.detrender) != repr(trend.detrender):
-                raise ValueError(
-                    "The test and its estimator name different detrenders. Give only one."
-                )
-            recipe.set_params(detrender=clone(trend.detrender))
-        family = model.bind(given.ndim)
-        theta, posterior = self._given(family), None
-        if fitted is None and isinstance(self.model, BaseWhittleEstimator) and theta is None:
+        """The innovations under a new fit, or under coefficients from elsewhere."""
+        trend, family = residuals.trend, as_model(self.model).bind(given.ndim)
+        exact, theta = self._likelihood_estimator(trend), self._given(family)
+        if fitted is None and theta is None and self._named and not self._named.fits_trend:
             fitted = clone(self.model).fit(residuals.field)
         elif fitted is None:
             if theta is not None:
-                recipe._model().set_params(
-                    fixed=dict(zip(family.names, theta.tolist(), strict=True))
-                )
-            fitted, posterior = recipe, recipe._fit(given, trend.exog, None)
-        if posterior is None or theta is not None:
-            family = family if theta is not None else fitted._family_for(given)
-            level = fitted._level if isinstance(fitted, LikelihoodEstimator) else 0
-            design = recipe._design(given, trend.exog)
-            posterior = posterior_at(family, fitted.coef_, given, design, recipe._settings(), level)
-        return self._case_of(fitted, posterior, trend)
+                fixed = dict(zip(family.names, theta.tolist(), strict=True))
+                as_model(exact).set_params(fixed=fixed)
+            fitted, model = exact, exact.fit_field(given, trend.exog)
+            if theta is None:
+                return self._case_of(fitted, model, trend)
+        # Given coefficients were estimated too, so their family has them free.
+        family = fitted.family_for(given) if theta is None else family
+        exact = cast(LikelihoodEstimator, fitted) if fitted.fits_trend else exact
+        model = exact.model_at(family, fitted.coef_, fitted.sigma2_, given, trend.exog)
+        return self._case_of(fitted, model, trend)
 
-    def _case_of(self, fitted: BaseModelEstimator, posterior: Posterior, trend: Trend) -> Case:
-        skipped = 0 if self._keeps_start else posterior.solver.family.n_lost
-        exact = Whitened(fitted, posterior, skipped)
+    def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
+        exact = Whitened(fitted, model, 0 if self._keeps_start else model.family.n_lost)
         return Case(exact.as_residuals(trend), exact=exact)
 
-    def _under_fit(self, field: Field, exog: object) -> Case:
-        return self._as_fitted(field, super()._under_fit(field, exog))
+    def fit_under(self, fitted: BaseModelEstimator, model: FittedModel, case: Case) -> Self:
+        """Test an estimator that is already fitted, given its model on the case's data."""
+        if fitted.fits_trend:
+            return self._fit(
+                self._case_of(fitted, cast(LikelihoodModel, model), case.residuals.trend)
+            )
+        # White noise needs no taper.
+        return self._fit(
+            replace(case, fitted=fitted) if fitted.coef_names_ else Case(case.residuals)
+        )
 
-    def _as_fitted(self, given: Field, case: Case) -> Case:
-        """Take the way that the case's fitted estimator took."""
+    def _under_fit(self, field: Field, exog: object) -> Case:
+        return self.as_fitted(field, super()._under_fit(field, exog))
+
+    def as_fitted(self, given: Field, case: Case) -> Case:
+        """Use the likelihood's innovations if the test of the case's fitted estimator did."""
         fitted = cast(BaseModelEstimator, case.fitted)
-        if isinstance(fitted, LikelihoodEstimator) or fitted._family_for(given).n_lost:
+        if fitted.fits_trend or fitted.family_for(given).n_lost:
             return self._whitened(given, case.residuals, fitted)
         return case
 
-    def _for_criterion(self, X: Any) -> tuple[BaseEstimator, Any]:
-        fitted, field = self.estimator_, as_field(X)
-        if isinstance(self.model, BaseModelEstimator) or not isinstance(
-            fitted, LikelihoodEstimator
-        ):
-            return super()._for_criterion(X)
-        # The data alone must decide the kind of criterion, so that any bare models compare.
-        (case,) = BaseSpecTest._cases(self, [field], self._covariates(field, None))
-        if periodogram_loses(case.residuals):
-            return fitted, X
-        whittle = default_estimator(
-            fitted.model, case.field, field.is_complete_series and leaks(case.field)
-        )
-        with noting([]):
-            return whittle.fit(case.field), case.field
-
-    def _estimator(self, case: Case) -> BaseWhittleEstimator:
-        if case.exact:
-            return WhittleEstimator()
-        if isinstance(self.model, BaseWhittleEstimator):
-            return clone(self.model)
-        model = None if self.model is None else clone(self._bare_model())
-        return default_estimator(model, case.field, case.smooth)
+    def _ranked_model(self, field: Field) -> FittedModel:
+        """The data alone decide the kind of criterion, so that any bare models compare."""
+        if self._named is None and self.estimator_.fits_trend:
+            (case,) = super().cases([field], self._covariates(field, None))
+            if choose_method(case.residuals) == "whittle":
+                smooth = field.is_complete_series and leaks(case.field)
+                with noting([]):
+                    fit = whittle_estimator(self.estimator_.model, case.field, smooth).fit(
+                        case.field
+                    )
+                return fit.fitted_model(case.field)
+        return self.fitted_model(field)
 
     def _model_name(self) -> str:
-        return one_line(self.estimator_._model())
+        return one_line(as_model(self.estimator_))
 
     def _summary_blocks(self) -> list[Block]:
-        return list(self.estimator_._summary_blocks())
+        return list(self.estimator_.summary_blocks())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        takes_gaps = not isinstance(self.model, BaseWhittleEstimator) or self.model._takes_gaps
+        takes_gaps = self._named is None or get_tags(self._named).input_tags.allow_nan
         tags.input_tags.allow_nan = takes_gaps and self.calibration != "asymptotic"
         return tags
 
@@ -183,6 +179,15 @@ class Fit:
         return self.theta[min(row, len(self.theta) - 1)]
 
 
+def _whittle_estimator(model: Model, case: Case) -> BaseWhittleEstimator:
+    """What fits the case's field, which under a likelihood fit should be white noise."""
+    if case.exact:
+        return WhittleEstimator()
+    if isinstance(model, BaseWhittleEstimator):
+        return clone(model)
+    return whittle_estimator(model and clone(model), case.field, case.smooth)
+
+
 class ModelProcedure(Procedure[Fit]):
     """A statistic of the periodogram's ratios to a fitted spectrum."""
 
@@ -196,7 +201,7 @@ class ModelProcedure(Procedure[Fit]):
     def __init__(self, test: ModelTest, case: Case):
         self.full_refit = check_choice("refit", test.refit, ("one-step", "full")) == "full"
         self.resampler = choose_resampler(test.bootstrap, self.default_bootstrap)
-        self.estimator, self.exact = test._estimator(case), case.exact
+        self.estimator, self.exact = _whittle_estimator(test.model, case), case.exact
         #: The estimator's own fitter, and the one whose ratios are measured.
         self.estimating = fitter = self._fitter(case)
         by_law = test.calibration == "asymptotic" or (
@@ -219,7 +224,7 @@ class ModelProcedure(Procedure[Fit]):
     def _fitter(self, case: Case) -> Fitter:
         field = case.field
         if case.exact is None:
-            return self.estimator._fitter(field, case.residuals.kept_ordinates())
+            return self.estimator.fitter(field, case.residuals.kept_ordinates())
         family = case.exact.tangent(field.shape) if self.feels_estimation else Flat(field.ndim)
         return Fitter(family, Periodogram(field.shape, field.observed), False, 30)
 
@@ -227,8 +232,9 @@ class ModelProcedure(Procedure[Fit]):
         """From a grid and the fitter's coefficients to the directions of an alternative."""
         if self.exact is None:
             return Direction(alternative, self.fitter.family)
-        posterior = self.exact.posterior
-        return partial(_at_fit, Direction(alternative, posterior.solver.family), posterior.theta)
+        return partial(
+            _at_fit, Direction(alternative, self.exact.model.family), self.exact.model.theta
+        )
 
     def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
         if self.exact:
@@ -254,10 +260,9 @@ class ModelProcedure(Procedure[Fit]):
         if self.exact:
             return self.exact.estimator, self.estimate(self.values(field)[None])
         if fitted is not None:
-            fitted._family_for(field)
+            fitted.family_for(field)
             return fitted, self.at(self.values(field)[None], fitted.coef_[None])
-        ratios = self.estimator._fit(field, self.estimating)
-        remember_width(self.estimator, field, None)
+        ratios = self.estimator.fit_with(field, self.estimating)
         theta = self.estimator.coef_[None]
         if self.fitter is not self.estimating:
             return self.estimator, self.at(self.values(field)[None], theta)
@@ -293,12 +298,12 @@ class ModelProcedure(Procedure[Fit]):
         observed = self.fitter.periodogram.observed
         return ResidualScheme(self.fitter.family, theta, values, observed, self.resampler)
 
-    def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates[Fit]:
+    def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates:
         theta = fit.coefficients(row)
         # A high polynomial takes the lowest frequencies, and moves each estimate a long way.
         high = are_many(case.residuals.removed.n_monomials / 2, case.field.n_observed)
         refit = partial(self._refit, self.estimating.anchor(theta), self.full_refit or high)
-        return Replicates(self, self.scheme(values, theta), case.residuals.for_replicates(), refit)
+        return Refitted(self, self.scheme(values, theta), case.residuals.for_replicates(), refit)
 
     def _refit(self, anchor: Anchor, full: bool, fields: Array) -> tuple[Fit, Array]:
         theta, ratios, converged = self.estimating.refit(fields, anchor, full)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -89,14 +89,22 @@ class Procedure(Generic[FitT]):
         """After the fit: why the large-sample law should not be trusted here, if so."""
         return None
 
-    def replicates(self, case: Case, values: Array, fit: FitT, row: int) -> "Replicates[FitT]":
+    def replicates(self, case: Case, values: Array, fit: FitT, row: int) -> "Replicates":
         """The bootstrap of one field of the batch."""
         raise NotImplementedError
 
 
-@dataclass
-class Replicates(Generic[FitT]):
+class Replicates(Protocol):
     """The bootstrap's task: each row holds a replicate's statistic, and whether it converged."""
+
+    scheme: Scheme
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array: ...
+
+
+@dataclass(eq=False, repr=False)
+class Refitted(Generic[FitT]):
+    """Replicates that are detrended and fitted as the data were."""
 
     procedure: Procedure[FitT]
     scheme: Scheme

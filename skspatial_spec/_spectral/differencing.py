@@ -6,7 +6,12 @@ from .._families.family import Family
 from .._field.field import Field, as_field
 from .._lattice.lags import difference
 from .._lattice.periodograms import Periodogram
+from ..models import SpectralModel
 from .fitter import Fitter
+
+#: A series with d of 0.5 or more stays on one side of its mean for long stretches, so the means of
+#: its eighths hold at least this share of its variance.
+_LEAST_WANDERING = 0.02
 
 
 def differences_of(field: Field, family: Family) -> Field:
@@ -17,14 +22,19 @@ def differences_of(field: Field, family: Family) -> Field:
     return as_field(difference(field.values, family.differences))
 
 
-def needs_differences(integrated: Family, field: Field) -> bool:
+def whittle_family(model: SpectralModel, field: Field) -> Family:
+    """The model's own family or, if it lets the data decide, perhaps that of the differences."""
+    family, wider = model.bind(field.ndim), model.bind_differences()
+    return wider if wider is not None and _needs_differences(wider, field) else family
+
+
+def _needs_differences(integrated: Family, field: Field) -> bool:
     """Whether the memory of a series, estimated from its differences, is 0.5 or more."""
     values = field.standardised()[0]
-    # A series with so much memory stays on one side of its mean for long stretches.
     means = (
         values[: len(values) // 8 * 8].reshape(8, -1).mean(axis=1) if len(values) >= 16 else values
     )
-    if field.observed is not None or means.var() < 0.02 or not np.diff(values, 2).any():
+    if field.observed is not None or means.var() < _LEAST_WANDERING or not np.diff(values, 2).any():
         return False
     steps = as_field(np.diff(values)).standardised()[0][None]
     fitter = Fitter(integrated, Periodogram(steps.shape[1:]), False, 40)

@@ -44,7 +44,7 @@ class TrendTerms(Stored):
         field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
         return design
 
-    def _in_words(self) -> str:
+    def in_words(self) -> str:
         shapes = {0: "a mean", 1: "linear", 2: "quadratic"}
         parts = [shapes.get(self.degree, f"a polynomial of degree {self.degree}")]
         parts += ["row effects"] * bool(self.row_effects) + ["column effects"] * bool(

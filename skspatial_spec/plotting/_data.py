@@ -8,21 +8,18 @@ from scipy import special, stats
 from sklearn.base import BaseEstimator
 
 from .._checks import check_integer, make_generator
-from .._estimators.base import BaseWhittleEstimator
 from .._estimators.common import BaseModelEstimator
 from .._estimators.likelihood import LikelihoodEstimator
-from .._field.field import Field, as_field, as_field_like, present
+from .._field.field import as_field, as_field_like, present
 from .._field.labels import axis_labels
+from .._fitted.model import FittedModel
 from .._lattice.frequencies import half_shape
 from .._lattice.lags import difference
-from .._lattice.periodograms import Periodogram
 from .._pipelines import flat_steps, thawed
 from .._resampling.schemes import PhaseScheme
 from .._spec_tests.marginal import MarginalTest, StandardLaw
 from .._spec_tests.marginal.procedure import standardise
 from .._spec_tests.model_test import ModelTest
-from .._spectral.fitter import Fitter
-from .._trend.removed import kept_ordinates
 from .._typing import Array, Seed
 from ..preprocessing import OLSDetrender
 from ._display import (
@@ -42,30 +39,10 @@ from ._display import (
 OF_DIFFERENCES = " of the differences"
 
 
-def fitted_residuals(estimator: BaseEstimator, X: Any) -> tuple[BaseModelEstimator, Field, Any]:
-    """The estimator of a model, the field less its trend, and ``X`` as it reaches that step."""
+def find_model(estimator: BaseEstimator, X: Any) -> tuple[FittedModel, Any]:
+    """The fitted model of the last estimator or test, and ``X`` as it reaches that step."""
     step, X = find_step(estimator, (BaseModelEstimator, ModelTest), X)
-    if isinstance(step, ModelTest):
-        return step.estimator_, as_field(step._residuals(X)), X
-    field = as_field_like(step, X)
-    if isinstance(step, LikelihoodEstimator):
-        field = step._posterior(field, None).detrended()
-    return step, field, X
-
-
-def trend_errors(estimator: BaseEstimator, X: Any, field: Field) -> Array:
-    """Fields whose powers add up to what a likelihood fit's trend takes from the residuals.
-
-    ``X`` is as it reaches the last step.
-    """
-    step, posterior = find_step(estimator, (BaseModelEstimator, ModelTest))[0], None
-    if isinstance(step, LikelihoodEstimator):
-        posterior = step._posterior(as_field(X), None)
-    elif isinstance(step, ModelTest) and (exact := step._under_fit(as_field(X), None).exact):
-        posterior = exact.posterior
-    if posterior is None:
-        return np.zeros((1, *field.shape))
-    return posterior.trend_errors().reshape(-1, *field.shape)
+    return step.fitted_model(as_field_like(step, X)), X
 
 
 @dataclass
@@ -84,7 +61,7 @@ class FieldDisplay:
             residuals = as_field(step.transform(X))
         else:
             step, X = find_step(estimator, (OLSDetrender, LikelihoodEstimator), X)
-            residuals = fitted_residuals(step, X)[1]
+            residuals = find_model(step, X)[0].detrended()
         return cls(as_field(X).values, residuals.values, axis_labels(X)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -137,20 +114,16 @@ class SpectrumDisplay(Display):
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
         """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
-        fit, field, X = fitted_residuals(estimator, X)
-        family = fit._family_for(field)
-        errors = difference(trend_errors(estimator, X, field), family.differences)
-        field = as_field(difference(field.values, family.differences))
-        if isinstance(fit, BaseWhittleEstimator):
-            fitter = fit._likelihood_fitter(family, field)
-        else:
-            periodogram = Periodogram(field.shape, field.observed)
-            fitter = Fitter(family, periodogram, True, 1, kept_ordinates(field))
+        model, X = find_model(estimator, X)
+        family = model.family
+        errors = difference(model.trend_errors(), family.differences)
+        field = as_field(difference(model.detrended().values, family.differences))
+        fitter = model.fitter(field)
         weights = fitter.weights.reshape(half_shape(field.shape))
         lost = sum(fitter.periodogram(error[None])[0] for error in errors)
         spectra = (
             fitter.periodogram(field.centred()[0][None])[0],
-            fit.sigma2_ * np.maximum(fitter.spectrum(fit.coef_[None])[0][0] - lost, 0),
+            model.sigma2 * np.maximum(fitter.spectrum(model.theta[None])[0][0] - lost, 0),
         )
         display = cls([], [], [], [name for name, _ in axis_labels(X)], family.n_lost > 0)
         for axis, n in enumerate(field.shape):
@@ -219,7 +192,7 @@ class QQDisplay(Display):
         model.
         """
         test, X = find_step(estimator, MarginalTest, X)
-        field = as_field(test._residuals(X) if test.model is None else test.innovations_)
+        field = as_field(test.residuals_of(X) if test.model is None else test.innovations_)
         law = StandardLaw(test.dist)
         values = field.standardised()[0]
         seen = present(values, field.observed)

@@ -9,12 +9,12 @@ from sklearn.base import BaseEstimator
 from .._checks import check_integer
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import next_labels
-from .._field.field import as_field, to_floats
+from .._field.field import to_floats
 from .._field.labels import axis_labels
 from .._lattice.lags import difference
 from .._pipelines import flat_steps
 from .._typing import Array
-from ._data import OF_DIFFERENCES, fitted_residuals, trend_errors
+from ._data import OF_DIFFERENCES, find_model
 from ._display import BLUE, RED, Display, axis_title, find_step, label_ticks, literal, positions
 
 
@@ -48,12 +48,12 @@ class ForecastDisplay(Display):
         ``history`` is the number of past values to show, by default five times ``steps``.
         """
         fit = find_step(estimator, LikelihoodEstimator)[0]
-        past = as_field(fit._X)
+        past = fit.fitted_model().field
         if past.ndim > 1:
             raise ValueError(f"This plot is for a series, but X has dimension {past.ndim}.")
         ahead = fit.forecast(steps, exog, alpha=alpha)
         shown = max(5 * steps, 40) if history is None else check_integer("history", history, 1)
-        ((name, at),) = axis_labels(fit._X)
+        ((name, at),) = axis_labels(past.source)
         future = next_labels(at, steps, name)
         mean, lower, upper = (
             to_floats(ahead[key]).reshape(-1) for key in ("mean", "lower", "upper")
@@ -111,20 +111,20 @@ class VariogramDisplay(Display):
         cls, estimator: BaseEstimator, X: Any, *, max_lag: int = 25, ax: Any = None
     ) -> Self:
         """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
-        fit, field, X = fitted_residuals(estimator, X)
-        family = fit._family_for(field)
-        values = difference(field.values, family.differences)
-        errors = difference(trend_errors(estimator, X, field), family.differences)
+        model, X = find_model(estimator, X)
+        family = model.family
+        values = difference(model.detrended().values, family.differences)
+        errors = difference(model.trend_errors(), family.differences)
         display = cls([], [], [], [name for name, _ in axis_labels(X)], family.n_lost > 0)
         for axis, n in enumerate(values.shape):
             lags = np.arange(1, min(check_integer("max_lag", max_lag, 1), max(n // 2, 1)) + 1)
             lost = sum(_semivariances(e + 0 * values, axis, lags) for e in errors)
             covariances = family.at_lags(
-                fit.coef_, np.outer(np.append(0, lags), np.eye(values.ndim, dtype=int)[axis])
+                model.theta, np.outer(np.append(0, lags), np.eye(values.ndim, dtype=int)[axis])
             )[0]
             display.lags.append(lags)
             display.observed.append(_semivariances(values, axis, lags))
-            display.fitted.append(fit.sigma2_ * (covariances[0] - covariances[1:] - lost))
+            display.fitted.append(model.sigma2 * (covariances[0] - covariances[1:] - lost))
         return display.plot(ax)
 
     def _draw(self, ax: Any) -> None:

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import warn_unreliable
-from .._estimators.common import BaseModelEstimator, coefficient_table, normal_intervals
+from .._estimators.common import BaseModelEstimator, as_model, coefficient_table, normal_intervals
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._lattice.lags import Convolution
@@ -89,8 +89,8 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
     __metadata_request__fit = {"exog": True}
     __metadata_request__transform = {"exog": True}
 
-    def _fit(self, X: Any, exog: Any) -> tuple[Field, Design, Array]:
-        field, exog = as_field_to_fit(X), read_exog(exog, X)
+    def _fit(self, X: Any, y: Any, exog: Any) -> tuple[Field, Design, Array]:
+        field, exog = as_field_to_fit(X, y), read_exog(exog, X)
         design = self.design(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
@@ -101,7 +101,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         self.trend_ = field.restore(design.synthesise(coef), X)
         self._observed = field.observed
         self._recall = Recall(None if exog is None else field.digest(), copy.deepcopy(exog))
-        remember_width(self, field, X)
+        remember_width(self, field)
         return field, design, residuals[0]
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
@@ -110,12 +110,12 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         ``exog`` has the shape of ``X``, with an extra last axis for several covariates. It may also
         be a dict of such arrays by name, in which text and categories are factors.
         """
-        self._fit(X, exog)
+        self._fit(X, y, exog)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit the trend, and return ``X`` without it."""
-        field, design, residuals = self._fit(X, exog)
+        field, design, residuals = self._fit(X, y, exog)
         _warn_if_many(design, field)
         return field.restore(field.with_gaps(residuals), X)
 
@@ -157,12 +157,12 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         if not isinstance(estimator, BaseModelEstimator):
             raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
         check_is_fitted(estimator)
-        if estimator._family_for(as_field(self.trend_)).n_lost:
+        if estimator.family_for(as_field(self.trend_)).n_lost:
             raise ValueError("Under an integrated model, use LikelihoodEstimator's trend_stderr_.")
         field = replace(as_field(self.trend_), observed=self._observed)
         design = self.design(field, self._recall.exog)
         limit = tuple(n - 1 for n in field.shape)
-        box = estimator._family_for(field).box(estimator.coef_, limit, precise=True)
+        box = estimator.family_for(field).box(estimator.coef_, limit, precise=True)
         covariance = Convolution(estimator.sigma2_ * box, field.shape)
         weights = design.solve(design.uncentre())
         mask = 1.0 if field.observed is None else field.observed
@@ -191,7 +191,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
                 heading, Table(list(zip(self.terms_, self.coef_, strict=True)), ("", "estimate"))
             )
         table = coefficient_table(self.terms_, self.coef_, self.stderr(estimator))
-        model = one_line(getattr(estimator, "estimator_", estimator)._model())
+        model = one_line(as_model(getattr(estimator, "estimator_", estimator).model))
         return render(heading, table, f"The standard errors allow for errors that follow {model}.")
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,5 +1,6 @@
 import itertools
 import json
+import time
 from pathlib import Path
 
 import numpy as np
@@ -200,14 +201,17 @@ def test_a_skewed_scale_and_uneven_variance_are_reported():
     assert found["pvalue"] <= 0.05 and "variance" in found["changes"]
 
 
-def test_no_candidate_can_cost_the_report(wheat, monkeypatch):
+def test_no_candidate_can_cost_the_report(wheat):
     broken = CustomModel(lambda frequencies, a: 1 // 0, coefficients={"a": (0, 1)})
     report = diagnose(wheat, models={"broken": broken, "SAR": SAR()}, n_bootstrap=39)
     assert report.best == "SAR" and "broken was not fitted. ZeroDivisionError" in str(report)
-    clock = itertools.count(step=1000)
-    monkeypatch.setattr("skspatial_spec._diagnosis.ways.monotonic", lambda: next(clock))
-    with pytest.raises(ValueError, match="stopped after"):
-        diagnose(wheat, models=[SAR()], n_bootstrap=39)
+
+
+def test_the_clock_does_not_change_a_report(wheat, monkeypatch):
+    usual = diagnose(wheat[:10, :10], models=[SAR()], n_bootstrap=39).to_dict()
+    for clock in ("monotonic", "perf_counter", "time"):
+        monkeypatch.setattr(time, clock, itertools.count(step=1000).__next__)
+    assert diagnose(wheat[:10, :10], models=[SAR()], n_bootstrap=39).to_dict() == usual
 
 
 def test_a_series_that_is_fitted_by_differences_is_not_told_to_take_them():

@@ -24,7 +24,12 @@ from skspatial_spec import (
 )
 from skspatial_spec import models as m
 from skspatial_spec.datasets import load_sunspots
-from skspatial_spec.model_selection import WholeField, likelihood_ratio_test, neg_bic_scorer
+from skspatial_spec.model_selection import (
+    WholeField,
+    check_comparable,
+    likelihood_ratio_test,
+    neg_bic_scorer,
+)
 
 
 @pytest.fixture
@@ -244,8 +249,8 @@ def test_criteria_choose_trends_by_ml_and_warn_where_they_cannot_be_compared(whe
         assert (
             search(LikelihoodEstimator(m.SAR(), "ml")).fit(X).best_params_["detrender"].degree == 1
         )
-        with pytest.warns(ReliabilityWarning, match="not comparable.*method='ml'"):
-            search(LikelihoodEstimator(m.SAR())).fit(X)
+        with pytest.raises(ValueError, match=r"not comparable.*method='ml'"):
+            check_comparable(search(LikelihoodEstimator(m.SAR())).fit(X), X)
     with pytest.warns(ReliabilityWarning, match="not comparable.*Whittle"):
         min(LikelihoodEstimator().fit(wheat).bic(wheat), WhittleEstimator().fit(wheat).bic(wheat))
     x, line = m.ARMA(1, 0).simulate(100, [0.2], random_state=0), OLSDetrender(1)

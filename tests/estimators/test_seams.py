@@ -29,7 +29,12 @@ from skspatial_spec import (
 )
 from skspatial_spec._cli import cli
 from skspatial_spec._spec_tests.cycle.period import estimate_period
-from skspatial_spec.model_selection import LatticeSplit, WholeField, neg_bic_scorer
+from skspatial_spec.model_selection import (
+    LatticeSplit,
+    WholeField,
+    check_comparable,
+    neg_bic_scorer,
+)
 from skspatial_spec.models import ARIMA, ARMA, SAR, SeparableAR
 from skspatial_spec.plotting import ForecastDisplay, SpectrumDisplay
 
@@ -39,8 +44,9 @@ MONTHS = pd.period_range("2000-01", periods=123, freq="M")
 by_bic = partial(GridSearchCV, scoring=neg_bic_scorer, cv=WholeField(), refit=False)
 
 
-def incomparable(reason):
-    return pytest.warns(ReliabilityWarning, match=f"not comparable.*{reason}")
+def refused(search, X, reason):
+    with pytest.raises(ValueError, match=f"not comparable.*{reason}"):
+        check_comparable(search.fit(X), X)
 
 
 @pytest.mark.parametrize("kind", [float, str])
@@ -57,28 +63,23 @@ def test_effects_that_an_earlier_step_removed_are_not_passed_off_as_zero(wheat, 
     assert "corrections" not in LikelihoodEstimator(SAR()).fit(X - X.mean(), exog=exog).summary()
 
 
-def test_held_out_scores_cannot_choose_a_trend_or_differences():
+def test_held_out_scores_cannot_choose_a_detrender_or_differences():
     search = partial(GridSearchCV, cv=LatticeSplit(2), refit=False)
+    steps = make_pipeline(OLSDetrender(), WhittleEstimator(AR))
+    refused(search(steps, {"olsdetrender__degree": [0, 2]}), SERIES, "different data")
+    refused(search(WhittleEstimator(), {"model": [AR, ARIMA(1, 1)]}), SERIES, "differences")
     exact = LikelihoodEstimator(AR, "ml", OLSDetrender())
-    with incomparable("prefers the largest"):
-        search(exact, {"detrender__degree": [0, 2]}).fit(SERIES)
-    with incomparable("different data"):
-        steps = make_pipeline(OLSDetrender(), WhittleEstimator(AR))
-        search(steps, {"olsdetrender__degree": [0, 2]}).fit(SERIES)
-    with incomparable("different differences"):
-        search(WhittleEstimator(), {"model": [AR, ARIMA(1, 1)]}).fit(SERIES)
-    fair = search(exact, {"model": [AR, ARMA(0, 1)]}, return_train_score=True).fit(SERIES)
-    assert np.isfinite(fair.cv_results_["mean_test_score"]).all()
+    refused(search(exact, {"detrender__degree": [0, 2]}), SERIES, "prefers the largest")
+    check_comparable(search(exact, {"model": [AR, ARMA(0, 1)]}).fit(SERIES), SERIES)
 
 
 def test_criteria_of_different_data_are_not_comparable():
     steps = make_pipeline(FunctionTransformer(), LikelihoodEstimator(AR, "ml"))
-    with incomparable("different data"):
-        by_bic(steps, {"functiontransformer__func": [None, np.log]}).fit(SERIES + 10)
-    with incomparable("different data"):
-        test = PortmanteauTest(AR, n_bootstrap=9)
-        by_bic(test, {"detrender": [OLSDetrender(0), OLSDetrender(1)]}).fit(SERIES)
-    with incomparable("different data"):
+    logs = by_bic(steps, {"functiontransformer__func": [None, np.log]})
+    refused(logs, SERIES + 10, "different data")
+    trends = {"detrender": [OLSDetrender(0), OLSDetrender(1)]}
+    refused(by_bic(PortmanteauTest(AR, n_bootstrap=9), trends), SERIES, "different data")
+    with pytest.warns(ReliabilityWarning, match="not comparable.*different data"):
         min(WhittleEstimator(AR).fit(x).aic(x) for x in (SERIES, np.diff(SERIES)))
 
 
@@ -87,19 +88,35 @@ def test_a_likelihood_fit_counts_the_trend_of_an_earlier_step():
     own = by_bic(exact, {"detrender__degree": [1, 2, 3]}).fit(x)
     piped = by_bic(make_pipeline(OLSDetrender(), exact), {"olsdetrender__degree": [1, 2, 3]}).fit(x)
     assert_allclose(*(s.cv_results_["mean_test_score"] for s in (own, piped)), atol=1e-3)
+    check_comparable(piped, x)
 
 
-def test_workers_tell_one_search_from_the_next():
-    def search(degree, grid):
-        steps = make_pipeline(OLSDetrender(degree), WhittleEstimator(AR))
-        with parallel_config("threading"), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            by_bic(steps, grid, n_jobs=2).fit(SERIES)
-        return any("not comparable" in str(w.message) for w in caught)
+def test_the_check_of_a_search_needs_no_workers_and_keeps_no_state():
+    steps = make_pipeline(OLSDetrender(), WhittleEstimator(AR))
+    fair = by_bic(steps, {"whittleestimator__model": [AR, ARMA(0, 1)]}, n_jobs=2)
+    with parallel_config("threading"):
+        for degree in (0, 2):
+            fair.set_params(estimator__olsdetrender__degree=degree)
+            check_comparable(fair.fit(SERIES), SERIES)
+        refused(by_bic(steps, {"olsdetrender__degree": [0, 2]}, n_jobs=2), SERIES, "data")
 
-    models = {"whittleestimator__model": [AR, ARMA(0, 1)]}
-    assert not search(0, models) and not search(2, models)
-    assert search(0, {"olsdetrender__degree": [0, 2]})
+
+@pytest.mark.parametrize(
+    "step",
+    [LikelihoodEstimator(), WhittleEstimator(), OLSDetrender(), PortmanteauTest(n_bootstrap=9)],
+    ids=repr,
+)
+def test_a_response_given_as_y_is_not_silently_ignored(step):
+    for fit in (step.fit, step.fit_transform):
+        with pytest.warns(ReliabilityWarning, match="y is ignored.*exog"):
+            fit(SERIES[:, None], SERIES[::-1])
+
+
+def test_a_tests_estimator_has_the_same_attributes_whichever_way_it_was_fitted():
+    gappy = np.where(np.arange(120) % 9 == 4, np.nan, SERIES)
+    whittle, exact = (PortmanteauTest(AR, n_bootstrap=9).fit(x).estimator_ for x in (SERIES, gappy))
+    assert exact.fits_trend and not whittle.fits_trend and exact.leakage_ == 1
+    assert [name for name in vars(whittle) if name[0] != "_" and not hasattr(exact, name)] == []
 
 
 def test_future_covariates_are_checked_by_name_and_date(rng):

@@ -201,6 +201,11 @@ def test_a_large_field_is_fitted_and_filled(rng):
 def test_replicates_flip_the_very_errors_that_whitening_gives(model, coef, rng):
     x = np.where(rng.random(120) < 0.3, np.nan, model.simulate(120, coef, random_state=0))
     fixed = dict(zip(model.coef_names(), coef, strict=True))
-    factor = LikelihoodEstimator(clone(model).set_params(fixed=fixed)).fit(x)._latest.factor
+    factor = (
+        LikelihoodEstimator(clone(model).set_params(fixed=fixed))
+        .fit(x)
+        .fitted_model()
+        .posterior.factor
+    )
     rows = x[None, ~np.isnan(x)]
     assert_allclose(factor.unwhiten(factor.whiten(rows)), factor.solve(rows), atol=1e-4)

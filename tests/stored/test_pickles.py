@@ -39,9 +39,23 @@ def test_a_stored_detrender_recalls_its_covariates():
     assert_allclose(detrender.transform(X), X - detrender.trend_, atol=1e-12)
 
 
-def test_a_stored_report_keeps_its_estimators_and_plots():
-    report = pickle.loads(STORED["release_5eead55-report"]["pickle"])
-    assert list(report.estimators) == ["WhiteNoise()", "SAR()"]
+def test_stored_likelihood_fits_and_reports_still_predict():
+    fit, arima, trial, series = (
+        pickle.loads(STORED[f"release_c87cf4b-{name}"]["pickle"])
+        for name in ("reml", "arima", "trial report", "series report")
+    )
+    assert np.isfinite(fit.impute(np.array(STORED["release_c87cf4b-reml"]["X"]))).all()
+    assert list(fit.adjusted_means("gen").levels) == list("abcde")
+    assert np.all(np.diff(arima.forecast(3).std) > 0)
+    assert "Adjusted means for gen" in trial.to_html() and np.isfinite(trial.fill().filled).all()
+    assert series.fill(3).filled.shape == (93,)
+
+
+@pytest.mark.parametrize("release", ["5eead55", "c87cf4b"])
+def test_a_stored_report_keeps_its_estimators_and_plots(release):
+    report = pickle.loads(STORED[f"release_{release}-report"]["pickle"])
+    assert list(report.estimators) == [row["name"] for row in report.to_dict()["models"]]
+    assert set(report.estimators) == {"WhiteNoise()", "SAR()"}
     assert "<img" in report.to_html() and "SAR()" in str(report)
 
 

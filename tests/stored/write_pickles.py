@@ -1,6 +1,6 @@
 """Write the pickles that later releases must open. Run it on a release, naming its file.
 
-Usage: python write_pickles.py release_5eead55.pickle.gz
+Usage: python write_pickles.py release_c87cf4b.pickle.gz
 """
 
 import gzip
@@ -13,7 +13,16 @@ import numpy as np
 from sklearn.pipeline import make_pipeline
 
 import skspatial_spec as ss
-from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern, SeparableAR, WhiteNoise
+from skspatial_spec.models import (
+    ARFIMA,
+    ARIMA,
+    ARMA,
+    SAR,
+    Exponential,
+    Matern,
+    SeparableAR,
+    WhiteNoise,
+)
 
 
 def fitted():
@@ -23,6 +32,7 @@ def fitted():
     series = ss.datasets.load_sunspots().data[:90]
     smooth = ARMA(2, 0).simulate(90, [1.65, -0.69], random_state=0)
     soil, trend = np.cos(np.arange(field.size)).reshape(field.shape), ss.OLSDetrender(1)
+    gen = np.array(list("abcde"))[np.random.default_rng(0).integers(5, size=field.shape)]
     few = {"n_bootstrap": 19, "random_state": 0}
     for name, estimator, X, exog in [
         ("whittle", ss.WhittleEstimator(ARFIMA(1, 0), "tukey"), series, None),
@@ -42,6 +52,16 @@ def fitted():
             field,
             None,
         ),
+        ("reml", ss.LikelihoodEstimator(SeparableAR(), detrender=trend), gappy, {"gen": gen}),
+        (
+            "neighbours",
+            ss.LikelihoodEstimator(Exponential(), "ml", None, "neighbours"),
+            field,
+            None,
+        ),
+        ("arima", ss.LikelihoodEstimator(ARIMA(1, 1, 0), detrender=trend), series, None),
+        ("stationarity", ss.StationarityTest(SAR(), **few), gappy, None),
+        ("unit root", ss.UnitRootTest(**few), series, None),
         ("cycle", ss.CycleTest(ARMA(1, 0), **few), series, None),
         ("surrogate", ss.MarginalTest(**few), gappy, None),
         ("delta", ss.MarginalTest(method="delta"), series, None),
@@ -54,6 +74,9 @@ def fitted():
     ]:
         yield name, estimator.fit(X, **({} if exog is None else {"exog": exog})), X
     yield "report", ss.diagnose(field, models=[WhiteNoise(), SAR()], n_bootstrap=39), field
+    options = {"models": [SAR()], "n_bootstrap": 39}
+    yield "trial report", ss.diagnose(gappy, exog={"gen": gen}, **options), gappy
+    yield "series report", ss.diagnose(series, models=[ARMA(2, 0)], n_bootstrap=39), series
     study = ss.rejection_rate(
         ss.PortmanteauTest(n_bootstrap=9), SAR(), (8, 8), [0.1], n_replications=5
     )

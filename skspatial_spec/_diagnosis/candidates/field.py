@@ -52,7 +52,7 @@ def defaults(field: Field) -> dict[str, SpectralModel]:
 
 
 def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
-    field = ranking.way.residuals
+    field = ranking.fitting.residuals
     none_fits, small = not ranking.settled, field.n_observed <= _SMALL
     leader = ranking.candidates[0]
     named = {c.name: c for c in ranking.candidates}

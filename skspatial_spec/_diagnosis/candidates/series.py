@@ -44,10 +44,10 @@ def proposals(ranking: Ranking, terms: TrendTerms | None, unit_root: bool) -> It
         c for c in ranking.candidates if c.portmanteau and type(c.model) in (ARMA, ARIMA, ARFIMA)
     )
     best = next(linear, ranking.candidates[0])
-    if ranking.way.name == "likelihood" and (unit_root or not ranking.settled):
+    if ranking.fitting.method == "likelihood" and (unit_root or not ranking.settled):
         for p, q in ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0)):
             yield "differences", f"ARIMA({p},1,{q})", ARIMA(p, 1, q)
-    if period and period == round(period) and ranking.way.name == "likelihood":
+    if period and period == round(period) and ranking.fitting.method == "likelihood":
         s = round(period)
         yield "seasonal differences", f"ARIMA(0,1,1)(0,1,1){s}", ARIMA(0, 1, 1, (0, 1, 1, s))
         yield "seasonal differences", f"ARIMA(1,0,1)(0,1,1){s}", ARIMA(1, 0, 1, (0, 1, 1, s))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from enum import IntEnum, auto
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
+from ..._fitted.likelihood import LikelihoodModel
 from ..._precision.posterior import Posterior
 from ..._summary import Block
 from ..._typing import Array
@@ -14,7 +15,6 @@ from ..content import Overview
 from ..pictures import Fitted, Picture
 from ..plan import Plan
 from ..ranking import Ranking
-from ..ways import ExactWay
 
 FindingT = TypeVar("FindingT", bound="Finding")
 
@@ -81,7 +81,7 @@ class Study:
     def replan(self, **changes: object) -> None:
         """Change fields of the plan, such as ``detrender`` or ``candidates``."""
         plan = replace(self.plan, **changes)  # type: ignore[arg-type]
-        self.plan, self.ranking.way = plan, plan.way()
+        self.plan, self.ranking.fitting = plan, plan.fitting()
 
     def seek(self, kind: type[Finding]) -> None:
         found: Finding | None = kind()
@@ -97,8 +97,10 @@ def _one_of(kind: type[FindingT], findings: Sequence[Finding]) -> FindingT:
 
 def best_posterior(ranking: Ranking) -> Posterior | None:
     """The best model given the data, if it was fitted by the likelihood."""
-    way = ranking.way
-    return way.posterior(ranking.best.estimator) if isinstance(way, ExactWay) else None
+    fit = ranking.best.estimator
+    return (
+        cast(LikelihoodModel, ranking.fitting.model_of(fit)).posterior if fit.fits_trend else None
+    )
 
 
 def format_label(label: Array | np.generic) -> str:

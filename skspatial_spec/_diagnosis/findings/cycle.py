@@ -29,7 +29,7 @@ class Cyclicity(Finding):
     @classmethod
     def find(cls, study: Study) -> Self:
         ranking, field = study.ranking, study.plan.field
-        if field.ndim > 1 or (ranking.way.name == "whittle" and field.observed is not None):
+        if field.ndim > 1 or (ranking.fitting.method == "whittle" and field.observed is not None):
             return cls()
         short = (c for c in (ranking.best, *ranking.candidates) if not c.model.bind(1).long_memory)
         if (null := next(short, None)) is None:

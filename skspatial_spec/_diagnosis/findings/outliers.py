@@ -54,13 +54,15 @@ class Outliers(Finding):
     def find(cls, study: Study) -> Self:
         ranking, values = study.ranking, study.plan.field.values
         ranking.say("Looking at the residuals")
-        study.fitted.innovations, left_out = ranking.way.standardised(ranking.best.estimator)
+        study.fitted.innovations, left_out = ranking.fitting.model_of(
+            ranking.best.estimator
+        ).standardised()
         found, rows, refit = find_outliers(left_out, ~np.isnan(values), ranking.alpha), [], None
         for cell, z in found[:_KEPT]:
             axes = zip(cell, study.plan.labels, strict=True)
             label = ", ".join(f"{name} = {format_label(at[k])}" for k, (name, at) in axes)
             rows.append(Outlier(list(cell), z, label, float(values[cell])))
-        if found and ranking.way.name == "likelihood":
+        if found and ranking.fitting.method == "likelihood":
             with ranking.guarded(cls.failure):
                 study.cleaned = again = _rank_without(study, [cell for cell, _ in found])
                 same = next(c for c in again.candidates if c.name == ranking.best.name)
@@ -138,8 +140,8 @@ def _rank_without(study: Study, cells: list[tuple[int, ...]]) -> Ranking:
     values = given.values.copy()
     values[tuple(np.array(cells).T)] = np.nan
     field = as_field(values.reshape(given.full_shape))
-    plan = replace(study.plan, X=field, field=field, method=ranking.way.name)
-    other = replace(ranking, way=plan.way(), candidates=[], notes=[])
+    plan = replace(study.plan, X=field, field=field, method=ranking.fitting.method)
+    other = replace(ranking, fitting=plan.fitting(), candidates=[], notes=[])
     count = next((count for most, count in _REFITS.items() if given.n_observed <= most), 0)
     for candidate in {c.name: c for c in (ranking.best, *ranking.candidates[:count])}.values():
         other.enter(other.fit(candidate.name, candidate.model))

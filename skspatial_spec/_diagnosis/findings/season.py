@@ -34,7 +34,7 @@ class Seasonality(Finding):
     @classmethod
     def find(cls, study: Study) -> Self:
         terms = study.plan.terms
-        found = _steady_wave(study.ranking.way.residuals, terms and terms.seasonal)
+        found = _steady_wave(study.ranking.fitting.residuals, terms and terms.seasonal)
         if found is None:
             return cls()
         period, interval = found

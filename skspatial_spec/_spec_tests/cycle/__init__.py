@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._estimators.choice import is_seasonal
+from ..._estimators.common import as_model
 from ..._typing import parameters
 from ..model_test import ModelTest
 from ..procedure import Case
 from ..runner import Result
-from ..whitening import is_seasonal
 from .period import estimate_period
 from .procedure import CycleProcedure, read_periods
 
@@ -89,12 +90,12 @@ class CycleTest(ModelTest):
             )
         return CycleProcedure(self, case, self.method, self.resampling, self.periods)
 
-    def _fit(self, case: Case, X: object) -> Self:
-        super()._fit(case, X)
+    def _fit(self, case: Case) -> Self:
+        super()._fit(case)
         series = case.field
         # Under a seasonal null the innovations stand in, or the season itself would be reported.
-        if case.exact and not is_seasonal(self._bare_model()):
-            series = case.exact.posterior.detrended()
+        if case.exact and not is_seasonal(as_model(self.model)):
+            series = case.exact.model.detrended()
         period = estimate_period(series.values, *read_periods(self.periods))
         self.period_, self.period_stderr_ = period.value, period.stderr
         self.period_interval_, self.cycle_ = period.interval, period.kind

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from ..._checks import check_choice, warn_unreliable
+from ..._estimators.common import as_model
 from ..._estimators.local import LocalWhittleEstimator
 from ..._field.field import Field, present
 from ..._lattice.lags import adjacent_pairs
@@ -33,6 +34,10 @@ def tie_inflation(values: Array) -> float:
     return float(
         np.sum(counts * (counts - 1.0) * (counts - 2.0) / (middle * (1 - middle))) / (12 * n**2)
     )
+
+
+class _EveryCell(ModelTest):
+    _keeps_start = True
 
 
 @parameters
@@ -112,18 +117,16 @@ class MarginalTest(BaseSpecTest):
         # The likelihood's innovations are the model's own only if they are normal, and asking for
         # the large-sample law keeps a bare model with the periodogram.
         calibration = "auto" if StandardLaw(self.dist).name == "norm" else "asymptotic"
-        test = ModelTest(self.model, detrender=self.detrender, calibration=calibration)
-        test._keeps_start = True
-        return test
+        return _EveryCell(self.model, detrender=self.detrender, calibration=calibration)
 
     def _under_fit(self, field: Field, exog: object) -> Case:
         case = super()._under_fit(field, exog)
-        return case if self.model is None else self._model_test()._as_fitted(field, case)
+        return case if self.model is None else self._model_test().as_fitted(field, case)
 
-    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         if self.model is None:
-            return super()._cases(fields, exog)
-        return self._model_test()._cases(fields, exog)
+            return super().cases(fields, exog)
+        return self._model_test().cases(fields, exog)
 
     def _procedure(self, case: Case) -> MarginalProcedure | InnovationsProcedure:
         field, law = case.field, StandardLaw(self.dist)
@@ -213,7 +216,7 @@ class MarginalTest(BaseSpecTest):
         law = StandardLaw(self.dist)
         if self.method_ == "innovations":
             return (
-                f"the data follow {one_line(self.estimator_._model())}, with independent "
+                f"the data follow {one_line(as_model(self.estimator_))}, with independent "
                 f"{law.name} innovations of one scale.",
                 "the innovations have another distribution.",
             )
@@ -234,7 +237,7 @@ class MarginalTest(BaseSpecTest):
         return [("Method", self.method_), ("Memory parameter d", memory)]
 
     def _summary_blocks(self) -> list[Block]:
-        return list(self.estimator_._summary_blocks()) if self.method_ == "innovations" else []
+        return list(self.estimator_.summary_blocks()) if self.method_ == "innovations" else []
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

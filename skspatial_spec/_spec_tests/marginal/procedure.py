@@ -21,7 +21,7 @@ from ..._spectral.low_frequencies import LowFrequencies
 from ..._typing import Array
 from ..laws import Normal, NormalRatio, NullLaw
 from ..misfit import from_law
-from ..procedure import Case, Outcome, Procedure, Replicates
+from ..procedure import Case, Outcome, Procedure, Refitted, Replicates
 from .weights import Weight, cell_averages
 
 
@@ -111,8 +111,8 @@ class MarginalProcedure(Procedure[None]):
         z = present(values, self.observed) if known else standardise(values[None], self.observed)[0]
         return from_law(self.standard.cdf(z))
 
-    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
-        return Replicates(
+    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates:
+        return Refitted(
             self, PhaseScheme(values, self.observed), case.residuals.for_replicates(), self._refit
         )
 

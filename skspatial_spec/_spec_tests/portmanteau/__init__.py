@@ -4,7 +4,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from ..._estimators.likelihood import LikelihoodEstimator
+from ..._estimators.common import as_model
 from ..._field.field import Field
 from ..._summary import Block, Table, format_lag, one_line
 from ..._trend.trend import Trend
@@ -114,9 +114,8 @@ class PortmanteauTest(PortmanteauOptions):
 
     def _trend(self, field: Field, exog: object) -> Trend:
         series = exog is not None and field.is_complete_series
-        exact = isinstance(self.model, LikelihoodEstimator) or (
-            series and self._bare_model().bind(1).n_lost
-        )
+        named = self._named
+        exact = (named and named.fits_trend) or (series and as_model(self.model).bind(1).n_lost)
         return Trend(self.detrender, field, exog, series and not exact)
 
     def _procedure(self, case: Case) -> PortmanteauProcedure | WhitenedProcedure:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._estimators.base import BaseWhittleEstimator
-from ..._estimators.common import BaseModelEstimator
+from ..._estimators.common import BaseModelEstimator, as_model
 from ..._field.field import Field, to_floats
 from ..._linalg import gram, inverse_root, matvec, orthonormal
 from ..._spectral.residuals import prediction_errors, prediction_weights
@@ -23,7 +23,14 @@ from ..laws import NestedChiSquare, NullLaw, Scaled, WeightedChiSquare, chi_squa
 from ..model_test import Fit, ModelProcedure
 from ..procedure import Case, Outcome
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
-from .options import CLASSICAL, PortmanteauOptions
+from .options import (
+    CLASSICAL,
+    PortmanteauOptions,
+    choose_residuals,
+    given_coefficients,
+    lag_radii,
+    robust_bandwidth,
+)
 from .projection import (
     Split,
     lag_weights,
@@ -54,13 +61,13 @@ class PortmanteauProcedure(ModelProcedure):
                 )
             # The classical statistics are those of the innovations as they stand.
             self.theta = fitter.family.default[None] if options.method in CLASSICAL else None
-        elif (given := options._given(fitter.family)) is not None:
+        elif (given := given_coefficients(options, fitter.family)) is not None:
             self.theta = given[None]
         # The taper that a smooth series gets by default serves the estimate alone.
-        bare = not isinstance(options.model, BaseWhittleEstimator)
-        self.residuals = options._domain(case, fitter.periodogram.raw or bare)
+        bare = case.exact is not None or not isinstance(options.model, BaseModelEstimator)
+        self.residuals = choose_residuals(options, case, fitter.periodogram.raw or bare)
         self.aimed = options.alternative is not None or options.weights is not None
-        self.radii = options._radii(fitter.shape, len(fitter.family.free), self.residuals)
+        self.radii = lag_radii(options, fitter.shape, len(fitter.family.free), self.residuals)
         self.searching = len(self.radii) > 1 and not self.aimed
         self.domain: TimeDomain | FrequencyDomain
         if self.residuals == "frequency":
@@ -80,7 +87,7 @@ class PortmanteauProcedure(ModelProcedure):
         self.prefers_asymptotics = options.method in CLASSICAL
         scaled = options.volatility is not None
         self.adapts_law = not (options.robust or scaled or options.method in CLASSICAL)
-        self.bandwidth = options._bandwidth(fitter.shape[0])
+        self.bandwidth = robust_bandwidth(options, fitter.shape[0])
         if options.robust:
             self.no_bootstrap = (
                 f"robust={options.robust!r} has its own law for heteroskedasticity (without it, "
@@ -146,7 +153,7 @@ class PortmanteauProcedure(ModelProcedure):
     ) -> tuple[BaseModelEstimator, Fit]:
         if self.theta is not None and fitted is None and not self.exact:
             fixed = dict(zip(self.fitter.family.names, self.theta[0].tolist(), strict=True))
-            self.estimator.set_params(model=self.estimator._model().set_params(fixed=fixed))
+            self.estimator.set_params(model=as_model(self.estimator).set_params(fixed=fixed))
             fitted = self.estimator.fit(field)
         return super().fit_estimator(field, fitted)
 

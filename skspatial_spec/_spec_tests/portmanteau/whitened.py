@@ -9,14 +9,15 @@ from ..._field.field import Field
 from ..._lattice.frequencies import Frequencies
 from ..._linalg import inverse_root
 from ..._precision.forms import Forms
-from ..._resampling.exact import ExactDraws, pilot_forms
+from ..._resampling.exact import pilot_forms
 from ..._resampling.innovations import choose_resampler
+from ..._resampling.schemes import Scheme
 from ..._typing import Array
 from ..directions import Direction, check_side, require_df
 from ..laws import chi_square_surprise
 from ..procedure import Case, Outcome, Procedure, Replicates
 from ..whitening import Whitened
-from .options import PortmanteauOptions
+from .options import PortmanteauOptions, lag_radii, whitened_lags
 
 #: The replicates that standardise the statistic: at least so many, and so many for each form.
 #: On a large lattice the forms are nearly normal, and each replicate is dear.
@@ -38,10 +39,10 @@ class WhitenedProcedure(Procedure[None]):
         self.exact, self.side = exact, check_side(options.side)
         self.shape, posterior = case.field.shape, exact.posterior
         family, self.aimed = posterior.solver.family, options.alternative is not None
-        self.radii = options._radii(
-            self.shape, len(family.free), "frequency" if len(self.shape) > 1 else "time"
+        self.radii = lag_radii(
+            options, self.shape, len(family.free), "frequency" if len(self.shape) > 1 else "time"
         )
-        self.lags = options._lags(self.radii, self.shape)
+        self.lags = whitened_lags(options, self.radii, self.shape)
         lengths = (self.lags**2).sum(axis=1)
         self.counts = np.array([np.sum(lengths <= r**2 + 1e-9) for r in self.radii])
         aims = (
@@ -50,7 +51,7 @@ class WhitenedProcedure(Procedure[None]):
             else partial(_aims, Direction(options.alternative, family), posterior.theta)
         )
         self.forms, self.n_scores = Forms(posterior, self.lags, aims), len(family.free)
-        self.draws = ExactDraws(posterior, choose_resampler(options.bootstrap))
+        self.draws = exact.model.replicates(choose_resampler(options.bootstrap))
         width = len(self.forms.symbols) - 1 + len(self.lags)
         least, each = _LARGE_PILOT if case.field.n_observed > _LARGE else _PILOT
         pilot = pilot_forms(self.draws, self.forms, max(least, each * width))
@@ -125,7 +126,7 @@ class WhitenedProcedure(Procedure[None]):
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
         return self.exact.misfit()
 
-    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
+    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates:
         return _Flipped(self)
 
 
@@ -136,7 +137,9 @@ def _aims(direction: Direction, theta: Array, grid: Frequencies) -> Array:
     return aims
 
 
-class _Flipped(Replicates[None]):
+class _Flipped:
+    scheme: Scheme
+
     def __init__(self, procedure: WhitenedProcedure):
         self.whitened, self.scheme = procedure, procedure.draws
 

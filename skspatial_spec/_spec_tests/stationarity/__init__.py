@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from ..._checks import warn_unreliable
 from ..._estimators.common import BaseModelEstimator
 from ..._field.field import as_field
-from ..._precision.posterior import Posterior
+from ..._fitted.likelihood import LikelihoodModel
 from ..._resampling.engine import bootstrap_pvalue
 from ..._trend.trend import Detrended, Trend
 from ..._typing import Array, parameters
@@ -95,17 +95,17 @@ class StationarityTest(ModelTest):
     _title = "Test of stationarity"
     _keeps_start = True
 
-    def _case_of(self, fitted: BaseModelEstimator, posterior: Posterior, trend: Trend) -> Case:
-        if posterior.solver.observed.ndim == 1:
-            return super()._case_of(fitted, posterior, trend)
+    def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
+        if model.field.ndim == 1:
+            return super()._case_of(fitted, model, trend)
         # A field's one-step errors mix the model's own innovations, so skewed ones would look like
         # patchy variance. The model's filter is used instead, at the likelihood's estimate.
-        field = posterior.detrended()
+        field = model.detrended()
         # A plot with a term to itself has only its neighbours' prediction for a residual.
-        alone = np.square(posterior.regression.problem.rows[:-1]).sum(axis=0) > 1 - 1e-9
+        alone = np.square(model.regression.problem.rows[:-1]).sum(axis=0) > 1 - 1e-9
         if alone.any():
             values = field.values.copy()
-            values.flat[np.flatnonzero(posterior.regression.seen)[alone]] = np.nan
+            values.flat[np.flatnonzero(model.regression.seen)[alone]] = np.nan
             field = as_field(values.reshape(field.full_shape))
         return Case(Detrended(field, trend), fitted=fitted)
 

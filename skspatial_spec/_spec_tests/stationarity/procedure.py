@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..._resampling.innovations import iid
+from ..._resampling.schemes import Scheme
 from ..._spectral.completion import Completion
 from ..._typing import Array
 from ..laws import NullLaw
@@ -62,10 +63,10 @@ class Permutations:
         return order
 
 
-class Shuffled(Replicates[Fit]):
+class Shuffled:
     """The innovations in another order, which needs no colouring, detrending or refit."""
 
-    def __init__(self, scheme: Permutations, blocks: Blocks, residuals: Array, sizes: Array):
+    def __init__(self, scheme: Scheme, blocks: Blocks, residuals: Array, sizes: Array):
         self.scheme, self.blocks, self.residuals, self.sizes = scheme, blocks, residuals, sizes
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
@@ -148,7 +149,7 @@ class StationarityProcedure(ModelProcedure):
     def doubt(self, estimator: BaseEstimator) -> str | None:
         return f"it needs {_LARGE:,} cells" if self.observed.sum() < _LARGE else None
 
-    def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates[Fit]:
+    def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates:
         theta = fit.theta[[min(row, len(fit.theta) - 1)]]
         scores = self._scores(self._innovations(values[None], theta)[0])
         return Shuffled(Permutations(self.strata, values.size), self.blocks, *scores)

@@ -5,6 +5,7 @@ from typing import cast
 from sklearn.utils import Tags
 
 from ..._checks import warn_unreliable
+from ..._estimators.common import as_model
 from ..._field.field import Field
 from ..._resampling.innovations import choose_resampler
 from ..._summary import one_line
@@ -70,7 +71,7 @@ class UnitRootTest(BaseSpecTest):
         return "the series has a unit root.", "it is stationary about its trend."
 
     def _summary_rows(self) -> list[tuple[str, object]]:
-        return [("Null model", one_line(self.estimator_._model()))]
+        return [("Null model", one_line(as_model(self.estimator_)))]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

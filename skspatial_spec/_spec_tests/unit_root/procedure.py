@@ -74,7 +74,7 @@ class UnitRootProcedure(Procedure[None]):
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
         return max(float(outcome.statistic[0]) - 1, 0) / (2 * self.field.n_observed)
 
-    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates[None]:
+    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates:
         check = self._check(values)
         errors, known = known_innovations(check.null)
         # Each step of a thinned series has the size of all the innovations within it.
@@ -95,7 +95,7 @@ class _Steps:
         return self.resampler(self.steps, rng, count)
 
 
-class _Walks(Replicates[None]):
+class _Walks:
     def __init__(self, check: UnitRoot, scheme: Scheme):
         self.check, self.scheme = check, scheme
 

@@ -14,7 +14,6 @@ from skspatial_spec import (
     rejection_rate,
 )
 from skspatial_spec import models as m
-from skspatial_spec._field.field import as_field
 from skspatial_spec._precision.forms import Forms
 from skspatial_spec._spec_tests.comparison import likelihood_ratio_test
 from skspatial_spec.model_selection import neg_bic_scorer
@@ -35,7 +34,7 @@ def test_the_forms_are_those_of_the_dense_matrices(rng):
 
     Q = np.linalg.inv(matrix())
     r = (Q - np.outer(Q.sum(0), Q.sum(0)) / Q.sum()) @ y
-    lags, posterior = np.array([[0, 1], [1, -2], [3, 0]]), fit._posterior(as_field(X), None)
+    lags, posterior = np.array([[0, 1], [1, -2], [3, 0]]), fit.fitted_model().posterior
     slopes = [
         (matrix(0, fit.coef_ + h) - matrix(0, fit.coef_ - h)) / 2e-5 for h in 1e-5 * np.eye(3)[:2]
     ]

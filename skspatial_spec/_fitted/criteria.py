@@ -1,13 +1,11 @@
 """Information criteria that know what they can be compared with."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
-
-import joblib
+from typing import Self
 
 from .._checks import warn_unreliable
-from .._field.searches import running_search, scored_data
 
 
 @dataclass(frozen=True)
@@ -45,20 +43,6 @@ class Basis:
         if reason := self.conflict(other):
             warn_unreliable(f"These criteria are not comparable: {reason}.")
 
-    def check_within_search(self, kind: str) -> None:
-        """Warn if a running search has scored the same data on another basis."""
-        search, X = running_search(), scored_data()
-        if search is None or X is None:
-            return
-        if _latest.setdefault("search", search) != search or len(_latest) > 1000:
-            _latest.clear()
-            _latest["search"] = search
-        _latest.setdefault((kind, joblib.hash(X)), self).check(self)
-
-
-#: For the latest search: its identity, and the basis of its first score of each kind and field.
-_latest: dict[Hashable, Any] = {}
-
 
 class Criterion(float):
     """A float that warns when it is ranked against one of another basis."""
@@ -89,3 +73,22 @@ class Criterion(float):
 
     def __ge__(self, other: float) -> bool:
         return self - other >= 0
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A log-likelihood, with the sample size and the parameters that its criteria count."""
+
+    value: float
+    per_cell: float
+    cells: float
+    n_parameters: float
+    basis: Basis
+
+    @property
+    def aic(self) -> Criterion:
+        return Criterion(-2 * self.value + 2 * self.n_parameters, self.basis)
+
+    @property
+    def bic(self) -> Criterion:
+        return Criterion(-2 * self.value + math.log(self.cells) * self.n_parameters, self.basis)

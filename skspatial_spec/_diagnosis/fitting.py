@@ -1,0 +1,126 @@
+"""Fitting all of a diagnosis's candidates by one method, so that their criteria compare."""
+
+import warnings
+from typing import cast
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from .._checks import warn_unreliable
+from .._estimators.choice import choose_method, whittle_estimator
+from .._estimators.common import BaseModelEstimator
+from .._estimators.likelihood import LikelihoodEstimator
+from .._field.field import Field, as_field
+from .._fitted.model import FittedModel
+from .._lattice.autoregression import leaks
+from .._spec_tests.procedure import Case
+from .._trend.removed import remove, removed_groups
+from .._trend.terms import TrendTerms
+from .._trend.trend import Trend
+from ..models import ARFIMA, SpectralModel
+from ..preprocessing import OLSDetrender
+from ..preprocessing._detrend import HIDDEN_MEANS
+
+#: The bound on a candidate's work: several times the steps that any built-in model needs.
+MAX_STEPS = 60
+
+
+class Fitting:
+    """Only the latest fitted model is kept, since its factor can be large."""
+
+    method: str
+
+    def __init__(self, given: Field, data: Field, case: Case):
+        #: The field as the user gave it, and as the estimators take it.
+        self.given, self.data, self.case = given, data, case
+        self._latest: tuple[BaseModelEstimator, FittedModel] | None = None
+
+    @property
+    def residuals(self) -> Field:
+        """The field less its least-squares trend."""
+        return self.case.field
+
+    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
+        """The fitted estimator, and its BIC."""
+        raise NotImplementedError
+
+    def model_of(self, estimator: BaseModelEstimator) -> FittedModel:
+        if self._latest is None or self._latest[0] is not estimator:
+            self._latest = estimator, estimator.fitted_model(self.data)
+        return self._latest[1]
+
+
+class ByLikelihood(Fitting):
+    """Restricted likelihoods of the same contrasts: every candidate has the same trend."""
+
+    method = "likelihood"
+
+    def __init__(self, given: Field, case: Case):
+        super().__init__(given, given, case)
+        self.contrasts: tuple[int, float] | None = None
+        self.volume = 0.0
+
+    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
+        trend = self.case.residuals.trend
+        terms = cast(TrendTerms | None, trend.detrender)
+        estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
+        # One approximation for all keeps the candidates comparable.
+        fitted = estimator.fit_field(self.given, trend.exog, refine=False)
+        self._latest, regression = (estimator, fitted), fitted.regression
+        if self.contrasts is None:
+            self.contrasts, self.volume = regression.contrasts()[:2], regression.volume
+        if not np.allclose(regression.contrasts()[:2], self.contrasts, rtol=1e-4):
+            raise ValueError(
+                "Its differences remove more than the trend does, so its likelihood cannot be "
+                "compared with the others'. Give a detrender with those terms."
+            )
+        return estimator, float(fitted.likelihood().bic) + self.volume - regression.volume
+
+
+class ByWhittle(Fitting):
+    """Whittle's likelihoods of the least-squares residuals, all with the same taper."""
+
+    method = "whittle"
+
+    def __init__(self, given: Field, detrender: object, exog: object):
+        field = given
+        if detrender is not None or exog is not None:
+            field = _detrended(given, clone(detrender or OLSDetrender(0)), exog)
+        field.standardised()
+        smooth = field.is_complete_series and leaks(field)
+        (residuals,) = Trend(detrender, field, exog).detrend([field])
+        super().__init__(given, field, Case(residuals, smooth))
+        if smooth:
+            warn_unreliable("The series is very smooth, so its ends were tapered for the fits.")
+
+    @property
+    def residuals(self) -> Field:
+        return self.data
+
+    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
+        if model.bind(self.given.ndim).n_lost:
+            raise ValueError("An integrated model is ranked only by method='likelihood'.")
+        if isinstance(model, ARFIMA):
+            model = clone(model).set_params(stationary=True)
+        estimator = whittle_estimator(model, self.data, self.case.smooth).fit(self.data)
+        return estimator, float(self.model_of(estimator).likelihood().bic)
+
+
+def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
+    """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
+    X = given.values.reshape(given.full_shape) if given.source is None else given.source
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", HIDDEN_MEANS)
+        field = as_field(detrender.fit_transform(X, **({} if exog is None else {"exog": exog})))
+    groups = removed_groups(given, field) if given.shape == field.shape else ()
+    return field.holding(remove([], groups, field.observed, np.nan_to_num(field.values)))
+
+
+def choose_fitting(method: str, given: Field, detrender: object, exog: object) -> Fitting:
+    if method != "whittle" and isinstance(detrender, TrendTerms | None):
+        (residuals,) = Trend(detrender, given, exog).detrend([given])
+        if "likelihood" in (method, choose_method(residuals, prefer="likelihood")):
+            return ByLikelihood(given, Case(residuals))
+    elif method == "likelihood":
+        raise ValueError(f"method='likelihood' needs an OLSDetrender; got {detrender!r}.")
+    return ByWhittle(given, detrender, exog)

@@ -1,0 +1,87 @@
+"""How a model is fitted when no estimator is named: by Whittle's method, or by the likelihood."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from .._field.field import Field
+from .._spectral.differencing import whittle_family
+from .._trend.design import Design
+from .._trend.removed import are_many
+from .._trend.trend import Detrended
+from ..models import SpectralModel
+from .base import BaseWhittleEstimator
+from .whittle import DebiasedWhittleEstimator, WhittleEstimator
+
+#: A field is too smooth for the periodogram once the jumps at its edges add this many times its
+#: own power at high frequencies.
+_MAX_EDGE_LEAK = 1.0
+#: A test's likelihood holds the trend as a matrix of at most so many numbers, and needs so many
+#: residual degrees of freedom.
+_MAX_TREND, _LEAST_DOF = 2**24, 15
+#: A ranking by the likelihood is too slow for a complete lattice of more cells than the first, or
+#: for a trend of more terms than the second or more numbers than the third, covariates apart.
+_RANKED_CELLS, _RANKED_TERMS, _RANKED_TREND = 250_000, 400, 2**25
+
+
+def choose_method(
+    residuals: Detrended,
+    model: SpectralModel | None = None,
+    prefer: Literal["whittle", "power", "likelihood"] = "power",
+) -> Literal["whittle", "likelihood"]:
+    """The method for these data and, if one is given, this model.
+
+    A preferred method is taken wherever it can be. For ``"power"``, the likelihood is taken where
+    gaps, smoothness, a season or many covariates would cost the periodogram its power.
+    """
+    field, design = residuals.field, residuals.trend.remove
+    if model is not None and whittle_family(model, field).n_lost:
+        return "likelihood"
+    foreign = residuals.trend.regressors is not None or not isinstance(design, Design | None)
+    if foreign or prefer == "whittle":
+        return "whittle"
+    covariates = len(design.covariates) if isinstance(design, Design) else 0
+    terms, cells, gaps = residuals.n_terms, field.values.size, field.observed is not None
+    if prefer == "likelihood":
+        large = not gaps and not covariates and cells > _RANKED_CELLS
+        terms -= covariates
+        exact = not large and terms <= _RANKED_TERMS and terms * cells <= _RANKED_TREND
+    else:
+        affordable = terms * cells <= _MAX_TREND and terms <= field.n_observed - _LEAST_DOF
+        exact = is_seasonal(model) or (
+            affordable and (gaps or are_many(covariates, field.n_observed) or _is_smooth(field))
+        )
+    return "likelihood" if exact else "whittle"
+
+
+def is_seasonal(model: SpectralModel | None) -> bool:
+    return getattr(model, "seasonal", None) is not None
+
+
+def _is_smooth(field: Field) -> bool:
+    if field.ndim == 1 or min(field.shape) < 4:
+        return False
+    values = field.standardised()[0]
+    # The jumps between opposite edges, against second differences along every axis in turn.
+    jumps = [
+        np.mean((values.take(0, a) - values.take(-1, a)) ** 2) / n
+        for a, n in enumerate(field.shape)
+    ]
+    side = round(2 ** (16 / field.ndim))
+    rough = values[tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in field.shape)]
+    for axis in range(field.ndim):
+        rough = np.diff(rough, 2, axis) / math.sqrt(6)
+    return bool(sum(jumps) / 4 > _MAX_EDGE_LEAK * np.mean(rough**2))
+
+
+def whittle_estimator(
+    model: SpectralModel | None, field: Field, smooth: bool
+) -> BaseWhittleEstimator:
+    """Plain on a complete series, tapered if that is smooth, and else debiased."""
+    if not field.is_complete_series:
+        return DebiasedWhittleEstimator(model)
+    if not smooth:
+        return WhittleEstimator(model)
+    # A tenth of the series at each end, but at least twenty values.
+    return WhittleEstimator(model, ("tukey", round(min(max(0.2, 40 / field.n_observed), 1.0), 2)))

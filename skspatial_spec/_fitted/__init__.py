@@ -1,0 +1,1 @@
+"""A fitted model on one field: what tests, scorers, plots and the diagnosis work with."""
