@@ -14,6 +14,7 @@ from .._diagnosis.run import diagnose
 from .._field.field import as_field
 from ..datasets import load_wheat
 from ..io import read_each, read_lattice
+from ..io._faults import check_usable
 from ..io._replacing import check_target, uncompressed
 from ..preprocessing import OLSDetrender
 from .options import READING, reading_arguments
@@ -47,7 +48,10 @@ def for_each_field(
         check_target(output, source)
     each = given["each"]
     if each is None or file is None:
-        act(_read(file, given), output, None)
+        found = _read(file, given)
+        if file is not None:
+            check_usable(found, given["max_cells"])
+        act(found, output, None)
         return ""
     fields = read_each(file, each, **reading_arguments(given))
     outputs = {} if output is None else _outputs(output, list(fields))
@@ -57,6 +61,7 @@ def for_each_field(
     for level, found in fields.items():
         found.name = f"{found.name}, {each}={level}"
         try:
+            check_usable(found, given["max_cells"])
             act(found, outputs.get(level), level)
         except ValueError as error:
             failures.append(f"For {each}={level}: {error}")

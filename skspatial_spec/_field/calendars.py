@@ -2,7 +2,9 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,11 @@ from .._typing import Array
 from .axes import Axis, distinct, numeric_axis
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+#: A day of the week is closed if gaps as common as the others would hide it less often than this.
+_BY_CHANCE = 1e-3
+#: Day 0 of a spreadsheet, for dates from March 1900 on.
+SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
 
 
 def is_cftime(value: object) -> bool:
@@ -83,6 +90,9 @@ def time_axis(name: object, times: Array, step: Any = None, merge: bool = False)
     except ValueError as error:
         if dated and (axis := _by_restarting_periods(name, times)):
             return axis
+        # Periods may be dated by their last day, as the 15th and the end of each month are.
+        if dated and (later := _by_restarting_periods(name, times + _DAY)):
+            return replace(later, label=lambda k: later.label(k) - _DAY)
         raise ValueError(
             f"The dates in {name!r} are irregular: they are not evenly spaced in time, weekdays or "
             "months. Round them to their period."
@@ -106,19 +116,64 @@ def _by_months_or_weekdays(name: object, dates: Array) -> Axis | None:
         and (np.any(gaps % gaps.min()) or gaps.min() > 28)
     ):
         axis = numeric_axis(name, dates.astype("datetime64[M]").astype(np.int64))
-        into = (points - months).min()
-        ends = ((days + _DAY).astype("datetime64[M]") > months).all()
-
-        def label(k: Array) -> Array:
-            month = axis.label(k).astype("datetime64[M]")
-            return (month + _MONTH).astype("datetime64[D]") - _DAY if ends else month + into
-
-        return replace(axis, label=label)
-    if gaps.min() == 1 and gaps.sum() > 20 and not np.any(gaps % 1) and np.is_busday(days).all():
-        index = np.busday_count(days[0], dates.astype("datetime64[D]"))
-        hour = points[0] - days[0]
-        return Axis(index, int(index.max()) + 1, lambda k: np.busday_offset(days[0], k) + hour)
+        rule, hour = _day_of_month(days), (points - days).min()
+        return replace(axis, label=lambda k: rule(axis.label(k).astype("datetime64[M]")) + hour)
+    if gaps.sum() > 20 and not np.any(gaps % 1) and np.any(gaps % gaps.min() + (gaps.min() == 1)):
+        return _by_open_days(name, dates, days, points[0] - days[0])
     return None
+
+
+def _weekday(days: Array) -> Array:
+    """Monday is 0."""
+    return (days.astype(np.int64) + 3) % 7
+
+
+def _day_of_month(days: Array) -> Callable[[Array], Array]:
+    """The rule, from a month to its day, that most of these dates keep. Holidays break some."""
+    months = days.astype("datetime64[M]")
+    into = (days - months).astype(np.int64)
+    usual, week, weekday = (int(np.bincount(x).argmax()) for x in (into, into // 7, _weekday(days)))
+    every, weekdays, one = "1111111", "1111100", "".join("01"[k == weekday] for k in range(7))
+
+    def rule(offset: int, roll: Any, mask: str, months: Array) -> Array:
+        last = (months + _MONTH).astype("datetime64[D]") - _DAY
+        start = np.minimum(months.astype("datetime64[D]") + offset * _DAY, last)
+        return np.busday_offset(start, 0, roll, mask)
+
+    rules = [
+        partial(rule, *settings)
+        for settings in (
+            (30, "backward", every),
+            (usual, "backward", every),
+            (30, "backward", weekdays),
+            (usual, "modifiedfollowing", weekdays),
+            (usual, "modifiedpreceding", weekdays),
+            (7 * min(week, 3), "forward", one),
+            (30, "backward", one),
+        )
+    ]
+    return max(rules, key=lambda rule: np.count_nonzero(rule(months) == days))
+
+
+def _by_open_days(name: object, dates: Array, days: Array, hour: Array) -> Axis | None:
+    """Step over the days of the week that never come, unless they may be gaps by chance."""
+    mask = np.isin(np.arange(7), _weekday(days))
+    if mask.all():
+        return None
+    span = np.arange(days[0], days[-1] + _DAY)
+    missed = 1 - len(days) / np.count_nonzero(mask[_weekday(span)])
+    note = None
+    if missed < 0.5 and missed ** (len(span) // 7) < _BY_CHANCE:
+        closed = ", ".join(np.array(_WEEK)[~mask])
+        note = f"No date in {name!r} falls on {closed}, so those days were stepped over."
+    elif mask[5:].any() or np.diff(days).min() > _DAY:
+        return None
+    else:
+        mask[:5] = True
+    index = np.busday_count(days[0], dates.astype("datetime64[D]"), mask)
+    label = partial(np.busday_offset, days[0], weekmask=mask)
+    usual = mask.tolist() == [True] * 5 + [False] * 2
+    return Axis(index, int(index.max()) + 1, lambda k: label(k) + hour, None if usual else note)
 
 
 def _by_restarting_periods(name: object, dates: Array) -> Axis | None:
@@ -200,6 +255,22 @@ def coded_dates(values: Array) -> Array | None:
         return None
     seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
     return np.asarray((dates + seconds).astype("datetime64[us]"))
+
+
+def serial_dates(values: Array) -> Array | None:
+    """Read a spreadsheet's day numbers, of 1927 to 2064, if a calendar explains their gaps."""
+    if not 10_000 <= values.min() <= values.max() <= 60_000 or np.any(values % 1):
+        return None
+    dates, steps = SERIAL_ORIGIN + values.astype(np.int64) * _DAY, np.diff(distinct(values))
+    if len(steps) < 5 or not np.ptp(steps):
+        return None
+    try:
+        axis = time_axis("", dates)
+    except ValueError:
+        return None
+    return (
+        dates if np.any(steps % steps.min()) or axis.length <= steps.sum() // steps.min() else None
+    )
 
 
 def date_codes(dates: Array, like: float) -> Array:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 _CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
-_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+#: The attributes that no longer hold once the values are stored as plain floats.
+STORAGE_ATTRIBUTES = (*_CODING, "valid_range", "valid_min", "valid_max", "actual_range")
 
 
 def decoded(X: Any) -> Any:
@@ -28,11 +29,11 @@ def typed_codes(attrs: Mapping[str, Any], dtype: np.dtype[Any]) -> dict[str, Any
         with contextlib.suppress(TypeError, ValueError), np.errstate(all="ignore"):
             given = np.asarray(attrs[key])
             codes = given.astype(float) if given.dtype.kind in "US" else given
-            if np.allclose(codes.astype(dtype), codes, rtol=1e-6, atol=0):
+            if np.allclose(codes.astype(dtype), codes, rtol=1e-6, atol=0, equal_nan=True):
                 typed[key] = codes.astype(dtype)[()]
     return typed
 
 
 def descriptive(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that still hold of other values on the same cells."""
-    return {key: item for key, item in attrs.items() if key not in (*_CODING, *_RANGES, "bounds")}
+    return {key: item for key, item in attrs.items() if key not in (*STORAGE_ATTRIBUTES, "bounds")}

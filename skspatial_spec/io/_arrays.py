@@ -6,7 +6,7 @@ import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._typing import Array
 from ._cells import Parser
 from ._names import PAIRS, is_coordinate, role
 from ._placing import Placed, extended, place, spread
-from ._request import Found, Request, beside, listed, position
+from ._request import Found, Request, beside, listed, position, warn_left_out
 from ._sheet import Sheet, as_text, sheet_of
 from ._source import Source, check_size
 from ._table_writers import as_source_has, save_npy, save_npz
@@ -29,11 +29,9 @@ def read_numpy(source: Source, request: Request) -> Found | Sheet:
     request.refuse("a NumPy file", *_TEXT_OPTIONS)
     with source.open() as stream:
         if source.form == "npz":
-            arrays = _load_all(stream, request)
+            arrays = _load_all(stream, source.size, request)
         else:
-            size = stream.seek(0, 2)
-            stream.seek(0)
-            array = _load(stream, size, request)
+            array = _load(stream, source.size, source.size, request)
             if array.dtype.names is None:
                 return read_array(array, request)
             arrays = {name: array[name].reshape(-1) for name in array.dtype.names}
@@ -49,10 +47,10 @@ def read_array(array: Array, request: Request) -> Found:
     values = to_floats(array, "The array")
     kept = [n for n in values.shape if n > 1]
     labels = [(f"axis {k}", np.arange(n)) for k, n in enumerate(kept)]
-    return Found(values, labels, NpyWriter(), located=False)
+    return Found(values, labels, NpyWriter(np.asarray(array).dtype), located=False)
 
 
-def _load(stream: IO[bytes], size: int, request: Request) -> Array:
+def _load(stream: IO[bytes], size: int, on_disk: int, request: Request) -> Array:
     """Read one array of ``size`` bytes, once its header has proved possible."""
     npy = np.lib.format
     try:
@@ -65,7 +63,7 @@ def _load(stream: IO[bytes], size: int, request: Request) -> Array:
     except (ValueError, EOFError, TokenError, SyntaxError) as error:
         raise _damaged(error) from error
     check_axes(shape)
-    check_size(shape, request.max_cells)
+    check_size(shape, request.max_cells, on_disk)
     stream.seek(0)
     try:
         return np.asarray(npy.read_array(stream, allow_pickle=False))
@@ -77,12 +75,12 @@ def _damaged(cause: Exception) -> ValueError:
     return ValueError(f"The NumPy file is damaged, or does not hold numbers ({cause}).")
 
 
-def _load_all(stream: IO[bytes], request: Request) -> dict[str, Array]:
+def _load_all(stream: IO[bytes], on_disk: int, request: Request) -> dict[str, Array]:
     try:
         archive = zipfile.ZipFile(stream)
         return {
             member.filename.removesuffix(".npy"): _load(
-                archive.open(member), member.file_size, request
+                archive.open(member), member.file_size, on_disk, request
             )
             for member in archive.infolist()
         }
@@ -149,12 +147,19 @@ def as_term(values: Array, is_factor: bool) -> Array:
     return np.array([as_text(cell) or None for cell in cells.flat], object).reshape(values.shape)
 
 
+def _as_stored(values: Array, like: np.dtype[Any], dtype: str) -> Array:
+    """NumPy has no code for a missing integer, so only a type of float is kept."""
+    return values.astype(like if dtype == "source" and like == np.float32 else float)
+
+
+@dataclass
 class NpyWriter:
     form = "npy"
+    dtype: np.dtype[Any]
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         for target, values in ((path, filled), (beside(path), std)):
-            save_npy(target, values)
+            save_npy(target, _as_stored(values, self.dtype, dtype))
 
 
 @dataclass
@@ -164,7 +169,7 @@ class NpzWriter:
     axes: list[Placed]
     arrays: dict[str, Array] = field(repr=False)
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         moved = [
             not np.array_equal(axis.index, np.arange(n))
             for axis, n in zip(self.axes, filled.shape, strict=True)
@@ -174,7 +179,11 @@ class NpzWriter:
         for axis, length in zip(self.axes, filled.shape, strict=True):
             if axis.located:
                 arrays[axis.name] = source_labels(axis, length, self.arrays[axis.name])
-        save_npz(path, arrays | {self.name: filled, f"{self.name}_std": std})
+        for name, values in ((self.name, filled), (f"{self.name}_std", std)):
+            arrays[name] = _as_stored(values, self.arrays[self.name].dtype, dtype)
+        if lost := [name for name in self.arrays if name not in arrays]:
+            warn_left_out([f"the arrays {listed(lost)}, which lack the new cells"])
+        save_npz(path, arrays)
 
 
 def source_labels(axis: Placed, length: int, source: Array) -> Array:

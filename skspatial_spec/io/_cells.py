@@ -9,7 +9,9 @@ import numpy as np
 from ._dates import is_clock, is_date
 
 _WORDS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
-MISSING = _WORDS | {"", ".", "..", ":", "-", "--", "?", "*", "\u2013", "\u2014"}
+MISSING = _WORDS | {"", ".", "..", ":", "-", "--", "?", "\u2013", "\u2014"}
+# Fortran fills a field of any width with stars.
+MISSING |= {"*" * width for width in range(1, 17)}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?=[.,]?\d)[\d.,'\u2019 \xa0\u202f]+([eE][-+]?\d+)?|[-+]?inf(inity)?",
@@ -20,6 +22,10 @@ _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?"),
 }
+#: Runs of nines, the ends of the integer types, and the huge floats of GDAL, CMIP and NetCDF.
+LIKELY_CODE = re.compile(
+    r"-?9{2,}(\.9*0*)?|-9(\.9*0*)?|-?3276[678]|6553[45]|-?214748364[78]|-?[\d.]+e\+[23]\d"
+)
 #: Rows and columns that sum up the others.
 SUMMARY = re.compile(
     r"((grand|row|col|column|sub)[ _.-]?)?(totals?|sums?|means?|averages?|avg|median|min(imum)?|"

@@ -1,18 +1,12 @@
 """Numbers that stand for missing cells."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Array
-from ._cells import Parser, kind_of
+from ._cells import LIKELY_CODE, Parser, kind_of
 from ._request import Found, Request
-
-#: Runs of nines, the ends of the integer types, and the huge floats of GDAL, CMIP and NetCDF.
-_LIKELY = re.compile(
-    r"-?9{2,}(\.9+)?|-9(\.9+)?|-?3276[678]|6553[45]|-?214748364[78]|-?[\d.]+e\+[23]\d"
-)
 
 
 def apply_codes(found: Found, request: Request) -> None:
@@ -65,7 +59,13 @@ def _equal(values: Array, code: float) -> Array:
 def _spelling(value: float) -> str | None:
     """The value as a code would be written, if it is like one."""
     text = f"{value:.0f}" if value == round(value) and abs(value) < 1e15 else f"{value:.7g}"
-    return text if _LIKELY.fullmatch(text) and _equal(np.array(value), float(text)) else None
+    return text if LIKELY_CODE.fullmatch(text) and _equal(np.array(value), float(text)) else None
+
+
+def _is_only_negative(values: Array, code: float) -> bool:
+    """Whether this number recurs among amounts, and not among a few scores such as -1, 0 and 1."""
+    negative = values[values < 0]
+    return len(negative) > 2 and negative.max() == code and len(np.unique(values[values > 0])) > 10
 
 
 def _likely_code(values: Array, genuine: Sequence[float]) -> str | None:
@@ -74,6 +74,8 @@ def _likely_code(values: Array, genuine: Sequence[float]) -> str | None:
     if not finite.any():
         return None
     ends = [values.min(initial=np.inf, where=finite), values.max(initial=-np.inf, where=finite)]
+    if ends[0] in (-1, -9) and ends[0] not in genuine and _is_only_negative(values, ends[0]):
+        return f"{ends[0]:.0f}"
     suspects = {float(end): text for end in ends if (text := _spelling(end))}
     if not suspects:
         return None

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,26 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
             )
     if ignored:
         request.note(f"These columns were not used: {listed([c.name for c in ignored], 40)}.")
+    if design := [c.name for c in ignored if _is_design(c)]:
+        request.note(
+            f"The analysis ignores {listed(design)}, so any effects of the design or treatments "
+            "count as noise. Name such a column with --factor, or with --random if its levels are "
+            "a sample, as blocks are."
+        )
     writer = LongWriter(sheet, value.number, constant, coordinates, list(labels.values()), cells)
     axes = [(name, at) for name, at in labels.items() if len(at) > 1]
-    return Found(values, axes, writer, value.name, terms, located=bool(coordinates))
+    where = partial(_lines_of, value.unit.lower(), value.lines, cells)
+    return Found(values, axes, writer, value.name, terms, bool(coordinates), where=where)
+
+
+def _is_design(column: Column) -> bool:
+    """Whether it is named like a factor of a trial, and groups the rows as one does."""
+    return bool(DESIGN.fullmatch(column.name)) and 1 < len(column.levels[1]) < len(column.lines)
+
+
+def _lines_of(unit: str, lines: Array, cells: Array, wanted: Array) -> str:
+    found = lines[np.isin(cells, wanted)].tolist()
+    return f"{unit}{'s' * (len(found) > 1)} " + listed(found).replace("'", "")
 
 
 def _terms(sheet: Sheet, request: Request) -> dict[str, Array]:

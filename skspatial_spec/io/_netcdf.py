@@ -1,35 +1,34 @@
 """NetCDF files, and xarray's objects."""
 
+import math
+import re
+import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._field.field import check_axes, to_floats
-from .._field.packing import descriptive, typed_codes
 from .._typing import Array
 from ._arrays import as_term, source_labels
 from ._long import read_spacing
+from ._netcdf_cells import filled_copy, netcdf4, read_cells, storage_of
 from ._placing import Placed, place, spread
 from ._request import Found, Request, listed, position, require
-from ._source import Source, check_size
-
-#: What the NetCDF library leaves in the cells that were never written.
-_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767}
-_DEFAULT_FILLS |= {"i4": -2147483647, "u2": 65535, "u4": 4294967295}
+from ._source import LEAST_BYTES, Source, cell_limit, check_size
 
 
 def read_netcdf(source: Source, request: Request) -> Found:
-    xr = require("xarray", "netcdf", "A NetCDF file")
-    require("netCDF4", "netcdf", "A NetCDF file")
+    xr, library = require("xarray", "netcdf", "A NetCDF file"), netcdf4()
     with source.on_disk() as path:
         try:
-            with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as stored:
-                return read_dataset(_decoded(xr, stored, request), request, stored)
+            with library.Dataset(path) as file:
+                limit = cell_limit(request.max_cells, source.size)
+                return read_dataset(_decoded(xr, file, limit, request), request, (source, file))
         except (OSError, RuntimeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise ValueError(
@@ -37,12 +36,11 @@ def read_netcdf(source: Source, request: Request) -> Found:
             ) from error
 
 
-def _decoded(xr: Any, stored: Any, request: Request) -> Any:
-    for variable in stored.data_vars.values():
-        variable.attrs.update(typed_codes(variable.attrs, variable.dtype))
-        default = _DEFAULT_FILLS.get(variable.dtype.str[1:])
-        if default and not {"_FillValue", "missing_value"} & set(variable.attrs):
-            variable.attrs["_FillValue"] = variable.dtype.type(default)
+def _decoded(xr: Any, file: Any, limit: int, request: Request) -> Any:
+    """The file as xarray sees it, for its coordinates. Those it loads, used or not."""
+    huge = [name for name, dim in file.dimensions.items() if dim.size > limit]
+    store = xr.backends.NetCDF4DataStore(file)
+    stored = xr.open_dataset(store, decode_cf=False, drop_variables=huge)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
         options = {"decode_coords": "all", "decode_timedelta": False}
@@ -53,8 +51,8 @@ def _decoded(xr: Any, stored: Any, request: Request) -> Any:
             return xr.decode_cf(stored, decode_times=False, **options)
 
 
-def read_dataset(dataset: Any, request: Request, stored: Any = None) -> Found:
-    """``stored`` is the same before decoding, in whose units a valid range is given."""
+def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | None = None) -> Found:
+    """``opened`` is the file that the dataset is from, if any, whose library gives the values."""
     request.allow(
         "NetCDF or xarray", "value", "coords", "covariates", "factors", "select", "spacing"
     )
@@ -67,12 +65,14 @@ def read_dataset(dataset: Any, request: Request, stored: Any = None) -> Found:
         find(name): name in request.factors for name in (*request.covariates, *request.factors)
     }
     name = _only_variable(dataset, terms) if request.value is None else find(request.value)
+    n_bytes = opened[0].size if opened else math.inf
+    check_size((max(dataset[name].shape, default=1),), request.max_cells, n_bytes)
     chosen = _selection(dataset[name], request)
     array = dataset[name].isel(chosen)
     array = array.squeeze() if array.size > 1 else array
     dims = file_order = [str(dim) for dim in array.dims]
     check_axes(array.shape)
-    check_size(array.shape, request.max_cells)
+    check_size(array.shape, request.max_cells, n_bytes)
     if request.coords:
         dims = [dims[position(dims, wanted, "dimension")] for wanted in request.coords]
         if sorted(dims) != sorted(file_order):
@@ -89,36 +89,22 @@ def read_dataset(dataset: Any, request: Request, stored: Any = None) -> Found:
         for dim in dims
     ]
 
-    def on_lattice(variable: Any) -> Any:
-        variable = variable.isel(chosen, missing_dims="ignore").squeeze(drop=True).variable
-        if not set(variable.dims) <= set(dims):
-            raise ValueError(f"A covariate lies along {listed(variable.dims)}, unlike {name!r}.")
-        return variable.set_dims(dict(array.sizes)).transpose(*dims)
+    def on_lattice(key: str) -> Array:
+        part = dataset[key].variable.isel(chosen, missing_dims="ignore")
+        along = part.squeeze().dims
+        if not set(along) <= set(dims):
+            raise ValueError(f"A covariate lies along {listed(along)}, unlike {name!r}.")
+        if opened and part.dtype.kind in "iuf":
+            index = tuple(chosen.get(dim, slice(None)) for dim in part.dims)
+            part = type(part)(part.dims, read_cells(opened[1][key], index))
+        elif part.dtype.kind in "biuf" or key == name:
+            part = type(part)(part.dims, to_floats(part, f"The variable {key!r}"))
+        return np.asarray(part.squeeze().set_dims(dict(array.sizes)).transpose(*dims))
 
-    def numbers(key: str) -> Array:
-        values = to_floats(on_lattice(dataset[key]), f"The variable {key!r}")
-        if stored is not None and (limits := _valid_range(stored[key].attrs)):
-            raw = on_lattice(stored[key]).to_numpy()
-            # Some files give the range of the unpacked values, as floats.
-            unpacked = raw.dtype.kind in "iu" and "f" in {np.asarray(x).dtype.kind for x in limits}
-            signless = stored[key].attrs.get("_Unsigned") == "true"
-            if not signless:
-                raw = values if unpacked and "scale_factor" in stored[key].attrs else raw
-                invalid = np.isfinite(values) & ((raw < limits[0]) | (raw > limits[1]))
-                if invalid.any():
-                    request.note(
-                        f"{invalid.sum():,} values of {key!r} lie outside the valid range that the "
-                        "file gives, and are missing."
-                    )
-                    values = np.where(invalid, np.nan, values)
-        return values
-
-    exog = {
-        term: numbers(term)
-        if not is_factor and dataset[term].dtype.kind in "biuf"
-        else as_term(on_lattice(dataset[term]).to_numpy(), True)
-        for term, is_factor in terms.items()
-    }
+    values = to_floats(on_lattice(name), f"The variable {name!r}")
+    exog = {term: as_term(on_lattice(term), is_factor) for term, is_factor in terms.items()}
+    if opened and np.isfinite(storage_of(opened[1][name]).valid).any() and np.isnan(values).any():
+        request.note(f"Any values of {name!r} outside the file's valid range for it are missing.")
     if unused := [str(other) for other in dataset.data_vars if other not in (name, *terms)]:
         request.note(f"These variables were not used: {listed(unused)}.")
     if dated := [axis.name for axis in axes[:-1] if axis.labels.dtype.kind in "MO"]:
@@ -127,27 +113,38 @@ def read_dataset(dataset: Any, request: Request, stored: Any = None) -> Found:
             f"Seasons and forecasts run along the last axis, which is {dims[-1]!r}. To make it "
             f"{dated[0]!r}, give --coords {order}."
         )
-    writer = NetcdfWriter(
-        name, axes, file_order, array.coords.to_dataset().load(), descriptive(array.attrs)
-    )
-    writer.frame.attrs, writer.mapping = dict(dataset.attrs), array.encoding.get("grid_mapping")
+    edges = {dim: _labels_and_bounds(dataset, dim, chosen) for dim in coordinates}
+    if opened is None:
+        content, chosen = dataset.isel(chosen), {}
+    else:
+        # The file may be gone by the time of writing, so a small one is kept.
+        source = opened[0]
+        content = replace(source, content=source.read()) if n_bytes < LEAST_BYTES else source
     return Found(
-        spread(numbers(name), axes),
+        spread(values, axes),
         [(axis.name, axis.labels) for axis in axes],
-        writer,
+        NetcdfWriter(content, opened is None, name, axes, chosen, edges, steps),
         name,
-        {term: spread(values, axes) for term, values in exog.items()},
+        {term: spread(cells, axes) for term, cells in exog.items()},
         located=len(coordinates) == len(dims),
+        classes="flag_values"
+        if "flag_values" in array.attrs and _all_flags(array, values)
+        else None,
     )
 
 
-def _valid_range(attrs: dict[str, Any]) -> tuple[Any, Any] | None:
-    if np.shape(attrs.get("valid_range", ())) == (2,):
-        return attrs["valid_range"][0], attrs["valid_range"][1]
-    low, high = attrs.get("valid_min"), attrs.get("valid_max")
-    if (low is None and high is None) or isinstance(low, str) or isinstance(high, str):
-        return None
-    return -(2**63) if low is None else low, 2**63 - 1 if high is None else high
+def _all_flags(array: Any, values: Array) -> bool:
+    """Measurements too may have flags, for a few special values such as cloud."""
+    return bool(np.isin(values[np.isfinite(values)], array.attrs["flag_values"]).all())
+
+
+def _labels_and_bounds(dataset: Any, dim: str, chosen: dict[str, Array]) -> dict[str, Array]:
+    bounds = (dataset[dim].attrs | dataset[dim].encoding).get("bounds")
+    return {
+        key: dataset[key].isel(chosen, missing_dims="ignore").to_numpy()
+        for key in (dim, bounds)
+        if key in dataset.variables and dataset[key].dims[0] == dim
+    }
 
 
 def _only_variable(dataset: Any, terms: dict[str, bool]) -> str:
@@ -156,7 +153,8 @@ def _only_variable(dataset: Any, terms: dict[str, bool]) -> str:
         for name, variable in dataset.data_vars.items()
         if variable.size > 1 and variable.dtype.kind in "biuf" and name not in terms
     ]
-    options = [name for name in options if not name.endswith(("_bnds", "_bounds"))]
+    errors = [f"{name}_std" for name in options]
+    options = [n for n in options if not n.endswith(("_bnds", "_bounds")) and n not in errors]
     if len(options) > 1:
         raise ValueError(f"The file holds {listed(options)}. Choose one with --value.")
     if not options:
@@ -171,20 +169,33 @@ def _selection(array: Any, request: Request) -> dict[str, Any]:
         dim = dims[position(dims, name, "dimension")]
         labels = array[dim].to_numpy()
         if labels.dtype.kind in "iuf":
-            try:
-                same = np.isclose(labels, float(wanted), rtol=1e-6 * (labels.dtype.kind == "f"))
-            except (TypeError, ValueError):
-                same = np.zeros(len(labels), bool)
+            same = _is_number(labels, wanted)
         else:
             texts = np.char.replace(labels.astype(str), "T", " ")
             start = str(wanted).replace("T", " ")
-            same = texts == start if labels.dtype.kind in "SU" else np.char.startswith(texts, start)
-            same = texts == start if np.any(texts == start) else same
+            same = texts == start
+            if not same.any() and labels.dtype.kind not in "SU":
+                period = re.compile(re.escape(start) + r"(?!\d)")
+                same = np.array([bool(period.match(text)) for text in texts])
         if not same.any():
             raise ValueError(f"No {dim} is {wanted}. There are {listed(list(labels))}.")
         chosen[dim] = np.flatnonzero(same)
-        request.note(f"{same.sum():,} of the {len(labels):,} places along {dim!r} are {wanted}.")
+        request.note(
+            f"{same.sum():,} of the {len(labels):,} places along {dim!r} are {wanted}.",
+            None if same.all() else f"the other places along {dim!r}",
+        )
     return chosen
+
+
+def _is_number(labels: Array, wanted: Any) -> Array:
+    """Which labels are this number, but for rounding that is small beside their step."""
+    try:
+        distance = np.abs(labels.astype(float) - float(wanted))
+    except (TypeError, ValueError):
+        return np.zeros(len(labels), bool)
+    step = np.diff(np.unique(labels.astype(float))).min(initial=np.inf)
+    rounding = max(1e-6 * abs(float(wanted)), 1e-8) * (labels.dtype.kind == "f")
+    return np.asarray(distance <= min(rounding, step / 10))
 
 
 def _place(dim: str, labels: Array, step: Any, request: Request) -> Placed:
@@ -208,47 +219,66 @@ def _place(dim: str, labels: Array, step: Any, request: Request) -> Placed:
 @dataclass
 class NetcdfWriter:
     form = "netcdf"
+    #: The file, or else xarray's dataset.
+    content: Any
+    in_memory: bool
     name: str
     axes: list[Placed]
-    file_order: list[str]
-    #: A dataset with the variable's coordinates and the file's attributes.
-    frame: Any
-    attrs: dict[str, Any]
-    mapping: str | None = None
+    chosen: dict[str, Array]
+    #: By dimension, its coordinate and any cell bounds, as numbers or dates.
+    edges: dict[str, dict[str, Array]]
+    steps: dict[str, Any]
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
-        require("netCDF4", "netcdf", "A NetCDF file")
-        result = self.frame.copy()
-        for axis, length in zip(self.axes, filled.shape, strict=True):
-            if np.array_equal(axis.index, np.arange(length)):
-                continue
-            along = [name for name, at in result.coords.items() if axis.name in at.dims]
-            result = result.drop_vars(along)
-            if axis.located:
-                old = self.frame[axis.name]
-                labels = source_labels(axis, length, old.to_numpy())
-                result = result.assign_coords(
-                    {axis.name: (axis.name, labels, descriptive(old.attrs))}
-                )
-                kept = {"units", "calendar"} & set(old.encoding)
-                encoding = {key: old.encoding[key] for key in kept}
-                result[axis.name].encoding = encoding | ({"dtype": "f8"} if kept else {})
-        for at in result.coords.values():
-            at.encoding.pop("bounds", None)
-        dims, error = [axis.name for axis in self.axes], f"{self.name}_std"
-        units = {"units": self.attrs["units"]} if "units" in self.attrs else {}
-        result[self.name] = (dims, filled, self.attrs | {"ancillary_variables": error})
-        result[error] = (dims, std, units | {"long_name": f"standard error of {self.name}"})
-        for name in (self.name, error) if self.mapping else ():
-            result[name].encoding["grid_mapping"] = self.mapping
-        with netcdf_errors():
-            result.transpose(*self.file_order, ...).to_netcdf(path, engine="netcdf4")
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        if not self.in_memory:
+            with self.content.on_disk() as path, netcdf4().Dataset(path) as file:
+                yield file
+            return
+        netcdf4()
+        dataset = self.content.copy()
+        # A packing that is left from some file need not suit the values that it now has.
+        encoding = dataset[self.name].encoding
+        dataset[self.name].encoding = {k: encoding[k] for k in {"grid_mapping"} & set(encoding)}
+        with tempfile.TemporaryDirectory() as folder:
+            dataset.to_netcdf(path := Path(folder, "source.nc"), engine="netcdf4")
+            with netcdf4().Dataset(path) as file:
+                yield file
 
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
+        places, labels = dict(self.chosen), {}
+        with self._open() as old:
+            for axis, length in zip(self.axes, filled.shape, strict=True):
+                if np.array_equal(axis.index, np.arange(length)):
+                    continue
+                taken = self.chosen.get(axis.name, np.arange(len(axis.index)))
+                places[axis.name] = np.full(length, -1)
+                places[axis.name][axis.index] = taken
+                for key, at in self.edges.get(axis.name, {}).items() if length > len(taken) else ():
+                    # Bounds that follow no rule are left missing in the new cells.
+                    with suppress(ValueError, TypeError):
+                        stored = read_cells(old[key], (taken,))
+                        labels[key] = self._carried_on(axis, length, at, stored)
+            variable, names = old[self.name], [axis.name for axis in self.axes]
+            order = [names.index(dim) for dim in variable.dimensions if dim in names]
+            single = [k for k, dim in enumerate(variable.dimensions) if dim not in names]
+            dtype = storage_of(variable).dtype_for(filled, dtype)
+            with filled_copy(old, path, self.name, dtype, places, labels) as put:
+                put(*(np.expand_dims(cells.transpose(order), single) for cells in (filled, std)))
 
-@contextmanager
-def netcdf_errors() -> Iterator[None]:
-    """The NetCDF library reports a failed write as a ``RuntimeError``, without its cause."""
-    try:
-        yield
-    except RuntimeError as error:
-        raise OSError(f"{error}; the disk may be full") from error
+    def _carried_on(self, axis: Placed, length: int, at: Array, stored: Array) -> Array:
+        """A coordinate or its bounds in every cell, in the file's own units."""
+        if at.ndim == 2:
+            sides = [place(axis.name, x, Request(), self.steps.get(axis.name)) for x in at.T]
+            if not all(np.array_equal(side.index, axis.index) for side in sides):
+                raise ValueError("The bounds are on another grid.")
+            parts = zip(sides, at.T, stored.T, strict=True)
+            return np.column_stack([self._carried_on(a, length, x, s) for a, x, s in parts])
+        labels = source_labels(axis, length, at)
+        if labels.dtype.kind not in "iuf":
+            # In every calendar, the stored number is linear in the time that has elapsed.
+            elapsed = np.asarray((labels - at[0]) / (at[-1] - at[0]), float)
+            labels = np.round(stored[0] + elapsed * (stored[-1] - stored[0]), 8)
+        labels = labels.astype(float)
+        labels[axis.index] = stored
+        return labels

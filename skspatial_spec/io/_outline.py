@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .._field.numbering import numbered
-from ._cells import SUMMARY, Parser, is_value
+from ._cells import LIKELY_CODE, SUMMARY, Parser, is_value
 from ._names import is_coordinate
 from ._placing import are_labels, counts_up
 
@@ -31,6 +31,10 @@ class Outline:
     last: int
     kinds: list[str]
     notes: list[str]
+    #: Whether any lines above or below are no part of the table.
+    skips: bool
+    #: The codes for missing cells that the footer declares.
+    codes: list[str]
 
 
 def find_outline(rows: Iterable[Row], sample: list[Row], parser: Parser) -> Outline:
@@ -75,7 +79,8 @@ def find_outline(rows: Iterable[Row], sample: list[Row], parser: Parser) -> Outl
         # R leaves out the heading of its row names; others, that of a trailing delimiter.
         cells = [*header.cells, ""] if kinds[-1] == "empty" else ["", *header.cells]
         header = Row(header.line, header.last, cells)
-    return Outline(header, start, body[-1].last, kinds, notes)
+    codes = [code for row in footer if (code := _lone_code(row))]
+    return Outline(header, start, body[-1].last, kinds, notes, bool(skipped or footer), codes)
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
@@ -94,6 +99,8 @@ def _skipped(rows: Sequence[Row], where: str) -> str:
 def _is_data(row: Row, numeric: list[bool], headed: bool, parser: Parser) -> bool:
     """A row with a stray word is data too, and must not pass for a header."""
     cells = [c for c in itertools.compress(row.cells, numeric) if not parser.is_missing(c)]
+    # Until there is a header, "inf" is likelier to be a name, as of inflation, than a number.
+    cells = [cell for cell in cells if headed or cell.lower() not in ("inf", "infinity")]
     n_values = sum(map(is_value, cells))
     if not n_values or is_coordinate(cells[0]):
         return False
@@ -115,6 +122,11 @@ def _is_gap(row: Row, below: Row, numeric: list[bool], parser: Parser) -> bool:
     return len(numeric) == 1 or row.line == 1 or not set(row.cells) <= {"", "-", "--"}
 
 
+def _lone_code(row: Row) -> str | None:
+    """A code for missing cells on a line of its own, as the files of climate indices end."""
+    return row.cells[0] if len(row.cells) == 1 and LIKELY_CODE.fullmatch(row.cells[0]) else None
+
+
 def _is_footer(row: Row, before: Row, numeric: list[bool], parser: Parser) -> bool:
     filled = [cell for cell in row.cells if not parser.is_missing(cell)]
     if len(numeric) == 1 or not filled:
@@ -126,6 +138,10 @@ def _is_footer(row: Row, before: Row, numeric: list[bool], parser: Parser) -> bo
     placed &= not re.search(r"(total|sum|mean|average)s?\b", filled[0], re.IGNORECASE)
     if SUMMARY.fullmatch(filled[0]) and (in_numbers or (k == 0 and not placed)):
         return before.cells[k : k + 1] != filled[:1]
+    # A row that was cut short begins as the others do. A footnote may hold numbers further on.
+    worded = numeric[0] and k == 0 and not any(map(is_value, filled[:2]))
+    if len(row.cells) != len(numeric) and (worded or _lone_code(row)):
+        return True
     if any(map(is_value, filled)):
         return False
     if numbered([*before.cells[k : k + 1], filled[0]]):

@@ -2,11 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,20 +14,34 @@ from .._typing import Array
 from ._arrays import as_term
 from ._request import Found, Request, beside, listed, position, require
 from ._source import Source, check_size
+from ._storage import Storage
 
 _GRID_HEADER = re.compile(rb"(\s*(?!nan\b)[a-z_]+[ \t]+\S+[ \t]*(?=[\r\n]))+", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(
     rb"(?<!\S)(?!([-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|-?nan)(?!\S))\S+", re.IGNORECASE
 )
-#: Tags that say how the old values were stored, or sum them up.
-_STALE = re.compile("statistics_|fillvalue|missing_value|scale|offset|_range|valid_", re.IGNORECASE)
+_LOSSLESS = ("deflate", "lzw", "zstd", "lzma", "packbits")
+#: The groups of tags that GDAL makes itself, or that are not pairs of a name and a text.
+_NOT_COPIED = re.compile("IMAGE_STRUCTURE|DERIVED_SUBDATASETS|SUBDATASETS|RPC|xml:.*|json:.*")
+#: Tags that say how the values are stored.
+_OF_STORAGE = re.compile("fillvalue|missing_value|scale|offset|_range|valid_", re.IGNORECASE)
 
 
 @contextmanager
-def _gdal() -> Iterator[Any]:
+def _gdal(raw_points: bool = False) -> Iterator[Any]:
+    """GDAL shifts the control points of a raster of points both as it reads and as it writes
+    them, and some versions shift the same way twice. With ``raw_points`` it does neither.
+    """
     rasterio = require("rasterio", "raster", "A GeoTIFF file or an ESRI grid")
     # By default a text grid is rounded to single precision.
-    with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
+    with (
+        warnings.catch_warnings(),
+        rasterio.Env(
+            AAIGRID_DATATYPE="Float64",
+            GDAL_TIFF_INTERNAL_MASK=True,
+            GTIFF_POINT_GEO_IGNORE=raw_points,
+        ),
+    ):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
 
@@ -39,7 +53,7 @@ def new_geotiff(path: Path, **profile: Any) -> Iterator[Any]:
     GDAL does not report a write that fails as the file is closed. So it writes to memory, in
     compressed form, and Python writes to the disk.
     """
-    with _gdal() as rasterio, rasterio.MemoryFile() as memory:
+    with _gdal("gcps" in profile) as rasterio, rasterio.MemoryFile() as memory:
         with memory.open(**profile) as raster:
             yield raster
         path.write_bytes(memory.getbuffer())
@@ -55,7 +69,7 @@ def read_raster(source: Source, request: Request) -> Found:
     with _gdal() as rasterio, source.on_disk() as path:
         try:
             with rasterio.open(path, driver=source.form) as raster:
-                check_size(raster.shape, request.max_cells)
+                check_size(raster.shape, request.max_cells, source.size)
                 if text:
                     _check_cells(raw, raster.shape)
                 return _read(raster, request)
@@ -82,8 +96,32 @@ def _check_cells(raw: bytes, shape: tuple[int, int]) -> None:
         )
 
 
+def band_names(raster: Any) -> list[str]:
+    return [name or f"band {k}" for k, name in enumerate(raster.descriptions, 1)]
+
+
+def read_band(raster: Any, k: int, window: Any = None) -> Array:
+    """The values of band ``k``, counted from 0, with NaN where GDAL masks them."""
+    if "complex" in raster.dtypes[k]:
+        raise ValueError(f"{band_names(raster)[k]!r} is complex. Save its real part or modulus.")
+    stored = raster.read(k + 1, window=window, masked=True).astype(float).filled(np.nan)
+    return np.asarray(stored * raster.scales[k] + raster.offsets[k])
+
+
+def left_out_of(raster: Any, band: int) -> list[str]:
+    """The parts of a raster that :class:`RasterWriter` does not write."""
+    others = [name for k, name in enumerate(band_names(raster)) if k != band]
+    documents = [group for group in raster.tag_namespaces() if ":" in group]
+    parts = {
+        f"the bands {listed(others)}": others,
+        "the overviews": raster.overviews(band + 1),
+        f"the metadata {listed(documents)}": documents,
+    }
+    return [part for part, present in parts.items() if present]
+
+
 def _read(raster: Any, request: Request) -> Found:
-    names = [name or f"band {k}" for k, name in enumerate(raster.descriptions, 1)]
+    names = band_names(raster)
     terms = {
         position(names, name, "band"): name in request.factors
         for name in (*request.covariates, *request.factors)
@@ -91,25 +129,25 @@ def _read(raster: Any, request: Request) -> Found:
     options = [
         k for k, use in enumerate(raster.colorinterp) if use.name != "alpha" and k not in terms
     ]
+    options = [k for k in options if names[k] not in [f"{name}_std" for name in names]]
     if request.value is None and len(options) != 1:
         raise ValueError(f"The file holds {listed(names)}. Choose one with --value.")
     band = options[0] if request.value is None else position(names, request.value, "band")
     if unused := [names[k] for k in options if k != band]:
         request.note(f"These bands were not used: {listed(unused)}.")
+    request.left_out += left_out_of(raster, band)
 
     def read(k: int) -> Array:
-        if "complex" in raster.dtypes[k]:
-            raise ValueError(f"{names[k]!r} is complex. Save its real part or modulus.")
-        stored = raster.read(k + 1, masked=True).astype(float).filled(np.nan)
+        values = read_band(raster, k)
         if raster.dtypes[k] == "uint8" and raster.nodata is None and not request.missing:
-            full = np.count_nonzero(stored == 255)
+            full = np.count_nonzero(values == 255 * raster.scales[k] + raster.offsets[k])
             request.note(
                 f"The largest byte, 255, is in {full:,} of the cells of {names[k]!r}. If it marks "
                 "missing ones, give --missing 255."
                 if full
                 else None
             )
-        return np.asarray(stored * raster.scales[k] + raster.offsets[k])
+        return values
 
     a, b, c, d, e, f = tuple(raster.transform)[:6]
     rows, columns = np.arange(raster.height), np.arange(raster.width)
@@ -120,57 +158,132 @@ def _read(raster: Any, request: Request) -> Found:
     elif located:
         y, x = ("lat", "lon") if raster.crs and raster.crs.is_geographic else ("y", "x")
         labels = [(y, f + e * (rows + 0.5)), (x, c + a * (columns + 0.5))]
-    writer = RasterWriter(
-        raster.driver, raster.crs, raster.transform, names[band], raster.units[band]
-    )
-    for k in (0, band + 1):
-        writer.tags.append(
-            {key: text for key, text in raster.tags(k).items() if not _STALE.search(key)}
-        )
     return Found(
         read(band),
         [(name, at) for name, at in labels if len(at) > 1],
-        writer,
+        RasterWriter.of(raster, band),
         names[band] if raster.count > 1 or raster.descriptions[0] else None,
         {names[k]: as_term(read(k), is_factor) for k, is_factor in terms.items()},
         located,
         (float(np.hypot(b, e)), float(np.hypot(a, d)))
         if located and min(raster.shape) > 1
         else None,
+        "a palette" if raster.colorinterp[band].name == "palette" else None,
     )
 
 
 @dataclass
 class RasterWriter:
-    form: str
-    crs: Any
-    transform: Any
-    name: str
-    units: str | None
-    #: Those of the file, and those of the band.
-    tags: list[dict[str, str]] = field(default_factory=list)
+    """One band's storage and metadata, and the raster's place on the earth."""
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
-        height, width = filled.shape
-        profile = {"height": height, "width": width, "crs": self.crs, "transform": self.transform}
-        profile |= {"driver": self.form, "dtype": "float64"}
+    form: str
+    name: str
+    storage: Storage
+    #: The arguments of ``rasterio.open`` that place the raster, and lay out its file.
+    profile: dict[str, Any]
+    description: str | None
+    units: str | None
+    palette: dict[int, tuple[int, ...]] | None
+    #: By band (0 is the file, 1 the values) and group.
+    tags: dict[tuple[int, str | None], dict[str, str]]
+
+    @classmethod
+    def of(cls, raster: Any, band: int) -> Self:
+        old, nodata, (points, points_crs) = raster.profile, raster.nodatavals[band], raster.gcps
+        if points:
+            with _gdal(raw_points=True) as rasterio, rasterio.open(raster.name) as again:
+                points = again.gcps[0]
+        profile = {"driver": "GTiff", "BIGTIFF": "IF_SAFER", "crs": raster.crs or points_crs}
+        profile |= {"gcps": points} if points else {"transform": raster.transform}
+        profile["rpcs"] = raster.tags(ns="RPC") or None
+        profile["compress"] = old["compress"] if old.get("compress") in _LOSSLESS else "deflate"
+        if old.get("tiled") and not (old["blockxsize"] % 16 or old["blockysize"] % 16):
+            profile |= {key: old[key] for key in ("tiled", "blockxsize", "blockysize")}
+        codes = () if nodata is None else (nodata,)
+        storage = Storage(
+            np.dtype(raster.dtypes[band]), raster.scales[band], raster.offsets[band], codes
+        )
+        tags = {
+            (new, group): raster.tags(k, ns=group)
+            for new, k in enumerate((0, band + 1))
+            for group in (None, *raster.tag_namespaces(k))
+            if not _NOT_COPIED.fullmatch(group or "")
+        }
+        paletted = raster.colorinterp[band].name == "palette"
+        palette = raster.colormap(band + 1) if paletted else None
+        about = raster.descriptions[band], raster.units[band], palette, tags
+        return cls(raster.driver, band_names(raster)[band], storage, profile, *about)
+
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         if self.form == "GTiff":
-            with new_geotiff(path, count=2, nodata=np.nan, compress="deflate", **profile) as out:
-                out.write(np.stack([filled, std]))
-                out.descriptions = (self.name, f"{self.name}_std")
-                out.units = (self.units or "",) * 2
-                for k, tags in enumerate(self.tags):
-                    out.update_tags(k, **{key: tags[key] for key in tags.keys() - {"bidx", "ns"}})
+            with self.opened(path, filled.shape, self.storage.dtype_for(filled, dtype)) as put:
+                put(filled, std)
             return
         for target, values in ((path, filled), (beside(path), std)):
             self._write_grid(target, values)
 
+    @contextmanager
+    def opened(
+        self, path: Path, shape: tuple[int, ...], dtype: str = "source"
+    ) -> Iterator[Callable[..., None]]:
+        """Create a GeoTIFF file, and yield ``put(filled, std, window=None)``.
+
+        The errors are a second band. Bands share one type, so beside integers they are a second
+        file. With ``dtype="source"``, a value beyond the type's range is written as its limit.
+        """
+        floats = Storage(np.dtype(float), codes=(np.nan,))
+        storage = self.storage if dtype == "source" else floats
+        profile = self.profile | {"height": shape[0], "width": shape[1]}
+        with ExitStack() as stack:
+
+            def create(path: Path, count: int, like: Storage) -> Any:
+                nodata = like.codes[0] if like.codes else None
+                options = {"count": count, "dtype": like.dtype.name, "nodata": nodata}
+                return stack.enter_context(new_geotiff(path, **profile, **options))
+
+            out = errors = create(path, 1 if storage.whole else 2, storage)
+            of_errors = Storage(storage.dtype, codes=storage.codes)
+            if storage.whole:
+                of_errors = Storage(np.dtype(np.float32), codes=(np.nan,))
+                errors = create(beside(path), 1, of_errors)
+            self._describe(out, errors, storage)
+
+            def put(filled: Array, std: Array, window: Any = None) -> None:
+                out.write(storage.encode(filled), 1, window=window)
+                errors.write(of_errors.encode(std), errors.count, window=window)
+                if storage.whole and not storage.codes and np.isnan(filled).any():
+                    if out.mask_flag_enums[0][0].name == "all_valid":
+                        out.write_mask(True)
+                    out.write_mask(~np.isnan(filled), window=window)
+
+            yield put
+
+    def _describe(self, out: Any, errors: Any, storage: Storage) -> None:
+        out.scales, out.offsets = (storage.scale, 1)[: out.count], (storage.offset, 0)[: out.count]
+        for raster, k, name in (
+            (out, 1, self.description),
+            (errors, errors.count, f"{self.name}_std"),
+        ):
+            raster.set_band_description(k, name or "")
+            raster.set_band_unit(k, self.units or "")
+        if self.palette and storage.whole:
+            out.write_colormap(1, self.palette)
+        for (k, group), tags in self.tags.items():
+            kept = {
+                key: text
+                for key, text in tags.items()
+                if not key.startswith("STATISTICS_")
+                and key not in ("bidx", "ns")
+                and (storage is self.storage or not _OF_STORAGE.search(key))
+            }
+            out.update_tags(k, group, **kept)
+
     def _write_grid(self, path: Path, values: Array) -> None:
         """GDAL's own writer of ESRI grids does not say why it failed."""
-        nodata = -9999.0
+        nodata = next(filter(np.isfinite, self.storage.codes), -9999.0)
         while np.any(values == nodata):
-            nodata = 10 * nodata - 9
-        (height, width), (dx, _, left, _, dy, top) = values.shape, tuple(self.transform)[:6]
+            nodata = min(10 * nodata - 9, -9999.0)
+        (height, width), (dx, _, left, _, dy, top) = values.shape, self.profile["transform"][:6]
         header = {
             "ncols": width,
             "nrows": height,
@@ -186,5 +299,5 @@ class RasterWriter:
         with path.open("w", encoding="ascii") as stream:
             for row in rows:
                 print(*(str(cell).removesuffix(".0") for cell in row), file=stream)
-        if self.crs:
-            path.with_suffix(".prj").write_text(self.crs.to_wkt(version="WKT1_ESRI"), "utf-8")
+        if crs := self.profile["crs"]:
+            path.with_suffix(".prj").write_text(crs.to_wkt(version="WKT1_ESRI"), "utf-8")

@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from .._field.tables import column_names
 from ._arrays import read_array, read_numpy
 from ._cells import Parser
 from ._codes import apply_codes
+from ._faults import note_levels
 from ._netcdf import read_dataset, read_netcdf
 from ._rasters import read_raster
 from ._request import Found, Request
@@ -85,8 +85,8 @@ def read_lattice(
     date_format : str, optional
         How dates are written, such as ``"%d/%m/%Y"``.
     max_cells : int, optional
-        The largest field to build. By default 100 cells for each row of a table, but at least a
-        million; and a hundred million for other files.
+        The largest field to build. By default 100 cells for each row of a table or byte of another
+        file, but at least a million, and for a file at most a hundred million.
 
     Returns
     -------
@@ -96,6 +96,7 @@ def read_lattice(
         ``data``, where a factor holds str, and None if a cell has no level. ``notes``: what was
         assumed, skipped or left unused. ``name``: that of the value, or else of the file.
         ``spacing``: the size of a cell on each axis, or None unless all have numeric coordinates.
+        ``classes``: None, or what shows that the values are codes of classes, as "a palette" does.
 
     Examples
     --------
@@ -137,7 +138,7 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
         raise ValueError("--each applies only to a long table. Leave it out, or use --select.")
     fields = {}
     for level in levels_of(content, by, request):
-        own = replace(request, select={**request.select, by: level}, notes=list(request.notes))
+        own = request.afresh(select={**request.select, by: level})
         try:
             fields[level] = _finish(content, name, path, own)
         except ValueError as error:
@@ -205,6 +206,7 @@ def _finish(content: Found | Sheet, name: str, path: Path | None, request: Reque
         found = read_table(content, request) if isinstance(content, Sheet) else content
         check_axes(found.values.shape)
         apply_codes(found, request)
+    note_levels(found, request)
     if found.values.size < 2:
         raise ValueError("The data have fewer than two cells. Check how they were saved or chosen.")
     axes = [at for _, at in found.labels]
@@ -217,5 +219,8 @@ def _finish(content: Found | Sheet, name: str, path: Path | None, request: Reque
         name=found.name or name,
         spacing=found.spacing,
         path=path,
+        classes=found.classes,
         writer=found.writer,
+        left_out=request.left_out,
+        where=found.where,
     )

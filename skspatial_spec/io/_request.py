@@ -1,7 +1,8 @@
 """What the user asks of a reader, and what a reader finds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,7 +11,7 @@ from .._typing import Array
 
 _FLAGS = {"covariates": "--covariate", "factors": "--factor"}
 #: The options that mean something for every kind of source.
-_ALWAYS = ("missing", "not_missing", "max_cells", "notes")
+_ALWAYS = ("missing", "not_missing", "max_cells", "notes", "left_out")
 
 
 @dataclass
@@ -33,6 +34,8 @@ class Request:
     date_format: str | None = None
     max_cells: int | None = None
     notes: list[str] = field(default_factory=list)
+    #: The parts of the source that an output will not have.
+    left_out: list[str] = field(default_factory=list)
 
     def refuse(self, source: str, *names: str) -> None:
         """Refuse these options, which mean nothing for this kind of source."""
@@ -45,9 +48,15 @@ class Request:
         """Refuse all options but these."""
         self.refuse(source, *(f.name for f in fields(self) if f.name not in (*names, *_ALWAYS)))
 
-    def note(self, text: str | None) -> None:
+    def note(self, text: str | None, left_out: str | None = None) -> None:
         if text and text not in self.notes:
             self.notes.append(text)
+        if left_out:
+            self.left_out.append(left_out)
+
+    def afresh(self, **changes: Any) -> "Request":
+        """A copy whose notes are its own."""
+        return replace(self, notes=list(self.notes), left_out=list(self.left_out), **changes)
 
 
 class Writer(Protocol):
@@ -57,7 +66,7 @@ class Writer(Protocol):
     def form(self) -> str:
         """The format that it writes."""
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         """Write ``path``, and any files that go with it in the same folder."""
 
 
@@ -72,6 +81,10 @@ class Found:
     #: Whether the labels are the source's own coordinates, and not mere positions.
     located: bool = True
     spacing: tuple[float, ...] | None = None
+    #: What shows that the values are codes of classes, such as "a palette".
+    classes: str | None = None
+    #: Names some cells, given by their flat positions, if the source has lines to name them by.
+    where: Callable[[Array], str] | None = None
 
 
 def require(module: str, extra: str, purpose: str) -> Any:
@@ -81,6 +94,11 @@ def require(module: str, extra: str, purpose: str) -> Any:
         raise ImportError(
             f"{purpose} needs {module}. Install skspatial_spec with its [{extra}] extra."
         ) from error
+
+
+def warn_left_out(parts: Sequence[str]) -> None:
+    if parts:
+        warnings.warn(f"The output leaves out {'; '.join(dict.fromkeys(parts))}.", stacklevel=3)
 
 
 def pandas() -> Any:

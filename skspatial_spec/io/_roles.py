@@ -17,7 +17,7 @@ from ._cells import is_value
 from ._names import DESIGN, PAIRS, POSSIBLE_AXES, rank, role
 from ._request import Request, listed, position
 from ._sheet import Column, Coordinate, Sheet, as_text, is_whole
-from ._times import joined_time, roles_among, year_and_month
+from ._times import joined_time, roles_among
 
 #: The least share of its grid that a table must fill, for columns with and without the name of a
 #: coordinate, before they are preferred to other candidates.
@@ -103,7 +103,9 @@ def find_roles(
             value = _value_among([c for c in named if c.number not in terms])
             named = [column for column in named if column is not value]
         axes = _needed(_candidates(named, told=False), terms)
-        axes = _completed(axes, others, value, sheet)
+        # An axis may be a factor too, as with random effects of a trial's ranges.
+        both = [c for c in free if c.number in terms and POSSIBLE_AXES.fullmatch(c.name)]
+        axes = _completed(axes, others + both, value, sheet)
         if not axes and sum(c.kind == "number" for c in others) > 1 and value is None:
             if not told and sheet.header is None:
                 return None
@@ -302,9 +304,6 @@ def _completed(
         if len(found) == 1 and not _orders_a_series(found[0]):
             continue
         best = max(best, found, key=len)
-    columns = [candidate.columns[0] for candidate in best]
-    if not axes and (time := year_and_month(columns)):
-        return [Candidate(columns, time)]
     return best or axes
 
 

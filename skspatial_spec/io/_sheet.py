@@ -7,18 +7,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._field.calendars import as_times, date_codes
+from .._field.calendars import SERIAL_ORIGIN, as_times, date_codes, serial_dates
 from .._field.numbering import numbered
 from .._field.tables import column_names, get_column
 from .._typing import Array
 from ._cells import Parser, not_a_number
 from ._dates import MONTHS, DateStyle, parse_clocks, parse_dates, split_years
+from ._names import role
 from ._request import pandas
 
 #: Writes new labels of an axis as the source writes its own.
 Speller = Callable[[Array], Sequence[Any]]
 #: A factor may well have a level "none" or "-", so fewer spellings mean that it has no level.
 _NO_LEVEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>"}
+_DATED = ("date", "time", "month", "quarter", "day")
 
 
 @dataclass
@@ -107,6 +109,10 @@ class Column:
                 single = values.astype(np.float32)
                 if values.dtype == float and np.array_equal(single, values):
                     values = single if np.any(values * 64 % 1) else values
+            if role(self.name) in _DATED and (dates := serial_dates(values)) is not None:
+                start = str(dates.min())[:10]
+                said = f"{self.name!r} was read as a spreadsheet's day numbers, from {start}."
+                return dates, _serial_numbers, said
             return values, partial(_numbers_like, values.min()), None
         codes, cells = self.levels
         if not self.parser.missing.isdisjoint(map(str.lower, cells)):
@@ -230,6 +236,10 @@ def _numbers_like(low: float, labels: Array) -> Sequence[Any]:
     if labels.dtype.kind == "M":
         return list(date_codes(labels, low).tolist())
     return [int(x) if x == int(x) else float(f"{x:.12g}") for x in labels]
+
+
+def _serial_numbers(dates: Array) -> Sequence[Any]:
+    return _numbers_like(0, (dates - SERIAL_ORIGIN) / np.timedelta64(1, "D"))
 
 
 def _clocks(labels: Array) -> Sequence[str]:

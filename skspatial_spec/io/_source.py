@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
 import tempfile
 import zipfile
@@ -21,6 +22,9 @@ from ._request import listed
 MAX_RATIO, LEAST_BYTES, MAX_BYTES = 200, 2**26, 2**30
 #: The largest array that a file's header may declare, unless ``max_cells`` says otherwise.
 MAX_CELLS = 10**8
+#: A measurement takes about a byte at least, so a file with more cells than this for each byte has
+#: under 1% of them observed. Up to the least number of cells, that costs little to find out.
+CELLS_PER_BYTE, LEAST_CELLS = 100, 10**6
 
 _FORMATS = {
     rb"\x93NUMPY": "npy",
@@ -36,6 +40,10 @@ _FORMATS = {
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 
 
+class TooLarge(ValueError):
+    """A file declares more cells than may be read."""
+
+
 @dataclass
 class Source:
     """A file on disk, or the content of one."""
@@ -43,6 +51,10 @@ class Source:
     name: str
     content: Path | bytes
     form: str = "text"
+
+    @property
+    def size(self) -> int:
+        return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
 
     def open(self) -> IO[bytes]:
         content = self.content
@@ -133,13 +145,16 @@ def _too_large(limit: int) -> ValueError:
     )
 
 
-def check_size(shape: tuple[int, ...], max_cells: int | None) -> None:
-    """Refuse a declared shape before anything of that size is read."""
-    cells, limit = 1, max_cells or MAX_CELLS
-    for length in shape:
-        cells *= length
-    if cells > limit:
-        raise ValueError(
+def cell_limit(max_cells: int | None, n_bytes: float = math.inf) -> int:
+    return max_cells or int(min(max(CELLS_PER_BYTE * n_bytes, LEAST_CELLS), MAX_CELLS))
+
+
+def check_size(shape: tuple[int, ...], max_cells: int | None, n_bytes: float = math.inf) -> None:
+    """Refuse the shape that a file of ``n_bytes`` declares, before anything so large is read."""
+    if math.prod(shape) > (limit := cell_limit(max_cells, n_bytes)):
+        small = limit < cell_limit(max_cells)
+        why = f" for a file of {n_bytes:,} bytes, which must be nearly empty" if small else ""
+        raise TooLarge(
             f"The file declares an array of shape {shape}, which is over the limit of {limit:,} "
-            "cells. Take a part of it, or raise --max-cells."
+            f"cells{why}. Take a part of it, or raise --max-cells."
         )

@@ -37,11 +37,10 @@ class LongWriter:
     def form(self) -> str:
         return self.sheet.form
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         before = [len(at) for at in self.labels]
-        last = max((k for k, n in enumerate(before) if n > 1), default=0)
-        shape = list(before)
-        shape[last] += (filled.size - int(np.prod(before))) * before[last] // int(np.prod(before))
+        lengths = iter(filled.shape)
+        shape = [next(lengths) if n > 1 else 1 for n in before]
         cells = np.ravel_multi_index(np.unravel_index(self.cells, before), shape)
         n_rows, in_order = len(cells), bool(np.all(np.diff(cells) > 0))
         absent = np.setdiff1d(np.flatnonzero(np.isfinite(filled.ravel())), cells)
@@ -113,7 +112,7 @@ class WideWriter:
     #: For a series that was read from a table of years by seasons, 1, or -1 if the years fall.
     unrolled: int = 0
 
-    def write(self, path: Path, filled: Array, std: Array) -> None:
+    def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         save_tables(path, self.form, self.style, self._table(filled), self._table(std))
 
     def _table(self, values: Array) -> list[list[Any]]:

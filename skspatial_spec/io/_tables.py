@@ -22,7 +22,7 @@ def read_table(sheet: Sheet, request: Request) -> Found:
     told = request.layout == "long" or any(getattr(request, name) for name in _FOR_LONG)
     found = None
     if request.layout != "wide" and (
-        told or not looks_wide(with_one_label(sheet, replace(request, notes=[])))
+        told or not looks_wide(with_one_label(sheet, request.afresh()))
     ):
         found = read_long(*_selected(sheet, request), request, told)
     if found is None:
@@ -62,7 +62,7 @@ def _with_dates(sheet: Sheet, form: str) -> Sheet:
 
 def levels_of(sheet: Sheet, name: str, request: Request) -> list[str]:
     """The values of a column among the selected rows, in the order in which they first come."""
-    sheet = _selected(sheet, replace(request, notes=[]))[0]
+    sheet = _selected(sheet, request.afresh())[0]
     return list(dict.fromkeys(sheet.columns[position(sheet.names, name)].levels[1]))
 
 
@@ -80,7 +80,10 @@ def _selected(sheet: Sheet, request: Request) -> tuple[Sheet, list[int]]:
             )
     if request.select:
         chosen = " and ".join(f"{name}={wanted}" for name, wanted in request.select.items())
-        request.note(f"The {keep.sum():,} rows of {len(sheet):,} that have {chosen} were used.")
+        request.note(
+            f"The {keep.sum():,} rows of {len(sheet):,} that have {chosen} were used.",
+            None if keep.all() else "the rows that were not selected",
+        )
     for column in sheet.columns:
         if is_coordinate(column.name) and column.parsed is None:
             codes, cells = column.levels
@@ -89,7 +92,8 @@ def _selected(sheet: Sheet, request: Request) -> tuple[Sheet, list[int]]:
                 row = int(totals.argmax())
                 request.note(
                     f"Rows that sum up others were skipped ({totals.sum():,} in all), such as "
-                    f"{column.where(row).lower()}: {cells[codes[row]]!r}."
+                    f"{column.where(row).lower()}: {cells[codes[row]]!r}.",
+                    "the totals",
                 )
                 keep &= ~totals
     return sheet if keep.all() else sheet.take(np.flatnonzero(keep)), constant

@@ -66,6 +66,9 @@ def parse_text(data: bytes, given: str | None, decimal: str | None, request: Req
     header = _header(outline, comments, delimiter)
     for note in outline.notes:
         request.note(note)
+    request.missing = [*request.missing, *outline.codes]
+    if comments or outline.skips:
+        request.left_out.append("the titles, comments and footnotes")
     if comments:
         last = max(comments)
         request.note(

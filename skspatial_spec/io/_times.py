@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from .._field.axes import distinct
 from .._typing import Array
 from ._dates import DateStyle, calendar_dates, week_dates
-from ._names import PARTS_OF_DATE, role
+from ._names import DESIGN, PARTS_OF_DATE, role
 from ._request import pandas
 from ._sheet import Column, Coordinate, Speller, is_whole
 
 _HOUR, _MINUTE = np.timedelta64(3600 * 10**6, "us"), np.timedelta64(60 * 10**6, "us")
 _FORMATS = {"year": "%Y", "quarter": "%q", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M"}
+#: What may follow a year: its range, and the fewest distinct values that show it to be that part.
+_PARTS = (("month", 1, 12, 12), ("day", 1, 31, 28), ("hour", 0, 24, 24))
 
 
 def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list[Column]] | None:
@@ -21,7 +24,7 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
 
     Of columns that the user named as axes, only a year's months, quarters and days are joined.
     """
-    roles = list(zip(roles_among(columns), columns, strict=True))
+    roles = list(zip(roles_among(columns, told), columns, strict=True))
     parts = {
         part: column
         for part, column in reversed(roles)
@@ -53,36 +56,58 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
         return None
     used = [column for column in columns if column.number in spellers]
     note = date.coordinate.note if date is not None and date.number in spellers else None
+    if not all(role(column.name) or column.kind != "number" for column in used):
+        named = ", ".join(f"{c.name!r} as the {part}" for part, c in roles if c.number in spellers)
+        note = f"One series was dated by {named}. To make them axes, give them to --coords."
     return Coordinate(name, times, spellers, note), used
 
 
-def year_and_month(columns: Sequence[Column]) -> Coordinate | None:
-    """The time of two columns that hold years and months, whatever their names."""
-    if len(columns) != 2 or any(column.kind != "number" for column in columns):
-        return None
-    year, month = (column.coordinate.values for column in columns)
-    if not (is_whole(year) and 1600 < year.min() < 2200 and set(month) == set(range(1, 13))):
-        return None
-    times, spellers = _from_parts({"year": columns[0], "month": columns[1]}, "month")
-    note = (
-        f"{columns[0].name!r} and {columns[1].name!r} were taken as the year and month of one "
-        "series. To make them two axes, give both to --coords."
-    )
-    return Coordinate(columns[0].name, times, spellers, note)
+def are_years(column: Column) -> bool:
+    return _is_within(column, 1600, 2200)
 
 
-def roles_among(columns: Sequence[Column]) -> list[str | None]:
-    """Each column's role. Shorter names of the day will do, if it parts the rows of each month."""
+def _is_within(column: Column, low: int, high: int) -> bool:
+    values = column.parsed if column.kind == "number" else None
+    return values is not None and low <= values.min() <= values.max() <= high and is_whole(values)
+
+
+def date_parts(columns: Sequence[Column]) -> dict[int, str]:
+    """By their values, the neighbouring columns that hold the year, month and any day or hour.
+
+    Their names may be in any language, or absent. The keys are positions among ``columns``.
+    """
+    for k, year in enumerate(columns):
+        if role(year.name) not in (None, "year") or not are_years(year):
+            continue
+        for direction in (1, -1):
+            found, key = {k: "year"}, year.numbers()
+            for step, (part, low, high, fewest) in enumerate(_PARTS, 1):
+                at = k + direction * step
+                if not 0 <= at < len(columns) or len(distinct(key)) > len(key) / 2:
+                    break
+                column = columns[at]
+                if role(column.name) not in (None, part) or not _is_within(column, low, high):
+                    break
+                if len(distinct(column.numbers())) < fewest or DESIGN.fullmatch(column.name):
+                    break
+                found[at], key = part, 100 * key + column.numbers()
+            if len(found) > 1 and len(distinct(key)) == len(key):
+                return found
+    return {}
+
+
+def roles_among(columns: Sequence[Column], told: bool = False) -> list[str | None]:
+    """Each column's role, by its name or, unless the user chose the axes, as part of a date."""
     roles = [role(column.name) for column in columns]
-    if not {"year", "month"} <= set(roles) or "day" in roles:
-        return roles
-    for k, column in enumerate(columns):
-        if column.name.lower() in ("dy", "dd", "da") and column.kind == "number":
-            days = column.numbers()
-            year, month = (columns[roles.index(part)].levels[0] for part in ("year", "month"))
-            repeated = len(set(zip(year, month, strict=True))) < len(days) / 2
-            roles[k] = "day" if repeated and np.isin(days, range(1, 32)).all() else None
-    return roles
+    if {"year", "month"} <= set(roles) and "day" not in roles:
+        for k, column in enumerate(columns):
+            # Shorter names of the day will do, if it parts the rows of each month.
+            if column.name.lower() in ("dy", "dd", "da") and _is_within(column, 1, 31):
+                year, month = (columns[roles.index(part)].levels[0] for part in ("year", "month"))
+                repeated = len(set(zip(year, month, strict=True))) < len(year) / 2
+                roles[k] = "day" if repeated else None
+    guessed = {} if told or None not in roles else date_parts(columns)
+    return [guessed.get(k, own) for k, own in enumerate(roles)]
 
 
 def _is_hhmm(column: Column) -> bool:

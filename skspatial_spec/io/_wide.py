@@ -16,11 +16,13 @@ from ._placing import Placed, are_labels, counts_up, place, spread
 from ._request import Found, Request, listed
 from ._sheet import Column, Sheet, as_text, column_of, is_whole
 from ._table_writers import Margin, WideWriter
+from ._times import are_years, date_parts
 
 
 def looks_wide(sheet: Sheet) -> bool:
     if sheet.header is None:
-        return sum(column.kind in ("number", "date") for column in sheet.columns) > 5
+        many = sum(column.kind in ("number", "date") for column in sheet.columns) > 5
+        return many and not date_parts(sheet.columns)
     parser, (corner, *_) = sheet.columns[0].parser, sheet.header
     header = [sheet.header[column.number] for column in _without_remarks(sheet)]
     if _first_month(header[1:]):
@@ -59,7 +61,10 @@ def with_one_label(sheet: Sheet, request: Request) -> Sheet:
     after = [name for name in (sheet.header or [])[count:] if name]
     if count < 2 or len(after) < 4 or not all(map(is_value, after)):
         return sheet
-    request.note(f"These columns were not used: {listed(sheet.names[1:count])}.")
+    request.note(
+        f"These columns were not used: {listed(sheet.names[1:count])}.",
+        "the columns that were not used",
+    )
     kept = [sheet.columns[0], *sheet.columns[count:]]
     header = sheet.header and [sheet.header[column.number] for column in kept]
     return replace(sheet, header=header, columns=[replace(c, number=k) for k, c in enumerate(kept)])
@@ -101,7 +106,9 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
         sheet = replace(sheet, columns=[last, *others])
     columns = _without_remarks(sheet)
     if unused := sheet.names[len(columns) :]:
-        request.note(f"These columns were not used: {listed(unused)}.")
+        request.note(
+            f"These columns were not used: {listed(unused)}.", "the columns that were not used"
+        )
     side = None
     if len(columns) > 1 and _labels_rows(sheet, columns):
         side, *columns = columns
@@ -114,21 +121,28 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
         totals = _summaries(list(side.text()))
         if totals.any():
             request.note(
-                f"Rows that sum up others were skipped: {listed(list(side.text()[totals]))}."
+                f"Rows that sum up others were skipped: {listed(list(side.text()[totals]))}.",
+                "the totals",
             )
             side, *columns = (column.take(np.flatnonzero(~totals)) for column in (side, *columns))
     values = np.column_stack([column.numbers() for column in columns]).astype(float, copy=False)
     if _ends_with_sums(values):
-        request.note(f"{columns[0].where(-1)} holds the sums of the others, and was skipped.")
+        request.note(
+            f"{columns[0].where(-1)} holds the sums of the others, and was skipped.", "the totals"
+        )
         values, side = values[:-1], side and side.take(np.arange(len(values) - 1))
     if _ends_with_sums(values.T):
-        request.note("The last column holds the sums of the others, and was not used.")
+        request.note(
+            "The last column holds the sums of the others, and was not used.", "the totals"
+        )
         values, columns = values[:, :-1], columns[:-1]
     header = sheet.header and [sheet.header[column.number] for column in columns]
     top = column_of("axis 1", header, columns[0].parser) if header else None
     corner = sheet.header[side.number] if sheet.header and side is not None else ""
     title = "axis 0" if is_value(corner) or columns[0].parser.is_missing(corner) else corner
     month = _first_month(header or []) or int(_are_quarters(header or [], corner))
+    if header is None and len(columns) == 12 and side is not None and are_years(side):
+        month = int(_are_successive(side.coordinate.values))
     margins = [
         _margin(side, title, len(values), "rows", request),
         Margin(Placed.in_order("axis 1", 12), np.array(header, object), None)

@@ -7,6 +7,7 @@ import zipfile
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from ._cells import is_value
 from ._decoding import plain
 from ._request import Request, listed, pandas, position, require
 from ._sheet import Sheet, as_text
-from ._source import Source
+from ._source import Source, TooLarge, check_size
 from ._text import parse_text
 
 _ENGINES = {"xlsx": "openpyxl", "xls": "xlrd", "ods": "odf"}
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 #: A sheet with fewer numbers than this holds only remarks.
 _FEWEST_NUMBERS = 4
 
@@ -31,12 +33,12 @@ def read_workbook(source: Source, request: Request) -> Sheet:
         with source.open() as stream, pd.ExcelFile(stream, engine=engine) as book:
             names = [str(name) for name in book.sheet_names]
             sheets = {
-                name: pd.read_excel(
-                    book, name, header=None, dtype=object, na_filter=False
-                ).to_numpy()
+                name: _load(book, name, source, request)
                 for name in names
                 if request.sheet is None or _is_wanted(names, name, request.sheet)
             }
+    except (TooLarge, MemoryError):
+        raise
     except Exception as error:  # Each engine has errors of its own.
         raise ValueError(
             f"The workbook is damaged or locked ({error}). Save it again, without a password."
@@ -44,6 +46,11 @@ def read_workbook(source: Source, request: Request) -> Sheet:
     wanted = request.sheet
     name = _choose(sheets, request) if wanted is None else names[position(names, wanted, "sheet")]
     cells = sheets[name]
+    if others := [other for other in names if other != name]:
+        request.left_out.append(f"the sheets {listed(others)}")
+    request.left_out.append(
+        "the workbook's formatting and charts, and any formulas but their results"
+    )
     if errors := int(pd.isna(cells).sum()):
         request.note(f"Cells with errors such as #N/A were taken as missing ({errors:,} in all).")
     if source.form == "xlsx" and (unsaved := _unsaved_formulas(source, name)):
@@ -64,6 +71,56 @@ def read_workbook(source: Source, request: Request) -> Sheet:
         for c in sheet.columns
     ]
     return replace(sheet, columns=columns, form="workbook", style={"sheet": name})
+
+
+def _load(book: Any, name: str, source: Source, request: Request) -> Array:
+    """A sheet's cells, with NaN for an error. Its extent is checked before they are laid out."""
+
+    def check(height: int, width: int) -> None:
+        try:
+            check_size((height, width), request.max_cells, source.size)
+        except TooLarge as error:
+            raise TooLarge(
+                f"The sheet {name!r} reaches row {height:,} and column {width:,}, so look for a "
+                f"stray cell. {error}"
+            ) from None
+
+    if source.form != "xlsx":
+        if source.form == "ods":
+            check(*_ods_extent(source, name))
+        else:
+            check(book.book.sheet_by_name(name).nrows, book.book.sheet_by_name(name).ncols)
+        return (
+            pandas().read_excel(book, name, header=None, dtype=object, na_filter=False).to_numpy()
+        )
+    # The extent that a sheet declares takes in cells that are only formatted, or is simply wrong.
+    book.book[name].reset_dimensions()
+    found = {
+        (cell.row - 1, cell.column - 1): np.nan if cell.data_type == "e" else cell.value
+        for row in book.book[name].rows
+        for cell in row
+        if cell.value not in (None, "")
+    }
+    rows, columns = np.array(list(found), int).reshape(-1, 2).T
+    check(*(shape := (int(rows.max(initial=-1)) + 1, int(columns.max(initial=-1)) + 1)))
+    cells = np.full(shape, "", object)
+    cells[rows, columns] = np.array(list(found.values()), object)
+    return cells
+
+
+def _ods_extent(source: Source, name: str) -> tuple[int, int]:
+    """The last row and column that hold anything. One entry may stand for a million alike."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        tables = ElementTree.fromstring(archive.read("content.xml")).iter(_ODS + "table")
+    table = next(table for table in tables if table.get(_ODS + "name") == name)
+    height = width = down = 0
+    for row in table.iter(_ODS + "table-row"):
+        down, across = down + int(row.get(_ODS + "number-rows-repeated", 1)), 0
+        for cell in row:
+            across += int(cell.get(_ODS + "number-columns-repeated", 1))
+            if any(key.endswith("}value-type") for key in cell.attrib):
+                height, width = down, max(width, across)
+    return height, width
 
 
 def _unsaved_formulas(source: Source, name: str) -> list[str]:
@@ -107,7 +164,7 @@ def _choose(sheets: dict[str, Array], request: Request) -> str:
 
 def _rendered(cell: Any, decimal: str | None) -> str:
     if isinstance(cell, float):
-        return "#N/A" if np.isnan(cell) else repr(float(cell)).replace(".", decimal or ".")
+        return "#N/A" if np.isnan(cell) else as_text(cell).replace(".", decimal or ".")
     return " ".join(as_text(cell).split()).replace("\0", "")
 
 

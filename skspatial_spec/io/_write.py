@@ -3,12 +3,14 @@
 import os
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
+from .._checks import check_choice
 from .._field.field import to_floats
 from ._replacing import check_target, replacing, uncompressed
+from ._request import warn_left_out
+from ._table_writers import Rows, save_tables
 
 #: What each writer's format is called, and how its files' names end.
 _FORMS = {
@@ -42,8 +44,20 @@ def check_output(path: Path, source: Bunch) -> None:
     check_suffix(path, source.writer.form)
 
 
+def write_table(path: Path, rows: Rows) -> None:
+    """Write rows, of which the first is the header, as a workbook or as text by the path's end."""
+    check_suffix(path, "frame")
+    with replacing(path) as draft:
+        save_tables(draft.path, "frame", {"sheet": "table"}, rows)
+
+
 def write_lattice(
-    path: str | os.PathLike[str], source: Bunch, filled: ArrayLike, std: ArrayLike
+    path: str | os.PathLike[str],
+    source: Bunch,
+    filled: ArrayLike,
+    std: ArrayLike,
+    *,
+    dtype: str = "source",
 ) -> list[Path]:
     """Write a filled field and its standard errors in the format and coordinates of its source.
 
@@ -51,6 +65,7 @@ def write_lattice(
     of errors, and a column ``filled`` that is 1 for a predicted value. Other formats put the
     errors in a second sheet, array, variable or band, or else in a second file whose name ends in
     ``_std``. Text that a spreadsheet would run as a formula is written so that it stays text.
+    A warning names any part of the source that is left out, and any rounding.
 
     Parameters
     ----------
@@ -60,8 +75,10 @@ def write_lattice(
     source : Bunch
         What :func:`read_lattice` returned.
     filled, std : array-like
-        In the shape of ``source.data``, or longer along its last axis that is longer than one.
-        The coordinates then carry on.
+        In the shape of ``source.data``, or longer along one axis. The coordinates then carry on.
+    dtype : {"source", "float64"}, default="source"
+        How a GeoTIFF, NetCDF or NumPy grid stores the values. By default its type, packing and
+        code for missing cells are kept, unless a prediction lies beyond their range.
 
     Returns
     -------
@@ -70,18 +87,15 @@ def write_lattice(
     """
     path, shape = Path(path).expanduser(), source.data.shape
     values, errors = to_floats(filled, "filled"), to_floats(std, "std")
-    last = max((k for k, n in enumerate(shape) if n > 1), default=0)
-    if (
-        errors.shape != values.shape
-        or values.ndim != len(shape)
-        or not np.array_equal(np.delete(values.shape, last), np.delete(shape, last))
-        or values.shape[last] < shape[last]
-    ):
+    added = [n - old for n, old in zip(values.shape, shape, strict=False) if n != old]
+    if errors.shape != values.shape or values.ndim != len(shape) or added[1:] or sum(added) < 0:
         raise ValueError(
             f"filled and std must both have the shape of the data, {shape}, or be longer along "
-            f"axis {last}; got {values.shape} and {errors.shape}."
+            f"one axis; got {values.shape} and {errors.shape}."
         )
+    check_choice("dtype", dtype, ("source", "float64"))
     check_output(path, source)
     with replacing(path, source.path) as draft:
-        source.writer.write(draft.path, values, errors)
+        source.writer.write(draft.path, values, errors, dtype)
+    warn_left_out(source.left_out)
     return draft.written

@@ -167,7 +167,7 @@ def test_sheets(tmp_path):
         read_lattice(path)
     assert_array_equal(read_lattice(path, sheet="north").data.coords["date"], MONTHS)
     assert_array_equal(read_lattice(path, sheet=3).data, -frame.v)
-    frame.to_excel(tmp_path / "book.ods", index=False)
+    frame.to_excel(tmp_path / "book.ods", engine="odf", index=False)
     assert_array_equal(read_lattice(tmp_path / "book.ods").data, frame.v)
 
 
@@ -199,7 +199,7 @@ def test_impossible_arrays_are_refused_unread(read, shape, message):
 def test_limits_on_declared_and_unpacked_sizes(read, tmp_path, monkeypatch):
     with netCDF4.Dataset(tmp_path / "huge.nc", "w") as file:
         file.createVariable("v", "f4", [file.createDimension(n, 10**5) for n in "yx"], zlib=True)
-    with pytest.raises(ValueError, match="limit of 100,000,000 cells"):
+    with pytest.raises(ValueError, match="limit of 1,000,000 cells"):
         read_lattice(tmp_path / "huge.nc")
     monkeypatch.setattr(_source, "MAX_BYTES", 2**20)
     with pytest.raises(ValueError, match="unpacks to more"):

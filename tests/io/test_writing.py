@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial_spec.io import read_lattice, write_lattice
 
+pytestmark = pytest.mark.filterwarnings("ignore:The output leaves out")
+
 WHOLE = np.random.default_rng(0).normal(20, 1, (9, 11)).round(2)
 STD = np.random.default_rng(1).uniform(0.1, 1, (9, 11)).round(2)
 HOLED = np.where(np.eye(9, 8, dtype=bool), np.nan, WHOLE[:, :8])
@@ -123,7 +125,7 @@ def test_a_workbook_keeps_text_as_text_and_dates_as_dates(tmp_path):
 
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
-def test_netcdf_keeps_its_order_calendar_and_attributes_but_not_its_packing(tmp_path, calendar):
+def test_netcdf_keeps_its_calendar_but_not_a_packing_that_is_too_small(tmp_path, calendar):
     time = xr.date_range("2001-01-01", periods=11, freq="MS", calendar=calendar)
     attrs = {"units": "K", "grid_mapping": "crs"}
     whole = xr.Dataset(
@@ -134,7 +136,8 @@ def test_netcdf_keeps_its_order_calendar_and_attributes_but_not_its_packing(tmp_
     packing = {"dtype": "int16", "scale_factor": 0.01, "add_offset": 20, "_FillValue": -999}
     whole.isel(time=[0, 1, 2, 4, 5, 6, 7]).to_netcdf(tmp_path / "in.nc", encoding={"v": packing})
     source = read_lattice(tmp_path / "in.nc", coords=["y", "time"])
-    write_lattice(tmp_path / "out.nc", source, 1000 * WHOLE, STD)
+    with pytest.warns(UserWarning, match="holds float64"):
+        write_lattice(tmp_path / "out.nc", source, 1000 * WHOLE, STD)
     result = xr.load_dataset(tmp_path / "out.nc")
     assert_allclose(result.v, 1000 * WHOLE.T)
     assert result.time.equals(whole.time) and result.title == "made up"
