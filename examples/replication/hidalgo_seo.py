@@ -207,7 +207,6 @@ def headline_power():
         tests = [
             LatticeSpecTest(WhittleEstimator(model, "hann")),
             LatticeSpecTest(Debiased(model)),
-            PortmanteauTest(Debiased(model)),
         ]
         rates = (
             study(
@@ -221,7 +220,7 @@ def headline_power():
             for t in tests
         )
         rows.append([f"{truth}({coef}) as {fitted}", *(f"{100 * rate:.1f}" for rate in rates)])
-    header = ["truth, fitted as", "published martingale test", "LatticeSpecTest", "PortmanteauTest"]
+    header = ["truth, fitted as", "published martingale test", "LatticeSpecTest"]
     return table(
         "Power at 20 x 20, with a whole bootstrap of 199 in each replication", header, rows
     )

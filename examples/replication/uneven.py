@@ -78,10 +78,11 @@ def large():
 
 def power():
     design = ("SMA", 0.2, (20, 20), "Gaussian")
-    tests = (PortmanteauTest(SAR(), bootstrap=b, n_bootstrap=499) for b in ("auto", "iid"))
-    rates = (study(design, test, _truth(*design), replications=500).rate for test in tests)
-    row = [*_describe(*design), *(f"{100 * rate:.1f}" for rate in rates)]
-    header = ["truth", "grid", "innovations", "default", "iid"]
+    result = study(
+        design, PortmanteauTest(SAR(), n_bootstrap=499), _truth(*design), replications=500
+    )
+    row = [*_describe(*design), f"{100 * result.rate:.1f}"]
+    header = ["truth", "grid", "innovations", "rejected"]
     return table("Power of PortmanteauTest(SAR())", header, [row])
 
 
