@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,6 +36,7 @@ SUMMARY = re.compile(
 )
 
 
+@lru_cache(2**13)
 def kind_of(cell: str) -> str:
     if is_date(cell):
         return "date"
