@@ -158,13 +158,8 @@ def _outline(
             attrs = {key: item for key, item in attrs.items() if key not in STORAGE_ATTRIBUTES}
             attrs["_FillValue"], dtype = np.nan, np.dtype(float)
         elif dtype is not str and not isinstance(variable.datatype, np.dtype):
-            if not hasattr(variable.datatype, "enum_dict"):
-                warn_left_out([f"the variable {name!r}, whose type is the file's own"])
-                continue
-            kind = variable.datatype
-            dtype = new.enumtypes.get(kind.name) or new.createEnumType(
-                kind.dtype, kind.name, kind.enum_dict
-            )
+            warn_left_out([f"the variable {name!r}, whose type is the file's own"])
+            continue
         elif dtype is not str and _gains_cells(variable, places) and name not in labelled:
             # Not every reader knows the library's default.
             attrs.setdefault("_FillValue", _fill_value(variable))
