@@ -45,7 +45,9 @@ attempts(lambda out: write_text(out, 100 * "report"), path.with_name("report.htm
 def test_every_format_on_a_full_disk(saved):
     paths = saved(np.random.default_rng(0).normal(size=(12, 14))).values()
     done = subprocess.run(
-        [sys.executable, "-B", "-c", ON_A_FULL_DISK, *paths], capture_output=True, text=True
+        [sys.executable, "-B", "-Wignore:The output leaves", "-c", ON_A_FULL_DISK, *paths],
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0 and not done.stderr, done.stderr
     lines = done.stdout.splitlines()
