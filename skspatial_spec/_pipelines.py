@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -34,3 +35,9 @@ def passed_through(steps: list[BaseEstimator], X: Any) -> Any:
     for step in steps:
         X = step.transform(X)
     return X
+
+
+def fit_transformed(step: Any, X: Any, exog: object = None) -> Any:
+    """A step's own result. The global ``transform_output`` asks for a table, which no cube is."""
+    with config_context(transform_output="default"):
+        return step.fit_transform(X, **({} if exog is None else {"exog": exog}))

@@ -14,7 +14,7 @@ from ._checks import check_choice, check_level
 from ._families.coefficients import Coefficients
 from ._families.simulation import Simulator
 from ._field.field import Field, as_field
-from ._pipelines import flat_steps
+from ._pipelines import fit_transformed, flat_steps
 from ._resampling.engine import Task, bootstrap_pvalue, check_draws, check_n_jobs, run_batches
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array, Seed, Shape
@@ -85,9 +85,9 @@ class _Replications:
         for step in earlier:
             if not isinstance(step, BaseSpecTest):
                 if exog is not None and isinstance(step, OLSDetrender):
-                    X, exog = clone(step).fit_transform(X, exog=exog), None
+                    X, exog = fit_transformed(clone(step), X, exog), None
                 else:
-                    X = clone(step).fit_transform(X)
+                    X = fit_transformed(clone(step), X)
         return X, exog
 
     def _ours(

@@ -13,6 +13,7 @@ from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import Field, as_field
 from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
+from .._pipelines import fit_transformed
 from .._spec_tests.procedure import Case
 from .._trend.removed import remove, removed_groups
 from .._trend.terms import TrendTerms
@@ -111,7 +112,7 @@ def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
     X = given.values.reshape(given.full_shape) if given.source is None else given.source
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", HIDDEN_MEANS)
-        field = as_field(detrender.fit_transform(X, **({} if exog is None else {"exog": exog})))
+        field = as_field(fit_transformed(detrender, X, exog))
     groups = removed_groups(given, field) if given.shape == field.shape else ()
     return field.holding(remove([], groups, field.observed, np.nan_to_num(field.values)))
 

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._field.field import Field, to_floats
+from .._pipelines import fit_transformed
 from .._typing import Array
 from .design import Design, Detrend
 from .regression import least_squares_errors, read_regressors
@@ -61,9 +62,8 @@ class Trend:
 
 def _refit_each(detrender: object, field: Field, exog: object, fields: Array) -> Array:
     """Refit a transformer that knows nothing of batches, field by field."""
-    params = {} if exog is None else {"exog": exog}
     shaped = field.with_gaps(fields).reshape(-1, *field.full_shape)
-    out = [to_floats(clone(detrender).fit_transform(x, **params)) for x in shaped]
+    out = [to_floats(fit_transformed(clone(detrender), x, exog)) for x in shaped]
     return np.nan_to_num(np.reshape(out, fields.shape))
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special, stats
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 
 from .._checks import check_integer, make_generator
@@ -58,7 +59,8 @@ class FieldDisplay:
         """Plot from a fitted ``OLSDetrender`` or ``LikelihoodEstimator``, on three axes."""
         if any(isinstance(thawed(step), OLSDetrender) for step in flat_steps(estimator)):
             step, X = find_step(estimator, OLSDetrender, X)
-            residuals = as_field(step.transform(X))
+            with config_context(transform_output="default"):
+                residuals = as_field(step.transform(X))
         else:
             step, X = find_step(estimator, (OLSDetrender, LikelihoodEstimator), X)
             residuals = find_model(step, X)[0].detrended()
