@@ -29,7 +29,7 @@ LAYERS = [
     {"models", "_optimiser"},
     {"_spectral"},
     {"_precision"},
-    {"_resampling"},
+    {"_resampling", "_series"},
     {"_fitted"},
     {"_estimators"},
     {"_spec_tests"},

@@ -72,7 +72,7 @@ class Diagnosis:
                 "their covariates and no value, and fill them as gaps."
             )
         if steps:
-            warn_if_backwards(fitted.labels)
+            warn_if_backwards(*fitted.labels[-1])
         scores = {} if self.survivors or steps else hold_out(fitted)
         name = min(scores, key=lambda name: scores[name]["crps"], default=self.best)
         ahead = [(0, 0)] * (fitted.data.ndim - 1) + [(0, steps)]

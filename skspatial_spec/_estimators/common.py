@@ -216,7 +216,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
         model, gaps = self.fitted_model(field, read_exog(exog, X)), np.isnan(field.values)
         wanted = gaps if where is None else gaps & _read_mask(aligned(where, X, "where"), field)
-        filled, variance = field.values.copy(), np.where(gaps, np.nan, 0.0)
+        filled, variance = model.field.values.copy(), np.where(gaps, np.nan, 0.0)
         if wanted.any():
             rng = make_generator(random_state) if return_std else None
             filled[wanted], variance[wanted] = model.predict(wanted, n_draws, rng)
@@ -224,7 +224,8 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             noise, variance[~gaps] = model.noise()
             filled[~gaps] -= noise
             variance[wanted] -= self.sigma2_ * model.family.nugget(self.coef_)
-        filled, std = field.restore(filled, X), np.sqrt(np.maximum(variance, 0))
+        filled, std = model.scale.moments(filled, np.sqrt(np.maximum(variance, 0)))
+        filled = field.restore(np.where(gaps, filled, field.values) if nugget else filled, X)
         return (filled, field.restore(std, X)) if return_std else filled
 
     def conf_int(self, alpha: float = 0.05) -> Array:

@@ -14,6 +14,7 @@ from .._field.covariates import read_exog
 from .._field.field import Field, as_field, as_field_to_fit, remember_width
 from .._field.searches import warn_of_broken_folds
 from .._fitted.likelihood import LikelihoodModel
+from .._lattice.boxcox import BoxCox, choose_power
 from .._linalg import damped_inverse, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.dense import MAX_DENSE
@@ -57,6 +58,13 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         more of them if that would move the estimate.
     covariance : {"auto", "robust"}, default="auto"
         The inverse of the information, or a sandwich that allows for uneven variance.
+    power : float or "auto", default=1
+        The Box-Cox power of the values that is modelled: 0 is the logarithm. ``"auto"`` takes the
+        logarithm or the square root if the likelihood clearly prefers it. Criteria include the
+        Jacobian, and predictions and draws are on the data's scale. The trend, ``sigma2`` and
+        adjusted means are on the transformed one.
+    time_axis : int or "auto", default="auto"
+        The axis of forecasts, seasons and shifts: by default one of dates, and else the last.
     max_iter : int, default=200
     verbose : bool or int, default=0
         Whether to show the search's progress on stderr.
@@ -64,6 +72,7 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     Attributes
     ----------
     solver_ : str
+    power_ : float
     trend_terms_ : list of str
     trend_coef_, trend_stderr_ : ndarray of shape (n_terms,)
     trend_covariance_ : ndarray of shape (n_terms, n_terms)
@@ -94,6 +103,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     solver: str = "auto"
     _: KW_ONLY
     covariance: str = "auto"
+    power: float | str = 1
+    time_axis: int | str = "auto"
     max_iter: int = 200
     verbose: int = 0
 
@@ -117,7 +128,10 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         posterior = self._latest.posterior
         self._warn_of_trend(posterior, exog)
         warn_of_unit_root(
-            field, posterior.solver.family, self.coef_, lambda: posterior.regression.design
+            self._latest.field,
+            posterior.solver.family,
+            self.coef_,
+            lambda: posterior.regression.design,
         )
         return self
 
@@ -154,7 +168,14 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         """
         keep_freed_memory()
         settings = replace(self._settings(), refined=refine)
-        fit, posterior = self._search(field, exog, settings)
+        auto = isinstance(self.power, str) and self.power == "auto"
+        self._scale = BoxCox.for_data(field.values, 1 if auto else self.power)
+        self._placed = self._terms().placed(field)
+        fit, posterior = self._search(self._scale.of(field), exog, settings)
+        if auto:
+            self._scale = choose_power(posterior.power_gains(), field.n_observed)
+            if self._scale.power != 1:
+                fit, posterior = self._search(self._scale.of(field), exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
         self._differenced = (
@@ -162,12 +183,12 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         )
         # Levels of accuracy differ by more than close models do, so all are judged at one level.
         judged = top_level(field.n_observed) if refine and not solver.exact else solver.level
-        model = LikelihoodModel.of(posterior, judged)
+        model = LikelihoodModel.of(posterior, judged).of_transformed(field, self._scale)
         self._set_estimate(field, family, theta, model.sigma2)
         self._keep(model, exog)
         self.solver_ = solver.name
         known = judged == solver.level
-        self._log_likelihood = regression.log_likelihood(posterior.profile) if known else None
+        self._log_likelihood = model.log_likelihood() if known else None
         self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
         region = LikelihoodRegion(fit.posterior.solver.family, field.shape)
         self.at_edge_ = region.in_trouble(theta)
@@ -201,6 +222,12 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         if self._log_likelihood is None:
             self._log_likelihood = self.fitted_model().likelihood().value
         return self._log_likelihood
+
+    @property
+    def power_(self) -> float:
+        """The Box-Cox power that was applied."""
+        check_is_fitted(self)
+        return self._scale.power
 
     @property
     def leakage_(self) -> float:
@@ -244,7 +271,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
             solver = (
                 f"neighbours (approximate; accuracy level {self._level + 1} of {len(NEIGHBOURS)})"
             )
-        return [("Log-likelihood", f"{self.log_likelihood_:.2f}"), ("Solver", solver)]
+        scale = [("Scale", self._scale.description)] * (self._scale.power != 1)
+        return [*scale, ("Log-likelihood", f"{self.log_likelihood_:.2f}"), ("Solver", solver)]
 
     def summary_blocks(self) -> list[Block]:
         blocks = super().summary_blocks()

@@ -8,16 +8,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, make_generator
+from .._checks import check_choice, check_integer, check_level, make_generator
 from .._families.family import Family
 from .._field.continuing import check_future_dates, continued, warn_if_backwards
 from .._field.covariates import extended, read_exog
 from .._field.field import Field, as_field, as_field_for, as_field_like, to_floats
-from .._field.labels import axis_labels, library_of, like
+from .._field.labels import library_of, like
 from .._fitted.likelihood import LikelihoodModel
+from .._lattice.boxcox import BoxCox
 from .._linalg import gram
 from .._precision.choice import choose_solver
 from .._precision.fit import Settings, mask_of
@@ -27,34 +29,47 @@ from .._trend.design import Design
 from .._trend.removed import design_with_removed
 from .._trend.terms import TrendTerms
 from .._typing import Array, Seed, Shape
-from .common import BaseModelEstimator, normal_intervals
+from .common import BaseModelEstimator
+
+#: Where the errors of a forecast are simulated, they come from so many draws.
+_DRAWS = 200
 
 
 class PredictionMixin(BaseModelEstimator):
     method: str
     detrender: TrendTerms | None
     solver: str
+    time_axis: int | str
     verbose: int
     trend_: Any
     #: An approximate solver's level of accuracy, and that at which its likelihood is reported.
     _level = _judged_level = 0
+    _scale = BoxCox()
+    #: The trend's terms as the fitted data's labels placed them, for data that have none.
+    _placed: TrendTerms | None = None
 
     def _settings(self) -> Settings:
         restricted = check_choice("method", self.method, ("reml", "ml")) == "reml"
         say = partial(print, f"{type(self).__name__}:", file=sys.stderr) if self.verbose else None
         return Settings(restricted, self.solver, self.max_iter, say)
 
-    def _design(self, field: Field, exog: object) -> Design:
+    def _terms(self) -> TrendTerms:
         if not isinstance(self.detrender, TrendTerms | None):
             raise ValueError(
                 "detrender must be an OLSDetrender, which names the trend's terms; got "
                 f"{self.detrender!r}."
             )
-        return design_with_removed(self.detrender or TrendTerms(0), field, exog)
+        terms = self.detrender or TrendTerms(0)
+        inherits = terms.time_axis == "auto" and self.time_axis != "auto"
+        return clone(terms).set_params(time_axis=self.time_axis) if inherits else terms
+
+    def _design(self, field: Field, exog: object) -> Design:
+        terms = self._terms() if field.is_labelled else self._placed or self._terms()
+        return design_with_removed(terms, field, exog)
 
     def _keep(self, model: LikelihoodModel, exog: object) -> None:
         """Forecasts, adjusted means and profile intervals need the data again."""
-        field = model.field
+        field = model.given
         self._X, self._exog = field.restore(field.values.copy(), field.source), copy.deepcopy(exog)
         self._level, self._judged_level = model.solver.level, model.judged
         self._latest: LikelihoodModel | None = None
@@ -70,8 +85,10 @@ class PredictionMixin(BaseModelEstimator):
         """Any coefficients, with this estimator's trend, method and solver."""
         settings = self._settings()
         solver = choose_solver(settings.solver, family, mask_of(field), self._level)
-        regression = Regression(field, self._design(field, exog), solver, settings.restricted)
-        return LikelihoodModel(solver, regression, theta, sigma2, self._judged_level)
+        scaled = self._scale.of(field)
+        regression = Regression(scaled, self._design(scaled, exog), solver, settings.restricted)
+        model = LikelihoodModel(solver, regression, theta, sigma2, self._judged_level)
+        return model.of_transformed(field, self._scale)
 
     def fitted_model(self, field: Field | None = None, exog: object = None) -> LikelihoodModel:
         """The estimate applied to a field, by default the fitted one, with a trend of its own."""
@@ -111,7 +128,7 @@ class PredictionMixin(BaseModelEstimator):
     def forecast(
         self, steps: int, exog: Any = None, *, alpha: float = 0.05, random_state: Seed = 0
     ) -> Bunch:
-        """Carry the fitted data, their trend and their seasons on along the last axis.
+        """Carry the fitted data, their trend and their seasons on along the time axis.
 
         ``exog`` holds the covariates of the future cells alone, in the form that ``fit`` took.
 
@@ -119,28 +136,26 @@ class PredictionMixin(BaseModelEstimator):
         -------
         Bunch
             ``mean`` and ``std``, and the interval ``lower`` to ``upper`` at level ``1 - alpha``.
-            They have the container of the fitted data, with its dates carried on.
+            They have the container of the fitted data, with its dates carried on. After a
+            transformation, ``mean`` is the median and ``std`` half the width of the central 68%.
         """
         check_is_fitted(self)
         past, steps = as_field(self._X), check_integer("steps", steps, 1, 10**6)
-        shape = (*past.shape[:-1], steps)
-        whole = np.concatenate([past.values, np.full(shape, np.nan)], axis=-1)
-        future = np.arange(whole.shape[-1]) >= past.shape[-1]
-        warn_if_backwards(axis_labels(self._X))
-        frame = continued(self._X, np.zeros(shape), steps)
+        axis = self._terms().axis_in(past)
+        shape = (*past.shape[:axis], steps, *past.shape[axis + 1 :])
+        whole = as_field(np.concatenate([past.values, np.full(shape, np.nan)], axis))
+        future = np.concatenate([np.zeros(past.shape, bool), np.ones(shape, bool)], axis)
+        warn_if_backwards(*past.labels[axis])
+        frame = continued(self._X, np.zeros(shape), steps, axis)
         exog = read_exog(exog, frame) if library_of(frame) == "xarray" else exog
         for column in exog.values() if isinstance(exog, Mapping) else [exog]:
-            check_future_dates(column, self._X, frame)
-        joined = extended(self._exog, past, exog, shape)
-        both = self.impute(
-            whole,
-            True,
-            exog=joined,
-            where=np.broadcast_to(future, whole.shape),
-            random_state=random_state,
-        )
-        mean, std = (values[..., future] for values in both)
-        lower, upper = np.moveaxis(normal_intervals(mean, std, alpha), -1, 0)
+            check_future_dates(column, self._X, frame, axis)
+        joined = read_exog(extended(self._exog, past, exog, shape, axis), whole.values)
+        model = self.fitted_model(whole, joined)
+        mean, variance = model.predict(future, _DRAWS, make_generator(random_state))
+        std = np.sqrt(np.maximum(variance, 0))
+        lower, upper = self._scale.limits(mean, std, 1 - check_level(alpha))
+        mean, std = self._scale.moments(mean, std)
         parts = {"mean": mean, "std": std, "lower": lower, "upper": upper}
         return Bunch(**{k: like(frame, x.reshape(np.shape(frame))) for k, x in parts.items()})
 
@@ -162,7 +177,7 @@ class PredictionMixin(BaseModelEstimator):
         if given is None:
             fields = self._simulate(shape, n_samples, random_state)
             same = fields.shape[n_samples is not None :] == self.shape_
-            return fields + (to_floats(self.trend_) if same else self.mean_)
+            return self._scale.inverse(fields + (to_floats(self.trend_) if same else self.mean_))
         if shape is not None:
             raise ValueError(
                 "Give shape or given, not both: a conditional draw has the shape of given."
@@ -172,9 +187,8 @@ class PredictionMixin(BaseModelEstimator):
         fields = np.tile(field.values.reshape(-1), (count, 1))
         if field.observed is not None:
             model = self.fitted_model(field, read_exog(exog, given))
-            fields[:, ~field.observed.ravel()] = model.draw_gaps(
-                make_generator(random_state), count
-            )
+            draws = model.draw_gaps(make_generator(random_state), count)
+            fields[:, ~field.observed.ravel()] = self._scale.inverse(draws)
         if n_samples is None:
             return field.restore(fields, given)
         return fields.reshape(count, *field.full_shape)

@@ -13,19 +13,21 @@ from .labels import Labelled, axis_labels, library_of, like
 from .numbering import numbered
 
 
-def continued(X: Any, values: Array, steps: int) -> Any:
+def continued(X: Any, values: Array, steps: int, time: int = -1) -> Any:
     """Give ``values`` the container of ``X``, and the labels that follow those of ``X``.
 
-    ``values`` has the shape of ``X``, except that the last axis that is longer than one has
-    ``steps`` entries. Labels that have no regular sequel give way to positions.
+    ``values`` has the shape of ``X``, except that one axis has ``steps`` entries: ``time``, among
+    those that are longer than one. Labels that have no regular sequel give way to positions.
     """
     shape = list(np.shape(X))
-    axis = max((k for k, n in enumerate(shape) if n > 1), default=0)
+    axis = ([k for k, n in enumerate(shape) if n > 1] or [0])[time]
     length, shape[axis] = shape[axis], steps
     values = np.reshape(values, shape)
     if isinstance(X, Labelled):
-        *others, (name, at) = X.labels
-        return Labelled(values, [*others, (name, next_labels(at, steps, name))])
+        labels = list(X.labels)
+        name, at = labels[time]
+        labels[time] = name, next_labels(at, steps, name)
+        return Labelled(values, labels)
     library = library_of(X)
     if library == "xarray":
         dim = X.dims[axis]
@@ -42,8 +44,7 @@ def continued(X: Any, values: Array, steps: int) -> Any:
     return values
 
 
-def warn_if_backwards(labels: list[tuple[str, Array]]) -> None:
-    name, at = labels[-1]
+def warn_if_backwards(name: str, at: Array) -> None:
     if (times := as_times(at)) is not None and times[-1] < times[0]:
         warn_unreliable(
             f"The dates along {name} run backwards, so the forecast is of the times before them. "
@@ -51,14 +52,14 @@ def warn_if_backwards(labels: list[tuple[str, Array]]) -> None:
         )
 
 
-def check_future_dates(exog: Any, past: Any, future: Any) -> None:
+def check_future_dates(exog: Any, past: Any, future: Any, time: int = -1) -> None:
     """Warn if covariates are dated, and not as the future cells that they are given for."""
     if not library_of(exog) or library_of(exog) != library_of(past):
         return
     if library_of(past) == "xarray":
-        own, due = (x.indexes.get(axis_labels(past)[-1][0]) for x in (exog, future))
+        own, due = (x.indexes.get(axis_labels(past)[time][0]) for x in (exog, future))
     else:
-        axis = int(np.ndim(past) > 1 and np.shape(past)[1] > 1)
+        axis = [k for k, n in enumerate(np.shape(past)) if n > 1][time]
         own, due = (x.axes[min(axis, x.ndim - 1)] for x in (exog, future))
     if own is None or due is None or len(own) != len(due):
         return

@@ -170,8 +170,10 @@ class Recall:
         return field.digest() == self.digest
 
 
-def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[str, Array] | None:
-    """The fitted covariates, then along the last axis those of future cells of this shape."""
+def extended(
+    exog: object, past: Field, future: object, shape: Shape, axis: int
+) -> dict[str, Array] | None:
+    """The fitted covariates, then along this axis those of future cells of this shape."""
     if exog is None and future is None:
         return None
     old = named_columns(exog, past)
@@ -179,7 +181,7 @@ def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[st
         new = named_columns(future, Field(np.empty(squeeze_shape(shape)), None, shape))
     except _WrongShape as error:
         raise ValueError(
-            f"A forecast of {shape[-1]} steps needs exog for just those cells, of shape {shape}, "
+            f"A forecast of {shape[axis]} steps needs exog for just those cells, of shape {shape}, "
             "with one more axis last for several covariates."
         ) from error
     unnamed = any(all(name.removeprefix("exog").isdecimal() for name in x) for x in (old, new))
@@ -190,7 +192,7 @@ def extended(exog: object, past: Field, future: object, shape: Shape) -> dict[st
             f"The fit has the covariates {list(old)}, so a forecast needs exog with their future "
             f"values, and no others; got {list(new)}."
         )
-    joined = {name: np.concatenate([old[name], new[name].reshape(shape)], axis=-1) for name in old}
+    joined = {name: np.concatenate([old[name], new[name].reshape(shape)], axis) for name in old}
     # Categories may be numbers, which only as text remain a factor.
     spell = np.frompyfunc(lambda value: value if value is None else str(value), 1, 1)
     return {

@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 from .._checks import warn_unreliable
 from .._typing import Array, Shape
-from .labels import axis_names, check_labels, library_of, like
+from .labels import Labelled, axis_labels, axis_names, check_labels, library_of, like
 from .packing import decoded
 
 #: The work of most methods doubles or trebles with each axis.
@@ -40,6 +40,15 @@ class Field:
     @property
     def ndim(self) -> int:
         return self.values.ndim
+
+    @cached_property
+    def labels(self) -> list[tuple[str, Array]]:
+        """The name and coordinates of each axis. Without the user's, they are positions."""
+        return axis_labels(self.source if self.is_labelled else self.values)
+
+    @property
+    def is_labelled(self) -> bool:
+        return isinstance(self.source, Labelled) or bool(library_of(self.source))
 
     @property
     def n_observed(self) -> int:
@@ -98,7 +107,7 @@ class Field:
 
     def holding(self, values: Array) -> "Field":
         """This lattice and its gaps, with other values."""
-        return Field(self.with_gaps(values), self.observed, self.full_shape)
+        return Field(self.with_gaps(values), self.observed, self.full_shape, self.source)
 
     def restore(self, values: Array, X: Any) -> Any:
         """Give values for this field's cells the shape and labels of ``X``, its source."""

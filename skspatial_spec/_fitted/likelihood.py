@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._field.field import Field
+from .._lattice.boxcox import BoxCox
 from .._lattice.periodograms import Periodogram
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
@@ -28,6 +29,13 @@ class LikelihoodModel(FittedModel):
     ):
         super().__init__(regression.field, solver.family, theta, sigma2)
         self.solver, self.regression, self.judged = solver, regression, judged
+        #: The field before any transformation.
+        self.given = self.field
+
+    def of_transformed(self, given: Field, scale: BoxCox) -> "LikelihoodModel":
+        """Say that this model's field is a transformation of the one given."""
+        self.given, self.scale = given, scale
+        return self
 
     @classmethod
     def of(cls, posterior: Posterior, judged: int = 0) -> "LikelihoodModel":
@@ -74,11 +82,16 @@ class LikelihoodModel(FittedModel):
         periodogram = Periodogram(field.shape, field.observed)
         return Fitter(self.family, periodogram, True, 1, kept_ordinates(field))
 
+    def log_likelihood(self) -> float:
+        # The Jacobian is that of the contrasts, or the best power would depend on the units.
+        share = self.regression.problem.dof / self.field.n_observed
+        value = self.regression.log_likelihood(self.judged_profile, self.sigma2)
+        return value + share * self.scale.log_jacobian(self.given.values)
+
     def likelihood(self) -> Likelihood:
-        regression, problem = self.regression, self.regression.problem
-        value = regression.log_likelihood(self.judged_profile, self.sigma2)
+        regression, problem, value = self.regression, self.regression.problem, self.log_likelihood()
         count = self.family.n_estimated + 1 + len(regression.kept) - problem.restricted
-        basis = Basis("exact", regression.contrasts(), self.field.digest())
+        basis = Basis("exact", regression.contrasts(), self.given.digest())
         return Likelihood(value, value / self.field.n_observed, problem.dof, count, basis)
 
     def predictable(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._families.family import Family
 from .._field.field import Field
+from .._lattice.boxcox import BoxCox
 from .._resampling.innovations import Resampler
 from .._resampling.schemes import Scheme
 from .._spectral.fitter import Fitter
@@ -21,6 +22,9 @@ class FittedModel:
     family: Family
     theta: Array
     sigma2: float
+
+    #: The transformation that made ``field`` of the user's data.
+    scale = BoxCox()
 
     def detrended(self) -> Field:
         """The field less any trend that is estimated with the model."""

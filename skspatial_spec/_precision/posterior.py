@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from .._field.field import Field
+from .._lattice.boxcox import SAFE_POWERS, BoxCox, power_gains
+from .._linalg import weighted_sum
 from .._typing import Array
 from .regression import Regression
 from .solver import Solver
@@ -55,6 +57,15 @@ class Posterior:
         """From products with the precision to those with the precision of the trend's contrasts."""
         terms, dual = (x.astype(solved.dtype, copy=False) for x in (self.terms, self.dual_terms))
         return solved - solved @ terms.T @ dual
+
+    def power_gains(self, powers: tuple[float, ...] = SAFE_POWERS) -> dict[BoxCox, float]:
+        """The log-likelihood that Box-Cox powers of the data gain at these coefficients."""
+        return power_gains(
+            self.regression.field.values.reshape(-1)[self.regression.seen],
+            lambda rows: weighted_sum(rows, self.project(self.factor.solve(rows))),
+            self.regression.problem.dof,
+            powers,
+        )
 
     @cached_property
     def white_terms(self) -> Array:

@@ -40,7 +40,9 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
         check_is_fitted(fit)
     null, other = smaller.fitted_model(), larger.fitted_model()
     if null.field.digest() != other.field.digest():
-        raise ValueError("The two estimators were fitted to different data.")
+        raise ValueError(
+            "The two estimators were fitted to different data, or on different scales."
+        )
     if reason := Basis("exact", null.regression.contrasts()).conflict(
         Basis("exact", other.regression.contrasts())
     ):

@@ -3,15 +3,17 @@
 import math
 from dataclasses import KW_ONLY
 from numbers import Real
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
+from sklearn.base import clone
 
 from .._checks import check_integer, is_integer
 from .._field.covariates import Covariates
 from .._field.field import Field
+from .._field.timing import find_time_axis, position_of
 from .._stored import Stored
-from .._typing import parameters
+from .._typing import Array, parameters
 from .design import Design
 
 _MAX_TERMS = 5000
@@ -26,8 +28,10 @@ class TrendTerms(Stored):
     row_effects: bool = False
     col_effects: bool = False
     seasonal: Any = None
-    n_harmonics: int | None = None
-    seasonal_axis: int = -1
+    n_harmonics: Any = None
+    shifts: Any = None
+    time_axis: int | str = "auto"
+    seasonal_axis: int | None = None
 
     def design(self, field: Field, exog: object = None) -> Design:
         """The regression design on a field's lattice. For the package's other layers."""
@@ -50,8 +54,9 @@ class TrendTerms(Stored):
         parts += ["row effects"] * bool(self.row_effects) + ["column effects"] * bool(
             self.col_effects
         )
-        if self.seasonal is not None:
-            parts += [f"a season of {period:g} cells" for period in np.ravel(self.seasonal)]
+        parts += [f"a season of {period:g} cells" for period, _ in self.seasons()]
+        if count := len(_listed(self.shifts)):
+            parts.append("a shift in level" if count == 1 else f"{count} shifts in level")
         return " plus ".join(parts)
 
     def _build(self, field: Field, covariates: Covariates, degree: int, orthogonal: bool) -> Design:
@@ -64,29 +69,87 @@ class TrendTerms(Stored):
                     raise ValueError(f"{name}_effects needs a field, but X has dimension 1.")
                 n = field.shape[axis]
                 design.add_along(axis, [f"{name}[{k}]" for k in range(1, n)], list(np.eye(n)[1:]))
-        if self.seasonal is not None:
-            self._add_seasons(design)
+        if self.seasonal is not None or self.shifts is not None:
+            self._add_along_time(design, field)
         design.add_polynomial(degree, orthogonal)
         design.factorise(covariates)
         return design
 
-    def _add_seasons(self, design: Design) -> None:
-        ndim = len(design.shape)
-        if not is_integer(self.seasonal_axis) or not -ndim <= self.seasonal_axis < ndim:
-            raise ValueError(f"seasonal_axis={self.seasonal_axis!r} is not one of X's {ndim} axes.")
-        axis = self.seasonal_axis % ndim
+    def _add_along_time(self, design: Design, field: Field) -> None:
+        axis = self.axis_in(field)
         time = np.arange(design.shape[axis])
-        for period in self.seasonal if np.iterable(self.seasonal) else [self.seasonal]:
-            if not isinstance(period, Real) or not 2 <= float(period) <= len(time):
+        for period, count in self.seasons():
+            if period > len(time):
                 raise ValueError(
                     f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
-                    f"{period!r}."
+                    f"{period:g}."
                 )
-            length = float(period)
-            count = int(length // 2)
-            if self.n_harmonics is not None:
-                count = min(count, check_integer("n_harmonics", self.n_harmonics, 1))
-            for k in range(1, count + 1):
-                for wave in (np.cos, np.sin) if 2 * k < length else (np.cos,):
-                    name = f"{wave.__name__}({k}/{length:g})"
-                    design.add_along(axis, [name], [wave(2 * np.pi * k * time / length)])
+            names, waves = harmonics(time, period, count)
+            design.add_along(axis, names, list(waves))
+        for cell in self._shift_cells(field):
+            design.add_along(axis, [shift_name(cell)], [1.0 * (time >= cell)])
+
+    def seasons(self) -> list[tuple[float, int]]:
+        """Each period, with its number of harmonics."""
+        periods, counts = _listed(self.seasonal), self.n_harmonics
+        counts = list(counts) if np.iterable(counts) else [counts] * len(periods)
+        if len(counts) != len(periods):
+            raise ValueError("n_harmonics must be one number, or one for each seasonal period.")
+        found = []
+        for period, count in zip(periods, counts, strict=True):
+            if not isinstance(period, Real) or not 2 <= float(period) < math.inf:
+                raise ValueError(f"A seasonal period must be from 2 cells up; got {period!r}.")
+            most = int(float(period) // 2)
+            count = most if count is None else min(most, check_integer("n_harmonics", count, 1))
+            found.append((float(period), count))
+        return found
+
+    def axis_in(self, field: Field) -> int:
+        """The axis that is time."""
+        if self.seasonal_axis is None:
+            return find_time_axis(field.labels, self.time_axis)
+        if not is_integer(self.seasonal_axis) or not -field.ndim <= self.seasonal_axis < field.ndim:
+            raise ValueError(
+                f"seasonal_axis={self.seasonal_axis!r} is not one of X's {field.ndim} axes."
+            )
+        return self.seasonal_axis % field.ndim
+
+    def _shift_cells(self, field: Field) -> list[int]:
+        at, cells = field.labels[self.axis_in(field)][1], set()
+        for when in _listed(self.shifts):
+            if not 0 < (cell := position_of(when, at)) < len(at):
+                raise ValueError(
+                    f"A shift at {when!r} leaves no cell on one side. A whole number is a "
+                    f"position, from 1 to {len(at) - 1}; give a year as text, such as '1899'."
+                )
+            cells.add(cell)
+        return sorted(cells)
+
+    def placed(self, field: Field) -> Self:
+        """These terms with the field's labels turned into positions, so that they need none."""
+        if not field.is_labelled or (self.seasonal is None and self.shifts is None):
+            return self
+        axis = self.axis_in(field)
+        terms = clone(self).set_params(shifts=self._shift_cells(field) or None)
+        return cast(Self, terms if axis == field.ndim - 1 else terms.set_params(time_axis=axis))
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def shift_name(cell: int) -> str:
+    return f"shift({cell})"
+
+
+def harmonics(time: Array, period: float, count: int) -> tuple[list[str], Array]:
+    """The names and values of a period's first cosines and sines, in turn."""
+    orders = np.arange(1, count + 1)
+    angles = 2 * np.pi * orders[:, None] * time / period
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * count, len(time))
+    names = [f"{wave}({k}/{period:g})" for k in orders for wave in ("cos", "sin")]
+    # At half the sampling rate the sine is zero.
+    size = 2 * count - (2 * count == period)
+    return names[:size], waves[:size]

@@ -48,7 +48,7 @@ def _warn_if_hiding(field: Field, residuals: Field) -> None:
 
 
 class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
-    """Remove a polynomial surface, row and column effects, seasonal terms and covariates.
+    """Remove a polynomial surface, row and column effects, seasons, shifts and covariates.
 
     An array does not say where it lies, so ``transform`` removes the trend of the field that it is
     given, not the one that was fitted. Missing cells stay missing. A term that earlier ones
@@ -62,11 +62,16 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         A separate level for each index of axis 0, or of axis 1, relative to the first.
     seasonal : float or list of float, optional
         Periods in cells, such as 12. Each adds sines and cosines.
-    n_harmonics : int, optional
+    n_harmonics : int or list of int, optional
         The harmonics of each period. By default all, which for a whole period is the same as a
         level for each season.
-    seasonal_axis : int, default=-1
-        The axis that is time.
+    shifts : list, optional
+        Where each new level starts: a position counted from 0, or a date. Any other label, such
+        as a year, is given as text.
+    time_axis : int or "auto", default="auto"
+        The axis of the seasons and shifts: by default one of dates, and else the last.
+    seasonal_axis : int, optional
+        An older name for ``time_axis``.
 
     Attributes
     ----------

@@ -1,0 +1,123 @@
+"""Box and Cox's (1964) power transformations, and the way back to the data's scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+from scipy import special, stats
+
+from .._field.field import Field
+from .._typing import Array
+
+POWER_NAMES = {-1.0: "reciprocal", 0.0: "logarithm", 0.5: "square root", 2.0: "square"}
+#: The powers that are applied unasked. The others can send a prediction to infinity, or fold it.
+SAFE_POWERS = (0.0, 0.5)
+#: A power is chosen if it gains this much log-likelihood in all (the 0.1% point of the likelihood
+#: ratio test), and per cell.
+_CLEAR_GAIN, _USEFUL_GAIN = 5.4, 0.01
+#: Fewer distinct values are scores or classes, for which a power means nothing.
+_DISTINCT = 8
+
+
+@dataclass(frozen=True)
+class BoxCox:
+    """``(y + shift) ** power / power``, or the logarithm. A power of 1 changes nothing.
+
+    Box and Cox also subtract ``1 / power``. That only moves the mean, and would cost the digits of
+    data in very large or small units.
+    """
+
+    power: float = 1.0
+    shift: float = 0.0
+
+    @classmethod
+    def for_data(cls, y: Array, power: object) -> Self:
+        """Zeros are taken as amounts too small to be seen, where the power cannot take them."""
+        if not isinstance(power, Real) or isinstance(power, bool) or not abs(float(power)) <= 3:
+            raise ValueError(f"power must be 'auto' or a number from -3 to 3; got {power!r}.")
+        if power == 1:
+            return cls()
+        y = y[~np.isnan(y)]
+        if y.min() < 0 or y.max() == 0:
+            raise ValueError(
+                f"A power of {float(power):g} needs values that are not negative, and some above "
+                f"zero, but the least is {y.min():.6g}. Add a constant, or do not transform."
+            )
+        shift = 0.0 if y.min() > 0 else float(y[y > 0].min()) / 2
+        return cls(float(power), shift)
+
+    @property
+    def name(self) -> str:
+        return POWER_NAMES.get(self.power, f"power {self.power:g}")
+
+    @property
+    def description(self) -> str:
+        return f"the {self.name} of the values" + f" plus {self.shift:.3g}" * bool(self.shift)
+
+    def forward(self, y: Array) -> Array:
+        if self.power == 1:
+            return y
+        moved = y + self.shift
+        if np.any(moved < 0) or (self.power <= 0 and np.any(moved == 0)):
+            raise ValueError(
+                f"The {self.name} cannot be taken of {np.nanmin(y):.6g}, a value of X."
+            )
+        return np.log(moved) if self.power == 0 else moved**self.power / self.power
+
+    def of(self, field: Field) -> Field:
+        return field if self.power == 1 else field.holding(self.forward(field.values))
+
+    def inverse(self, z: Array) -> Array:
+        """What no value is transformed to becomes the nearest end of the range, 0 or infinity."""
+        if self.power == 1:
+            return z
+        with np.errstate(divide="ignore", over="ignore"):
+            y = np.maximum(self.power * z, 0) ** (1 / self.power) if self.power else np.exp(z)
+        return np.maximum(y - self.shift, 0)
+
+    def log_jacobian(self, y: Array) -> float:
+        """What makes a log-likelihood of the transformed values one of ``y``."""
+        return (
+            0.0 if self.power == 1 else (self.power - 1) * float(np.nansum(np.log(y + self.shift)))
+        )
+
+    def limits(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
+        half = special.ndtri((1 + level) / 2) * std
+        return self.inverse(mean - half), self.inverse(mean + half)
+
+    def moments(self, mean: Array, std: Array) -> tuple[Array, Array]:
+        """The median, and half the width of the central 68%, which is a normal law's deviation."""
+        if self.power == 1:
+            return mean, std
+        return self.inverse(mean), (self.inverse(mean + std) - self.inverse(mean - std)) / 2
+
+
+def lower_bound(y: Array) -> float:
+    """Zero for data that never go below it, and so presumably cannot."""
+    return 0.0 if np.nanmin(y) >= 0 else -np.inf
+
+
+def power_gains(
+    y: Array, squares: Callable[[Array], Array], dof: int, powers: tuple[float, ...] = SAFE_POWERS
+) -> dict[BoxCox, float]:
+    """The log-likelihood that each power of the observed values gains, Jacobian included.
+
+    ``squares`` gives each row's residual sum of squares under a model, with ``dof`` degrees of
+    freedom. The result is empty if the data can take no power.
+    """
+    if y.min() < 0 or len(np.unique(y)) < _DISTINCT:
+        return {}
+    scales = [BoxCox.for_data(y, power) for power in powers]
+    # Over their geometric mean, the values have a Jacobian of one.
+    y = (y + scales[0].shift) / stats.gmean(y + scales[0].shift)
+    rows = np.array([special.boxcox(y, power) for power in (1.0, *powers)])
+    sums = squares(rows - rows.mean(axis=1, keepdims=True))
+    return dict(zip(scales, (dof / 2 * np.log(sums[0] / sums[1:])).tolist(), strict=True))
+
+
+def choose_power(gains: dict[BoxCox, float], cells: int) -> BoxCox:
+    """The best of :func:`power_gains` if its gain is clear, and else the data's own scale."""
+    best = max(gains, key=gains.__getitem__, default=None)
+    return best if best and gains[best] > max(_CLEAR_GAIN, _USEFUL_GAIN * cells) else BoxCox()
