@@ -150,9 +150,11 @@ def multiplicity(shape: Shape) -> Array:
 
 def fourier_weights(shape: Shape, kept: Array | None = None) -> Array:
     """Weights that average a flat spectrum over the non-zero Fourier frequencies that are kept."""
-    weights = multiplicity(shape) if kept is None else multiplicity(shape) * kept
+    weights = multiplicity(shape)
+    if kept is not None:
+        weights *= kept
     weights[0] = 0
-    weights *= 1 / weights.sum()
+    weights *= 1 / (math.prod(shape) - 1 if kept is None else weights.sum())
     return weights
 
 

@@ -5,7 +5,7 @@ expectation one.
 """
 
 import math
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy import fft
@@ -25,11 +25,35 @@ from .lags import (
 )
 from .tapers import Taper, taper_values
 
-_SHORT_REACH = 48
+#: Up to so many lags, a product with a table of cosines is faster than an FFT. On a longer axis
+#: than the second, the table would take too much memory.
+_SHORT_REACH, _LONG_AXIS = 320, 2**13
+#: From this length on one FFT overflows the cache, and is split into so many shorter ones.
+_LONG_SERIES, _PIECES = 2**18, 16
 
 
 def outer(vectors: list[Array]) -> Array:
     return reduce(np.multiply.outer, vectors)
+
+
+def _power_in_pieces(series: Array) -> Array:
+    """``power(rfft(series))``, by one step of Cooley and Tukey's method and short transforms."""
+    n, half = len(series), _PIECES // 2
+    rows = fft.rfft(series.reshape(_PIECES, -1), axis=0)
+    length = rows.shape[1]
+    fine = math.gcd(length, 256)
+    angles = -2j * np.pi / n * np.arange(half + 1)[:, None, None]
+    twiddled = rows.reshape(half + 1, -1, fine)
+    twiddled *= np.exp(angles * np.arange(fine))
+    twiddled *= np.exp(angles * np.arange(0, length, fine)[:, None])
+    rows = fft.fft(rows, overwrite_x=True)
+    # Row r holds the frequencies r + _PIECES * j. Those past the middle mirror the missing rows.
+    out = np.empty((length // 2 + 1, _PIECES))
+    for start in range(0, len(out), 2**11):
+        block = slice(start, min(start + 2**11, len(out)))
+        out[block, : half + 1] = power(rows[:, block]).T
+        out[block, half + 1 :] = power(rows[half - 1 : 0 : -1, ::-1][:, block]).T
+    return out.reshape(-1)[: n // 2 + 1]
 
 
 class Periodogram:
@@ -71,7 +95,10 @@ class Periodogram:
     def __call__(self, fields: Array) -> Array:
         if self.window is not None:
             fields = self.centre(fields) * self.window
-        ordinates = power(fft.rfftn(fields, axes=self.axes)).reshape(len(fields), -1)
+        if fields.shape == (1, self.size) and self.size >= _LONG_SERIES and not self.size % _PIECES:
+            ordinates = _power_in_pieces(fields[0])[None]
+        else:
+            ordinates = power(fft.rfftn(fields, axes=self.axes)).reshape(len(fields), -1)
         ordinates *= 1 / self.energy
         return ordinates
 
@@ -118,20 +145,35 @@ class Periodogram:
 
     def expectation_of_quadrant(self, quadrant: Array) -> Array:
         """The same, several times faster, for no window and an autocovariance even in each lag."""
-        ndim = len(self.shape)
-        values = quadrant
+        ndim, values = len(self.shape), quadrant
         for axis, n in zip(self.axes[::-1], self.shape[::-1], strict=True):
-            lags = np.arange(values.shape[axis])
-            both_signs = np.where(lags, 2 - 2 * lags / n, 1)
-            if ndim > 1 and axis == -ndim and len(lags) <= min(_SHORT_REACH, n // 8):
-                # For a few lags on a long axis, a product needs no complex array of the full size.
-                cosines = np.cos(2 * np.pi / n * np.outer(np.arange(n), lags)) * both_signs
-                values = cosines @ values.reshape(*values.shape[:-ndim], len(lags), -1)
-                return values.reshape(*values.shape[:-2], -1)
-            values = fft.rfft(values * along(both_signs, axis % ndim, ndim), n, axis=axis).real
-            if axis != -1:
-                values = values.take(np.abs(signed_indices(n)), axis=axis)
+            count = values.shape[axis]
+            if ndim == 1 or count > _SHORT_REACH or n > _LONG_AXIS:
+                weights = along(_both_signs(n, count), axis % ndim, ndim)
+                values = fft.rfft(values * weights, n, axis=axis).real
+            elif axis == -1:
+                values = values @ _lag_cosines(n)[:count]
+            else:
+                lines = values.reshape(*values.shape[: axis + 1], -1)
+                half = _lag_cosines(n)[:count].T @ lines
+                values = half.reshape(*half.shape[:-1], *values.shape[axis + 1 :])
+        for axis in self.axes[:-1]:
+            values = values.take(np.abs(signed_indices(self.shape[axis])), axis=axis)
         return np.ascontiguousarray(values).reshape(*values.shape[:-ndim], -1)
+
+
+def _both_signs(n: int, count: int) -> Array:
+    """The share of a line's pairs of cells that lie at each lag or at its opposite."""
+    lags = np.arange(count)
+    return np.where(lags, 2 - 2 * lags / n, 1)
+
+
+@lru_cache(maxsize=4)
+def _lag_cosines(n: int) -> Array:
+    """From an even autocovariance's short lags to the mean periodogram, up to frequency pi."""
+    count = min(n, _SHORT_REACH)
+    steps = np.outer(np.arange(count), np.arange(n // 2 + 1)) % n
+    return np.cos(2 * np.pi / n * np.arange(n))[steps] * _both_signs(n, count)[:, None]
 
 
 class TruncatedPeriodogram(Periodogram):

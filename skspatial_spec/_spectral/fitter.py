@@ -96,7 +96,8 @@ class Fitter:
         objective = WhittleObjective(ordinates, self.spectrum, self.weights)
         # On a large lattice, a last step of a hundredth of a standard error is not worth a pass.
         skipped = 2e-4 / self.periodogram.size if self.periodogram.size > _LARGE else 0.0
-        solution = minimise(objective, start, self.region, self.max_iter, skipped=skipped)
+        tolerance = max(skipped, 1e-10)
+        solution = minimise(objective, start, self.region, self.max_iter, tolerance, skipped)
         observed = self.periodogram.observed
         if observed is not None and observed.ndim == 1 and len(self.region.free) > 1:
             other = self._descend(ordinates, self._interpolated_start(fields, observed, start))

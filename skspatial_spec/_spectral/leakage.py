@@ -6,23 +6,27 @@ Fourier transform at the two has the modulus
     |alternating sum of H_S over the corners of their box| / prod(2 n sin(delta / 2)),
 
 where H_S transforms the autocovariance times sign(lag) on those axes and 1 - |lag| / n on the
-others. Pairs that differ on one axis are summed exactly, by FFT. The rest, which stem from the
-lattice's corners and are usually slight, are sampled.
+others. Pairs that differ on one axis are summed by FFT along each line, or along a sample of many
+lines. The rest, which stem from the lattice's corners and are usually slight, are sampled.
 """
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
 
-from .._lattice.frequencies import flat_positions, multiplicity, signed_indices
+from .._lattice.frequencies import flat_positions, half_shape, multiplicity, signed_indices
 from .._lattice.lags import lag_ranges, reach_of, wrap
 from .._lattice.periodograms import outer
 from .._linalg import blocks_of, gram
 from .._typing import Array, Shape
 
 _PAIRS = 2**13
+#: On two axes, about so many lines of frequencies stand for twice as many or more. That moved
+#: standard errors by under 0.5%. On three, lines do not change smoothly enough along their order.
+_LINES = 48
 
 
 def gaussian_covariance(symbols: Array, expected: Array, box: Array, shape: Shape) -> Array:
@@ -31,32 +35,46 @@ def gaussian_covariance(symbols: Array, expected: Array, box: Array, shape: Shap
     for b in blocks_of(len(expected)):
         total += gram(symbols[:, b] * (expected[b] * np.sqrt(counts[b])))
     rng = np.random.default_rng(0)
-    for count in range(1, len(shape) + 1):
-        for axes in itertools.combinations(range(len(shape)), count):
-            transform = _edge_transform(box, shape, axes)
-            if count == 1:
-                total += _along_axis(symbols, transform, shape, axes[0])
-            else:
-                total += _sampled(symbols, transform, shape, axes, rng)
+    for axes, transform in _edge_transforms(box, shape):
+        if len(axes) == 1:
+            total += _along_axis(symbols, expected, transform, shape, axes[0])
+        else:
+            total += _sampled(symbols, transform, shape, axes, rng)
     return 2 * total / math.prod(shape) ** 2
 
 
-def _edge_transform(box: Array, shape: Shape, axes: Shape) -> Array:
-    ranges = zip(lag_ranges(reach_of(box, len(shape))), shape, strict=True)
-    values = box * outer(
-        [np.sign(k) if a in axes else 1 - np.abs(k) / n for a, (k, n) in enumerate(ranges)]
-    )
-    values = fft.rfft(wrap(values, -1, shape[-1]), overwrite_x=True)
-    for axis in range(len(shape) - 2, -1, -1):
-        values = fft.fft(wrap(values, axis, shape[axis]), axis=axis, overwrite_x=True)
-    return (values.imag if len(axes) % 2 else values.real).flatten()
+def _edge_transforms(box: Array, shape: Shape) -> Iterator[tuple[Shape, Array]]:
+    """H for each set of axes. It is imaginary for an odd set and real for an even one, so one of
+    each share an FFT.
+    """
+    ndim, lags = len(shape), lag_ranges(reach_of(box, len(shape)))
+    sets = [s for k in range(1, ndim + 1) for s in itertools.combinations(range(ndim), k)]
+    factors = [(1 - np.abs(k) / n, np.sign(k)) for k, n in zip(lags, shape, strict=True)]
+    for pair in itertools.zip_longest(*([s for s in sets if len(s) % 2 == k] for k in (1, 0))):
+        windows = [outer([f[a in s] for a, f in enumerate(factors)]) for s in pair if s]
+        values = fft.rfft(wrap(box * sum(windows[1:], windows[0]), -1, shape[-1]), overwrite_x=True)
+        for axis in range(ndim - 2, -1, -1):
+            values = fft.fft(wrap(values, axis, shape[axis]), axis=axis, overwrite_x=True)
+        for axes, part in zip(pair, (values.imag, values.real), strict=True):
+            if axes:
+                yield axes, part.flatten()
 
 
 def _kernel(steps: Array, n: int) -> Array:
     return (2 * n * np.sin(np.pi * steps / n)) ** -2.0
 
 
-def _along_axis(symbols: Array, transform: Array, shape: Shape, axis: int) -> Array:
+def _sample_of_lines(spectrum: Array, axis: int, count: int) -> Array:
+    """Weights for a systematic sample, which favours the lines where the spectrum varies most."""
+    least = np.maximum(spectrum.min(axis=axis), 1e-15 * spectrum.max())
+    sizes = np.sqrt(spectrum.max(axis=axis) / least)[:count]
+    chances = np.minimum(_LINES / 2 * (sizes / sizes.sum() + 1 / count), 1)
+    return np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) / chances
+
+
+def _along_axis(
+    symbols: Array, expected: Array, transform: Array, shape: Shape, axis: int
+) -> Array:
     """Expand ``w w' (H - H')^2 K(delta)`` into three convolutions along every line."""
     n, others = shape[axis], [a for a in range(len(shape)) if a != axis]
     kernel = fft.rfft(np.append(0, _kernel(np.arange(1, n), n))).real * multiplicity((n,)) / n
@@ -67,6 +85,9 @@ def _along_axis(symbols: Array, transform: Array, shape: Shape, axis: int) -> Ar
         ranges[-1] = np.arange(shape[others[-1]] // 2 + 1)
         counts = multiplicity(tuple(shape[a] for a in others))
     lines = [index.reshape(-1, 1) for index in np.meshgrid(*ranges, indexing="ij")]
+    if len(others) == 1 and len(counts) > 2 * _LINES:
+        counts = counts * _sample_of_lines(expected.reshape(half_shape(shape)), axis, len(counts))
+        lines, counts = [line[counts > 0] for line in lines], counts[counts > 0]
     total = np.zeros((len(symbols), len(symbols)))
     step = max(1, 2**14 // n)
     for start in range(0, len(counts), step):
