@@ -6,8 +6,10 @@ would then decide the rounding, and matmul holds the GIL unless its result is la
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from ._typing import Array
 
@@ -16,6 +18,8 @@ from ._typing import Array
 RANK_TOLERANCE = 1e-10
 # numpy holds the GIL through a cumulative sum along 500 rows or fewer, however long they are.
 _ROWS_TO_RELEASE_GIL = 512
+# Below this, halving a triangular matrix costs more in calls than it saves.
+_LEAST_HALF = 40
 
 
 def weighted_sum(values: Array, weights: Array) -> Array:
@@ -95,6 +99,37 @@ def dot(left: Array, right: Array) -> Array:
 
 def matvec(matrix: Array, vector: Array) -> Array:
     return np.einsum("...im,...m->...i", matrix, vector)
+
+
+def times_along(matrix: Array, rows: Array, sizes: Sequence[int], axis: int) -> Array:
+    """Multiply by a square matrix along one axis of rows that are flattened arrays."""
+    after = math.prod(sizes[axis + 1 :])
+    if after == 1:
+        return (rows.reshape(-1, sizes[axis]) @ matrix.T).reshape(rows.shape)
+    return (matrix @ rows.reshape(-1, sizes[axis], after)).reshape(rows.shape)
+
+
+def kron_times(matrices: Sequence[Array], rows: Array) -> Array:
+    """Multiply each row by the Kronecker product of square matrices."""
+    sizes = [len(matrix) for matrix in matrices]
+    for axis, matrix in enumerate(matrices):
+        rows = times_along(matrix, rows, sizes, axis)
+    return rows
+
+
+def invert_lower(matrix: Array) -> Array:
+    """Invert a lower triangular matrix, in Fortran's order, in place.
+
+    By halves, since OpenBLAS multiplies by a triangle several times as fast as it inverts one.
+    """
+    half = len(matrix) // 2
+    if half < _LEAST_HALF:
+        matrix[:] = lapack.dtrtri(matrix, lower=True)[0]
+        return matrix
+    first, second = invert_lower(matrix[:half, :half]), invert_lower(matrix[half:, half:])
+    corner = blas.dtrmm(-1.0, second, matrix[half:, :half], lower=True)
+    matrix[half:, :half] = blas.dtrmm(1.0, first, corner, side=1, lower=True, overwrite_b=True)
+    return matrix
 
 
 def damped_inverse(matrix: Array, damping: float = 1e-10) -> Array:

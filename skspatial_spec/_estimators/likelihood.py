@@ -52,10 +52,11 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         less biased. Only the full one can compare trends.
     detrender : OLSDetrender, optional
         Names the trend's terms. By default there is only a mean.
-    solver : {"auto", "dense", "banded", "neighbours"}, default="auto"
-        ``"auto"`` is banded for ARMA and ARIMA models, and else dense up to 2,600 observed cells.
-        Both are exact. Beyond that, each cell is conditioned on its nearest neighbours, and on
-        more of them if that would move the estimate.
+    solver : {"auto", "banded", "kronecker", "mirror", "diagonal", "dense", "neighbours"}
+        The default, ``"auto"``, takes the cheapest exact solver: banded for ARMA and ARIMA models,
+        Kronecker for separable ones, mirror for any on a box with few gaps, diagonal for white
+        noise, or dense. If all are too dear, each cell is conditioned on its nearest neighbours,
+        and on more of them if that would move the estimate.
     covariance : {"auto", "robust"}, default="auto"
         The inverse of the information, or a sandwich that allows for uneven variance.
     power : float or "auto", default=1
@@ -164,7 +165,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     def fit_field(self, field: Field, exog: object, refine: bool = True) -> LikelihoodModel:
         """Set the fitted attributes, and hand over the fitted model without keeping its factor.
 
-        Without ``refine``, an approximate solver stays at its first level of accuracy.
+        Without ``refine``, an approximate solver stays at its first level of accuracy, and a
+        search whose steps are dear stops a little sooner.
         """
         keep_freed_memory()
         settings = replace(self._settings(), refined=refine)

@@ -139,6 +139,13 @@ class Family:
         """The autoregressive and moving-average lag polynomials, if this is an ARMA series."""
         return None
 
+    def kronecker_factors(self) -> list["Family"] | None:
+        """The families on consecutive runs of axes, if their covariances multiply to this one.
+
+        Their coefficients, in that order, are this family's.
+        """
+        return None
+
     def canonical(self, theta: Array) -> Array:
         """Where several rows of coefficients give one spectrum, the one to report."""
         return theta

@@ -79,5 +79,13 @@ class SeparableFamily(Family):
 
         return self.numerical_gradient(values, theta, request)
 
+    def kronecker_factors(self) -> list[Family] | None:
+        if self.ndim == 1:
+            return None
+        factors: list[Family] = [SeparableFamily(1) for _ in self.coefficients]
+        for factor, coefficient in zip(factors, self.coefficients, strict=True):
+            factor.redefine(0, coefficient)
+        return factors
+
     def starts(self, correlation: Array) -> Array:
         return np.clip(correlation, -0.95, 0.95)[None]

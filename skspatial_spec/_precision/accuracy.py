@@ -11,7 +11,8 @@ from .._typing import Array
 from .dense import DenseSolver
 from .neighbours import NeighbourSolver
 from .search import Optimum, Progress, descend, in_errors, off_zero
-from .solver import Problem, SingularCovariance, Solver, spread
+from .solver import Problem, SingularCovariance, Solver
+from .window import central_window
 
 #: The check looks at this many cells: the loss of accuracy does not depend on the lattice's size.
 _WINDOW = 3000
@@ -26,17 +27,6 @@ _SAFE_SHIFT, TOLERATED_SHIFT = 0.1, 0.25
 def top_level(cells: int) -> int:
     """The most accurate level that a fit to so many cells may take."""
     return sum(cells <= most for most in _AFFORDABLE)
-
-
-def _window(observed: Array) -> tuple[slice, ...]:
-    """A box of cells round the middle one of those observed."""
-    points = np.argwhere(observed)
-    if len(points) <= 2 * _WINDOW:
-        return (slice(None),) * observed.ndim
-    sample = points[:: 1 + len(points) // 2**16]
-    centre = sample[np.abs(sample - np.median(sample, axis=0)).max(axis=1).argmin()]
-    half = int(np.partition(np.abs(points - centre).max(axis=1), _WINDOW)[_WINDOW])
-    return tuple(slice(max(k - half, 0), k + half + 1) for k in centre)
 
 
 def _measured_shift(solver: Solver, problem: Problem, theta: Array) -> float:
@@ -54,12 +44,8 @@ def _measured_shift(solver: Solver, problem: Problem, theta: Array) -> float:
 
 def _shifts(solver: Solver, problem: Problem, theta: Array) -> Iterator[float]:
     """Level by level, how far the most accurate one would move any coefficient, in errors."""
-    family, window = solver.family, _window(solver.observed)
-    observed = solver.observed[window]
-    whole = observed.shape == solver.observed.shape
-    if not whole:
-        data = spread(problem.rows[-1:], solver.observed)[0][window][observed]
-        problem = Problem(np.vstack([np.ones(len(data)), data]), 1, len(data) - 1)
+    observed, problem = central_window(solver.observed, problem, _WINDOW)
+    family, whole = solver.family, observed is solver.observed
     free = off_zero(solver, theta)
     best = NeighbourSolver(family, observed, len(_AFFORDABLE)).derivatives(theta, problem)
     inverse = damped_inverse(best.curvature[np.ix_(free, free)])

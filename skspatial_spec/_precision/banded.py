@@ -7,6 +7,7 @@ effects G on that moving average are local too. So, in the order of time, the ma
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,35 +15,19 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from .._families.family import Family
-from .._lattice.lags import difference, integrate
+from .._lattice.lags import difference
 from .._linalg import weighted_sum
 from .._spectral.kriging import few_gaps
 from .._typing import Array
+from .ansley import FilteredCovariance
 from .selected_inversion import inverse_forms
-from .solver import Factor, SingularCovariance, Solver, spread
+from .solver import Derivatives, Factor, Problem, SingularCovariance, Solver, spread
 
 #: The variance of a missing value, in innovations, where one must be finite.
 _VAST = 1e9
 _MAX_BAND = 2**28
-
-
-def _bands(ar: Array, ma: Array, length: int) -> Array:
-    """``V[t, t + h]`` at ``[h, t]``. The first p values are not filtered."""
-    p, q = len(ar) - 1, len(ma) - 1
-    width = max(p, q + 1)
-    bands = np.zeros((width, length))
-    bands[: q + 1] = np.correlate(ma, ma, "full")[q:, None]
-    if p:
-        crossed = np.zeros(max(p + 1, width))
-        crossed[: q + 1] = np.correlate(ma, integrate(ma, ar), "full")[q:]
-        k = np.arange(p + 1)
-        equations = np.zeros((p + 1, p + 1))
-        np.add.at(equations, (k[:, None], np.abs(k[:, None] - k)), np.tile(ar, (p + 1, 1)))
-        covariances = np.linalg.solve(equations, crossed[: p + 1])
-        h = np.arange(width)[:, None]
-        head = np.where(h + k[:p] < p, covariances[np.minimum(h, p)], crossed[h])
-        bands[:, :p] = head[:, :length]
-    return bands
+#: Rows of coefficients share their calls from Python while their arrays hold so few numbers.
+_BATCH_NUMBERS = 2**16
 
 
 class BandedSolver(Solver):
@@ -65,14 +50,14 @@ class BandedSolver(Solver):
         when = np.append(np.arange(length), self.gaps - lost + degree / 2 + 0.25)
         place = np.argsort(np.argsort(when, kind="stable"), kind="stable")
         self.values_at, self.gaps_at = place[:length], place[length:]
-        lag, time = np.indices((max(self.order, q + 1), length))
-        self.in_band = lag + time < length
-        self.row, self.gap, self.lag = self.reach(self.gaps)
-        first = np.append(place[time[self.in_band]], place[self.row])
-        second = np.append(place[(time + lag)[self.in_band]], self.gaps_at[self.gap])
-        #: The rows and columns of one triangle's entries: those of V, and then those of G.
-        self.pairs = first, second
-        self.width = int(np.abs(first - second).max())
+        self.covariance = FilteredCovariance(self.order, q)
+        lag, time = np.nonzero(np.arange(self.covariance.width)[:, None] < np.arange(length, 0, -1))
+        self.row, self.gap, effects = self.effects_of(self.gaps)
+        #: One triangle's entries, of V and then of G: their rows, columns and places in a table.
+        self.first = np.append(place[time], place[self.row])
+        self.second = np.append(place[time + lag], self.gaps_at[self.gap])
+        self.places = np.append(self.covariance.places(lag, time), effects)
+        self.width = int(np.abs(self.first - self.second).max())
         self.shape = len(place), 3 * self.width + 1
         if math.prod(self.shape) > _MAX_BAND:
             raise ValueError(
@@ -81,55 +66,86 @@ class BandedSolver(Solver):
             )
         self.entries = [
             j * self.shape[1] + 2 * self.width + i - j
-            for i, j in ((first, second), (second, first))
+            for i, j in ((self.first, self.second), (self.second, self.first))
         ]
 
-    def reach(self, cells: Array) -> tuple[Array, Array, Array]:
-        """The filtered values that cells enter: each one's time, the cell's position, the lag."""
-        lost = self.family.n_lost
-        rows = cells[:, None] - lost + np.arange(self.order + lost + 1)
+    def effects_of(self, cells: Array) -> tuple[Array, Array, Array]:
+        """The filtered values that cells enter: their times, the cells' positions, and the places
+        of the weights in a table. The first p values are only differenced.
+        """
+        lags = np.arange(self.order + self.family.n_lost + 1)
+        rows = cells[:, None] - self.family.n_lost + lags
         cell, lag = np.nonzero((rows >= 0) & (rows < self.length))
-        return rows[cell, lag], cell, lag
+        row = rows[cell, lag]
+        return row, cell, self.covariance.size + lag + len(lags) * (row < self.order)
+
+    def tables(self, thetas: Array) -> tuple[Array, Array]:
+        """For each row of coefficients, the autoregression and the matrix's distinct entries."""
+        pairs = filter(None, map(self.family.polynomials, thetas))
+        ar, ma = map(np.array, zip(*pairs, strict=True))
+        differences = self.family.differences
+        weights = np.zeros((len(ar), 2, self.order + len(differences)))
+        weights[:, 1, : len(differences)] = differences
+        for lag in differences.nonzero()[0]:
+            weights[:, 0, lag : lag + self.order + 1] += differences[lag] * ar
+        return ar, np.hstack([self.covariance.table(ar, ma), weights.reshape(len(ar), -1)])
+
+    def lu(self, table: Array) -> tuple[Array, Array, float]:
+        """The matrix's LU factors, their pivots, and its log determinant."""
+        matrix, values = np.zeros(self.shape), table.take(self.places)
+        for entries in self.entries:
+            matrix.reshape(-1)[entries] = values
+        lu, pivots, failed = lapack.dgbtrf(matrix.T, self.width, self.width, overwrite_ab=True)
+        if failed:
+            raise SingularCovariance
+        return lu, pivots, float(np.log(np.abs(lu[2 * self.width])).sum())
+
+    def filter(self, ar: Array, series: Array) -> Array:
+        """Difference each series and apply each autoregression: (len(ar), len(series), length)."""
+        steps, p = difference(series, self.family.differences), self.order
+        filtered = np.repeat(steps[None], len(ar), axis=0)
+        for lag in np.flatnonzero(ar.any(axis=0))[1:]:
+            filtered[..., p:] += ar[:, lag, None, None] * steps[:, p - lag : self.length - lag]
+        return filtered
 
     def factor(self, theta: Array) -> "BandedFactor":
         return BandedFactor(self, theta)
 
-    def products(self, theta: Array, rows: Array) -> tuple[Array, float]:
-        factor = self.factor(theta)
-        filtered = factor.filter(spread(rows, self.observed))
-        return factor.unknowns(filtered)[0] @ filtered.T, factor.logdet
+    def products(self, thetas: Array, rows: Array) -> Iterator[tuple[Array, float]]:
+        series = spread(rows, self.observed)
+        step = max(1, _BATCH_NUMBERS // (series.size + self.covariance.size**2))
+        for start in range(0, len(thetas), step):
+            ar, tables = self.tables(thetas[start : start + step])
+            sides = filtered = self.filter(ar, series)
+            if len(self.gaps):
+                sides = np.zeros((len(ar), len(rows), self.shape[0]))
+                sides[..., self.values_at] = filtered
+            for table, side in zip(tables, sides, strict=True):
+                lu, pivots, logdet = self.lu(table)
+                yield side @ lapack.dgbtrs(lu, self.width, self.width, side.T, pivots)[0], logdet
+
+    def derivatives_at(self, thetas: Array, problem: Problem) -> Sequence[Derivatives | None]:
+        """All in one batch, unless one of them is singular."""
+        try:
+            return self._by_differences(thetas, problem)
+        except SingularCovariance:
+            return super().derivatives_at(thetas, problem)
+
+    def deviances(self, thetas: Array, problem: Problem) -> Array:
+        try:
+            return self._profiles(thetas, problem)[:, 0]
+        except SingularCovariance:
+            return super().deviances(thetas, problem)
 
 
 class BandedFactor(Factor):
     def __init__(self, solver: BandedSolver, theta: Array):
-        self.solver, self.theta, self.differences = solver, theta, solver.family.differences
-        polynomials = solver.family.polynomials(theta)
-        assert polynomials is not None
-        self.ar, ma = polynomials
-        try:
-            self.bands = _bands(self.ar, ma, solver.length)
-        except np.linalg.LinAlgError:
-            raise SingularCovariance from None
-        self.effects = self._effects(solver.row, solver.lag)
-        matrix = np.zeros(solver.shape)
-        values = np.append(self.bands[solver.in_band], self.effects)
-        for entries in solver.entries:
-            matrix.reshape(-1)[entries] = values
-        self.lu, self.pivots, failed = lapack.dgbtrf(
-            matrix.T, solver.width, solver.width, overwrite_ab=True
-        )
-        if failed:
-            raise SingularCovariance
-        self.logdet = float(np.log(np.abs(self.lu[2 * solver.width])).sum())
-
-    def _effects(self, rows: Array, lags: Array) -> Array:
-        """The filter's weights. The first p values are only differenced."""
-        order, whole = self.solver.order, np.convolve(self.ar, self.differences)
-        return np.where(rows < order, np.pad(self.differences, (0, order))[lags], whole[lags])
+        self.solver, self.differences = solver, solver.family.differences
+        (self.ar,), (self.table,) = solver.tables(theta[None])
+        self.lu, self.pivots, self.logdet = solver.lu(self.table)
 
     def filter(self, series: Array) -> Array:
-        steps = difference(series, self.differences)
-        return np.hstack([steps[:, : self.solver.order], difference(steps, self.ar)])
+        return self.solver.filter(self.ar[None], series)[0]
 
     def _unfilter(self, dual: Array) -> Array:
         """The transpose of ``filter``."""
@@ -159,13 +175,18 @@ class BandedFactor(Factor):
     def _root(self, vast: float) -> Array:
         """The banded Cholesky factor of V, after each gap has been given this much noise."""
         solver = self.solver
-        effects = sparse.csr_array(
-            (self.effects, (solver.row, solver.gap)), (solver.length, len(solver.gaps))
-        )
-        noise = sparse.tril(effects @ effects.T).tocoo()
-        extra = max(int((noise.row - noise.col).max(initial=0)) + 1 - len(self.bands), 0)
-        bands = np.pad(self.bands, ((0, extra), (0, 0)))
-        bands[noise.row - noise.col, noise.col] += vast * noise.data
+        width, length = solver.covariance.width, solver.length
+        weights = self.table.take(solver.places[len(solver.places) - len(solver.row) :])
+        reach = solver.order + solver.family.n_lost + 1 if vast and len(weights) else 0
+        bands = np.zeros((max(width, reach), length))
+        lags, head = np.arange(width)[:, None], np.arange(min(solver.order + 1, length))
+        first = self.table.take(solver.covariance.places(lags, head))
+        bands[:width], bands[:width, : len(head)] = first[:, -1:], first
+        for lag in range(min(reach, len(weights))):
+            # A gap's effects are listed in the order of time, with none left out.
+            early, late = slice(len(weights) - lag), slice(lag, None)
+            noise = weights[early] * weights[late] * (solver.gap[early] == solver.gap[late])
+            bands[lag] += vast * np.bincount(solver.row[early], noise, length)
         root, failed = lapack.dpbtrf(bands, lower=True)
         if failed:
             raise SingularCovariance
@@ -177,7 +198,8 @@ class BandedFactor(Factor):
 
     @cached_property
     def starting(self) -> Array:  # type: ignore[override]
-        unknown = self._diffuse_root[0] ** 2 > np.maximum(1e-3 * _VAST, 10 * self.bands[0])
+        variances = self.table[self.solver.covariance.places(0, np.arange(self.solver.length))]
+        unknown = self._diffuse_root[0] ** 2 > np.maximum(1e-3 * _VAST, 10 * variances)
         return np.append(np.ones(self.solver.family.n_lost, bool), unknown)[self.solver.observed]
 
     def whiten(self, rows: Array) -> Array:
@@ -204,17 +226,17 @@ class BandedFactor(Factor):
 
     def precision_diagonal(self) -> Array:
         """By selected inversion of the matrix that holds V and the gaps' effects."""
-        solver, (first, second) = self.solver, self.solver.pairs
+        solver = self.solver
         size, lost = solver.shape[0], solver.family.n_lost
         # Gaps among the values that start an integrated series can make a leading minor singular.
         # They are given a variance of one, which Woodbury's identity then takes back.
         early = np.flatnonzero(solver.gaps < lost)
-        rows, columns = (np.append(x, solver.gaps_at[early]) for x in (first, second))
-        values = np.concatenate([self.bands[solver.in_band], self.effects, -np.ones(len(early))])
+        rows, columns = (np.append(x, solver.gaps_at[early]) for x in (solver.first, solver.second))
+        values = np.append(self.table[solver.places], -np.ones(len(early)))
         half = sparse.csc_array((values / (1 + (rows == columns)), (rows, columns)), (size, size))
-        row, cell, lag = solver.reach(np.flatnonzero(solver.observed))
+        row, cell, places = solver.effects_of(np.flatnonzero(solver.observed))
         effects = sparse.csc_array(
-            (self._effects(row, lag), (solver.values_at[row], cell)), (size, solver.n_observed)
+            (self.table[places], (solver.values_at[row], cell)), (size, solver.n_observed)
         )
         diagonal = inverse_forms(half + half.T, effects)
         if len(early):

@@ -7,10 +7,20 @@ from .._families.family import Family
 from .._typing import Array
 from .banded import BandedSolver
 from .dense import DenseSolver
+from .diagonal import DiagonalSolver
+from .kronecker import KroneckerSolver
+from .mirror import MirrorSolver
 from .neighbours import NeighbourSolver
 from .solver import Solver
 
-SOLVERS: list[type[Solver]] = [DenseSolver, BandedSolver, NeighbourSolver]
+SOLVERS: list[type[Solver]] = [
+    DenseSolver,
+    BandedSolver,
+    DiagonalSolver,
+    KroneckerSolver,
+    MirrorSolver,
+    NeighbourSolver,
+]
 
 
 def choose_solver(name: str, family: Family, observed: Array, level: int = 0) -> Solver:

@@ -1,9 +1,12 @@
 """The Cholesky factor of the whole covariance matrix: the reference for the other solvers."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._families.family import Family
+from .._threads import users_blas_threads
 from .._typing import Array
 from .exact_factor import ExactFactor
 from .neighbours import NeighbourSolver
@@ -14,6 +17,8 @@ from .table import LagTable
 MAX_DENSE = 10_000
 #: Up to this many cells, following a start here is cheaper than setting up nearest neighbours.
 _FEW_CELLS = 700
+#: Beyond this many, a factorisation takes seconds, and BLAS threads repay their spinning.
+_THREADS_HELP = 6000
 
 
 class DenseSolver(Solver):
@@ -37,10 +42,14 @@ class DenseSolver(Solver):
 
     def root(self, covariances: Array) -> Array:
         matrix = covariances.take(self.places)
-        root, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
+        with self._threads():
+            root, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
         if failed or np.diag(root).min() ** 2 < LEAST_PIVOT * covariances[self.table.centre]:
             raise SingularCovariance
         return root
+
+    def _threads(self) -> AbstractContextManager[object]:
+        return users_blas_threads() if self.n_observed > _THREADS_HELP else nullcontext()
 
     def factor(self, theta: Array) -> "DenseFactor":
         return DenseFactor(self, theta)
@@ -59,7 +68,8 @@ class DenseSolver(Solver):
         basis = profile.combinations @ white
         dual = _below(root, basis, transposed=True)
         # One triangle of the precision, less the share of the terms that are integrated out.
-        precision = lapack.dpotri(root, lower=True)[0]
+        with self._threads():
+            precision = lapack.dpotri(root, lower=True)[0]
         if problem.restricted:
             terms = dual[: problem.restricted].T
             precision = blas.dsyrk(-1.0, terms, 1.0, precision, lower=True, overwrite_c=True)

@@ -28,9 +28,7 @@ class ExactFactor(Factor):
 
     @cached_property
     def _table(self) -> LagTable:
-        table = LagTable(self.solver.family, self.solver.observed.shape)
-        table.need(np.arange(table.size))
-        return table
+        return LagTable.of_all_lags(self.solver.family, self.solver.observed.shape)
 
     @cached_property
     def _covariances(self) -> Array:

@@ -16,6 +16,10 @@ from .regression import Regression
 from .search import LikelihoodRegion, Optimum, Progress, descend, maximise
 from .solver import SingularCovariance
 
+#: A last step of so many standard errors promises 0.002 in deviance, which no ranking feels. Along
+#: a ridge, dozens of such steps may follow, which matters once each costs as much as the second.
+_UNREFINED_STEP, _DEAR_STEP = 0.03, 500.0**3
+
 
 @dataclass
 class Settings:
@@ -23,7 +27,8 @@ class Settings:
     solver: str
     max_iter: int
     say: Progress | None = None
-    #: Whether the neighbour solver takes more neighbours where they matter.
+    #: Whether the neighbour solver takes more neighbours where they matter, and a search whose
+    #: steps are dear goes on to the last digits.
     refined: bool = True
 
 
@@ -53,6 +58,8 @@ def fit_likelihood(
     family: Family, field: Field, design: Design, settings: Settings, start: Array | None = None
 ) -> LikelihoodFit:
     solver = choose_solver(settings.solver, family, mask_of(field))
+    if not settings.refined and solver.cost(family, solver.observed) > _DEAR_STEP:
+        solver.last_step = max(solver.last_step, _UNREFINED_STEP)
     regression = Regression(field, design, solver, settings.restricted)
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}

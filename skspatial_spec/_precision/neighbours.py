@@ -23,6 +23,8 @@ NEIGHBOURS = (48, 128, 320)
 _MANY_WEIGHTS = 2**26
 #: Up to this many observed cells, a dense step takes under a second, and is preferred.
 DENSE_CELLS = 2600
+#: A fit here, with its check of accuracy, takes as long as an exact one with steps of this cost.
+_EXACT_COST_PER_CELL = 2e5
 #: Beyond this many cells, starts are compared on a sample of the blocks.
 SKETCH_CELLS = 8000
 
@@ -35,7 +37,7 @@ class NeighbourSolver(Solver):
     @classmethod
     def cost(cls, family: Family, observed: Array) -> float:
         """Not its own, but the most that an exact solver may cost in its place."""
-        return DENSE_CELLS**3 + 1.0
+        return DENSE_CELLS**3 + _EXACT_COST_PER_CELL * float(observed.sum())
 
     def __init__(self, family: Family, observed: Array, level: int = 0):
         super().__init__(family, observed)

@@ -1,9 +1,8 @@
 """Maximising the likelihood: the region, the starts, and the choice of accuracy."""
 
-import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -117,13 +116,6 @@ class Optimum:
 Progress = Callable[[str], None]
 
 
-def deviance_at(solver: Solver, problem: Problem, theta: Array) -> float:
-    try:
-        return solver.derivatives(theta, problem).deviance
-    except SingularCovariance:
-        return math.inf
-
-
 def descend(
     solver: Solver,
     problem: Problem,
@@ -134,40 +126,51 @@ def descend(
     family: Family | None = None,
 ) -> Optimum:
     """Follow one start to its optimum. Another ``family`` may hold more coefficients fixed."""
-    region, dof = LikelihoodRegion(family or solver.family, solver.observed.shape), problem.dof
-    moving = np.flatnonzero(np.isin(solver.family.free, region.free))
-    best: list[tuple[Derivatives, Array]] = []
+    for end in _descend_all(solver, problem, start[None], max_iter, last_step, say, family):
+        return end
+    raise SingularCovariance
 
-    def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
-        try:
-            derivatives = solver.derivatives(theta[0], problem)
-        except SingularCovariance:
-            if not best:
-                raise
-            return np.array([np.inf]), np.zeros((1, len(moving))), np.eye(len(moving))[None]
-        if not best or derivatives.deviance < best[0][0].deviance:
-            best[:] = [(derivatives, theta[0].copy())]
+
+def _descend_all(
+    solver: Solver,
+    problem: Problem,
+    starts: Array,
+    max_iter: int,
+    last_step: float | None,
+    say: Progress | None,
+    family: Family | None = None,
+) -> Iterator[Optimum]:
+    """Follow the starts side by side. Those at which the covariance is singular are left out."""
+    region, dof = LikelihoodRegion(family or solver.family, solver.observed.shape), problem.dof
+    moving = np.searchsorted(solver.family.free, region.free)
+    best: dict[int, tuple[Derivatives, Array]] = {}
+
+    def objective(thetas: Array, rows: Array) -> tuple[Array, Array, Array]:
+        values, gradients = np.full(len(rows), np.inf), np.zeros((len(rows), len(moving)))
+        curvatures = np.eye(len(moving))[None].repeat(len(rows), axis=0)
+        for k, found in enumerate(solver.derivatives_at(thetas, problem)):
+            if found is None:
+                continue
+            if rows[k] not in best or found.deviance < best[rows[k]][0].deviance:
+                best[rows[k]] = found, thetas[k].copy()
+            values[k], gradients[k] = found.deviance, found.gradient[moving]
+            curvatures[k] = found.curvature[moving[:, None], moving]
         if say:
-            say(f"{solver.name} solver at {np.array2string(theta[0], precision=4)}")
-        stretch = region.stretch(theta[0])
-        curvature = derivatives.curvature[np.ix_(moving, moving)] * np.outer(stretch, stretch)
-        return (
-            np.array([derivatives.deviance / dof]),
-            derivatives.gradient[None, moving] * stretch / dof,
-            curvature[None] / dof,
-        )
+            say(f"{solver.name} solver at {np.array2string(thetas[values.argmin()], precision=4)}")
+        stretch = region.stretch(thetas)
+        curvatures *= stretch[:, :, None] * stretch[:, None]
+        return values / dof, gradients * stretch / dof, curvatures / dof
 
     tolerance = 2 * (last_step or solver.last_step) ** 2 / dof
-    found = minimise(objective, start[None], region, max_iter, tolerance)
-    (derivatives, evaluated), theta = best[0], found.theta[0]
-    # The last step is not evaluated. Where the likelihood is flat it promises nothing, yet may be
-    # of any length, so a long one is checked.
-    if (
-        np.abs((theta - evaluated)[region.free] / region.stretch(theta)).max(initial=0)
-        > _SHORT_STEP
-    ):
-        theta = theta if deviance_at(solver, problem, theta) <= derivatives.deviance else evaluated
-    return Optimum(theta, derivatives, bool(found.converged[0]), int(found.n_iter[0]))
+    found = minimise(objective, starts, region, max_iter, tolerance)
+    for row, (derivatives, evaluated) in best.items():
+        # The last step is not evaluated. Where the likelihood is flat it promises nothing, yet may
+        # be of any length, so a long one is checked.
+        theta = found.theta[row]
+        length = np.abs((theta - evaluated)[region.free] / region.stretch(theta)).max(initial=0)
+        if length > _SHORT_STEP and solver.deviances(theta[None], problem) > derivatives.deviance:
+            theta = evaluated
+        yield Optimum(theta, derivatives, bool(found.converged[row]), int(found.n_iter[row]))
 
 
 def maximise(
@@ -176,7 +179,7 @@ def maximise(
     """Find the best optimum. Also return, by position, the variance of each pole scanned for."""
     problem = regression.problem
     pilot, rough = solver.pilot(problem) if len(solver.family.free) else (solver, problem)
-    starts, poles = _starts(solver, problem, partial(deviance_at, pilot, rough))
+    starts, poles = _starts(solver, problem, partial(pilot.deviances, problem=rough))
     if len(starts) > 1 or pilot is not solver:
         ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
@@ -218,11 +221,10 @@ def _explore(
     max_iter: int | None = None,
 ) -> list[Optimum]:
     """The distinct optima that may be the best, best first. Without ``max_iter``, roughly."""
-    ends = []
-    for start in starts:
-        with contextlib.suppress(SingularCovariance):
-            rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / SKETCH_CELLS))
-            ends.append(descend(solver, problem, start, max_iter or 30, rough, say))
+    if not len(starts):
+        return []
+    rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / SKETCH_CELLS))
+    ends = list(_descend_all(solver, problem, starts, max_iter or 30, rough, say))
     ends.sort(key=lambda end: end.derivatives.deviance)
     kept: list[Optimum] = []
     for end in ends:
@@ -235,7 +237,7 @@ def _explore(
 
 
 def _starts(
-    solver: Solver, problem: Problem, deviance: Callable[[Array], float]
+    solver: Solver, problem: Problem, deviances: Callable[[Array], Array]
 ) -> tuple[Array, dict[int, float]]:
     """Whittle's estimate, where that is cheap, and then some of the model's own starts."""
     family, observed = solver.family, solver.observed
@@ -271,9 +273,7 @@ def _starts(
     several = family.multimodal or region.closed.any() or family.costly
     most = 1 if not several else 2 if solver.n_observed > SKETCH_CELLS else 6
     if len(ranked) > most:
-        ranked = ranked[
-            np.argsort([deviance(start) for start in ranked[:16]], kind="stable")[:most]
-        ]
+        ranked = ranked[np.argsort(deviances(ranked[:16]), kind="stable")[:most]]
     return ranked, poles
 
 

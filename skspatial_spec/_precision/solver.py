@@ -4,8 +4,10 @@ A solver is set up for one lattice and its gaps, and works at ``sigma2 = 1``. Ve
 the observed cells, or over the gaps, in the order of the flattened lattice.
 """
 
+import contextlib
 import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +15,6 @@ from scipy.linalg import lapack
 
 from .._families.family import Family
 from .._lattice.frequencies import fourier_grid, fourier_weights
-from .._linalg import weighted_sum
 from .._typing import Array
 
 #: A cell whose variance, given earlier cells, is below this share of the whole is rounding error.
@@ -153,52 +154,76 @@ class Solver:
         """A cheaper solver and problem, on which a search may compare its starts."""
         return self, problem
 
-    def products(self, theta: Array, rows: Array) -> tuple[Array, float]:
-        """``rows S^-1 rows'``, and the log determinant of S."""
-        factor = self.factor(theta)
-        return factor.solve(rows) @ rows.T, factor.logdet
+    def products(self, thetas: Array, rows: Array) -> Iterator[tuple[Array, float]]:
+        """At each row of coefficients, ``rows S^-1 rows'`` and the log determinant of S."""
+        for factor in map(self.factor, thetas):
+            yield factor.solve(rows) @ rows.T, factor.logdet
 
-    def _profile(self, theta: Array, problem: Problem) -> Array:
-        profile = problem.profile(*self.products(theta, problem.rows))
-        return np.array([profile.deviance, math.log(profile.squares)])
+    def _profiles(self, thetas: Array, problem: Problem) -> Array:
+        """The deviance and the log of the squares, on a last axis in place of the coefficients."""
+        rows = thetas.reshape(math.prod(thetas.shape[:-1]), thetas.shape[-1])
+        profiles = itertools.starmap(problem.profile, self.products(rows, problem.rows))
+        values = np.array([(p.deviance, math.log(p.squares)) for p in profiles])
+        return values.reshape(*thetas.shape[:-1], 2)
 
-    def _steps(self, theta: Array, sizes: Array) -> Array:
-        """A small step in each free coefficient, such that any two stay inside the region."""
-        steps = np.zeros((len(sizes), len(theta)))
-        steps[np.arange(len(sizes)), self.family.free] = sizes
-        for _ in range(40):
-            outside = ~self.family.admissible(theta + 4 * steps)
+    def _steps(self, thetas: Array, sizes: Array) -> Array:
+        """From each row, a small step in each free coefficient. Any two stay inside the region."""
+        steps = sizes[..., None] * np.eye(thetas.shape[1])[self.family.free]
+        for _ in range(40 * bool(steps.size)):
+            ends = (thetas[:, None] + 4 * steps).reshape(-1, thetas.shape[1])
+            outside = ~self.family.admissible(ends).reshape(sizes.shape)
             if not outside.any():
                 break
             steps[outside] *= -0.5
         return steps
 
-    def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
+    def _by_differences(self, thetas: Array, problem: Problem) -> list[Derivatives]:
         """Finite differences give the gradient, and Whittle's approximation the curvature."""
         side = round(_CURVATURE_FREQUENCIES ** (1 / self.family.ndim))
         size = tuple(min(n - self.family.n_lost, side) + 1 for n in self.observed.shape)
-        scores = self.family.evaluate(theta[None], fourier_grid(size))[1][0, self.family.free]
+        scores = self.family.evaluate(thetas, fourier_grid(size))[1][:, self.family.free]
         weights = fourier_weights(size)
-        scores = scores - weighted_sum(scores, weights)[:, None]
-        curvature = problem.dof * (scores * weights) @ scores.T
-        steps = self._steps(theta, 1e-4 / np.sqrt(np.diag(curvature) + 1))
-        here = self._profile(theta, problem)
-        changes = np.array([self._profile(theta + step, problem) - here for step in steps])
-        gradient, scale = changes.reshape(-1, 2).T / steps.sum(axis=1)
-        return Derivatives(here[0], gradient, curvature, scale, rough=True)
+        scores = scores - (scores @ weights)[..., None]
+        curvatures = problem.dof * (scores * weights) @ scores.swapaxes(1, 2)
+        curvatures = curvatures.repeat(len(thetas) // len(curvatures), axis=0)
+        steps = self._steps(thetas, 1e-4 / np.sqrt(curvatures.diagonal(0, 1, 2) + 1))
+        points = np.concatenate([thetas[:, None], thetas[:, None] + steps], axis=1)
+        values = self._profiles(points, problem)
+        changes = (values[:, 1:] - values[:, :1]) / steps.sum(axis=2, keepdims=True)
+        return [
+            Derivatives(deviance, change[:, 0], curvature, change[:, 1], rough=True)
+            for deviance, change, curvature in zip(
+                values[:, 0, 0], changes, curvatures, strict=True
+            )
+        ]
+
+    def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
+        return self._by_differences(theta[None], problem)[0]
+
+    def derivatives_at(self, thetas: Array, problem: Problem) -> Sequence[Derivatives | None]:
+        """At each row of coefficients; None where the covariance is singular."""
+        found: list[Derivatives | None] = [None] * len(thetas)
+        for k, theta in enumerate(thetas):
+            with contextlib.suppress(SingularCovariance):
+                found[k] = self.derivatives(theta, problem)
+        return found
+
+    def deviances(self, thetas: Array, problem: Problem) -> Array:
+        """At each row of coefficients; infinite where the covariance is singular."""
+        return np.array([d.deviance if d else np.inf for d in self.derivatives_at(thetas, problem)])
 
     def settled(self, theta: Array, problem: Problem, last: Derivatives) -> Derivatives:
         """For standard errors: a rough curvature gives way to the observed one, if positive."""
-        if not last.rough:
+        if not last.rough or not len(last.gradient):
             return last
-        steps = self._steps(theta, 5e-3 / np.sqrt(np.diag(last.curvature) + 1))
-        here = self._profile(theta, problem)[0]
-        once = [self._profile(theta + step, problem)[0] for step in steps]
-        curvature, sizes = np.empty_like(last.curvature), steps.sum(axis=1)
-        for i, j in itertools.combinations_with_replacement(range(len(steps)), 2):
-            twice = self._profile(theta + steps[i] + steps[j], problem)[0]
-            change = twice - once[i] - once[j] + here
-            curvature[i, j] = curvature[j, i] = change / sizes[i] / sizes[j]
+        (steps,) = self._steps(theta[None], 5e-3 / np.sqrt(np.diag(last.curvature)[None] + 1))
+        (i, j), sizes = np.triu_indices(len(steps)), steps.sum(axis=1)
+        moves = np.vstack([np.zeros(len(theta)), steps, steps[i] + steps[j]])
+        here, once, twice = np.split(
+            self._profiles(theta + moves, problem)[:, 0], [1, 1 + len(steps)]
+        )
+        curvature = np.empty_like(last.curvature)
+        curvature[i, j] = curvature[j, i] = (twice - once[i] - once[j] + here) / sizes[i] / sizes[j]
         positive = np.all(np.linalg.eigvalsh(curvature) > 0)
         return replace(last, curvature=curvature) if positive else last
 

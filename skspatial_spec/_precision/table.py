@@ -13,6 +13,12 @@ from .._typing import Array, Shape
 _HEADROOM, MAX_INTEGRATED_MEMORY = 60, 1.49
 
 
+def lag_places(shape: Shape, rows: Array, columns: Array) -> Array:
+    """Where a table holds the lag of each pair of cells of the flattened lattice."""
+    table = LagTable(Family(len(shape)), shape)
+    return table.places(table.codes(rows), table.codes(columns))
+
+
 class LagTable:
     """The difference of two cells' codes, plus ``centre``, is the place of their lag."""
 
@@ -22,7 +28,13 @@ class LagTable:
         self.size = math.prod(self.sides)
         self.centre = self.size // 2
         self._used = np.zeros(self.size, bool)
-        self._places: Array | None = None
+        self._wanted: tuple[Array, Array] | None = None
+
+    @classmethod
+    def of_all_lags(cls, family: Family, shape: Shape) -> "LagTable":
+        table = cls(family, shape)
+        table._used[:] = True
+        return table
 
     def codes(self, cells: Array) -> Array:
         return np.ravel_multi_index(np.unravel_index(cells, self.shape), self.sides)
@@ -33,18 +45,20 @@ class LagTable:
 
     def need(self, places: Array) -> None:
         """Only the lags that are asked for here are computed."""
-        self._used[places], self._places = True, None
+        self._used[places], self._wanted = True, None
 
     def fill(self, theta: Array, gradient: bool = False) -> Array:
         """The covariances, then their gradient in the free coefficients."""
         if self.family.n_lost:
             return self._generalised(theta, gradient)
-        if self._places is None:
-            self._places = np.flatnonzero((self._used | self._used[::-1])[: self.centre + 1])
-        lags = np.column_stack(np.unravel_index(self._places, self.sides)) - self.shape + 1
+        if self._wanted is None:
+            places = np.flatnonzero((self._used | self._used[::-1])[: self.centre + 1])
+            lags = np.column_stack(np.unravel_index(places, self.sides)) - self.shape + 1
+            self._wanted = places, lags
+        places, lags = self._wanted
         values = self.family.at_lags(theta, lags, gradient)
         table = np.zeros((len(values), self.size))
-        table[:, self._places] = table[:, self.size - 1 - self._places] = values
+        table[:, places] = table[:, self.size - 1 - places] = values
         return table
 
     def _generalised(self, theta: Array, gradient: bool) -> Array:

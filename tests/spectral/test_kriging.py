@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial_spec import DebiasedWhittleEstimator, WhittleEstimator
+from skspatial_spec._precision.neighbours import NeighbourSolver
 from skspatial_spec._spectral import kriging
 from skspatial_spec.models import ARFIMA, ARMA, SAR, Matern
 
@@ -46,7 +47,7 @@ def test_simulated_errors_agree_with_exact_ones(wheat, rng, monkeypatch):
     X = np.where(gaps, np.nan, wheat)
     exact = fit.impute(X, return_std=True)[1]
     monkeypatch.setattr(kriging, "_EXACT_WORK", 0)
-    monkeypatch.setattr("skspatial_spec._precision.neighbours.DENSE_CELLS", 0)
+    monkeypatch.setattr(NeighbourSolver, "cost", lambda *_: 0)
     ratio = fit.impute(X, return_std=True, n_draws=100)[1][gaps] / exact[gaps]
     assert ratio.mean() == pytest.approx(1, abs=0.02)
     assert 0 < ratio.std() < 1 / np.sqrt(200)

@@ -1,0 +1,188 @@
+"""A separable covariance, with or without a nugget, in the eigenvectors of its factors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from .._families.algebra import SumFamily
+from .._families.family import Family
+from .._families.filters import Flat
+from .._linalg import kron_times, times_along
+from .._typing import Array, Shape
+from .box import OVERHEAD, BoxSolver, cost_of_gaps
+from .dense import MAX_DENSE
+from .solver import LEAST_PIVOT, Problem, SingularCovariance, Solver
+from .table import LagTable, lag_places
+from .window import central_window
+
+#: On a large lattice, starts are compared on a window of so many cells.
+_PILOT_CELLS = 20_000
+#: A factor's eigenvectors, and its derivatives in them, cost as much as so many dense steps.
+_EIGEN_COST = 12
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A covariance as ``a * kron(factors) + b * I``."""
+
+    factors: list[Family]
+    #: Where each factor's coefficients start, and the last one's end.
+    starts: list[int]
+    #: a and b are the first row, plus the last coefficient times the second.
+    weights: Array
+
+    def shapes(self, shape: Shape) -> list[Shape]:
+        ends = np.cumsum([factor.ndim for factor in self.factors])
+        return [shape[end - f.ndim : end] for f, end in zip(self.factors, ends, strict=True)]
+
+
+def separate(family: Family) -> Separation | None:
+    weights = [[1, 0], [0, 0]]
+    if isinstance(family, SumFamily) and isinstance(family.right, Flat):
+        family, weights = family.left, [[1, 0], [0, 1]]
+    elif isinstance(family, SumFamily) and isinstance(family.left, Flat):
+        family, weights = family.right, [[0, 1], [1, 0]]
+    factors = _factors(family)
+    if len(factors) < 2 or any(factor.n_lost for factor in factors):
+        return None
+    starts = np.cumsum([0, *(len(factor.names) for factor in factors)]).tolist()
+    return Separation(factors, starts, np.array(weights, float))
+
+
+def _factors(family: Family) -> list[Family]:
+    parts = family.kronecker_factors()
+    return [family] if parts is None else [f for part in parts for f in _factors(part)]
+
+
+class KroneckerSolver(BoxSolver):
+    name = "kronecker"
+
+    @classmethod
+    def cost(cls, family: Family, observed: Array) -> float:
+        if (separation := separate(family)) is None:
+            return math.inf
+        sizes = [float(math.prod(shape)) for shape in separation.shapes(observed.shape)]
+        # The products with a small factor run far below the processor's best speed.
+        each = 2 * observed.size * sum(size + 50 for size in sizes)
+        return OVERHEAD + _EIGEN_COST * sum(n**3 for n in sizes) + cost_of_gaps(observed, each)
+
+    def __init__(self, family: Family, observed: Array):
+        super().__init__(family, observed)
+        separation = separate(family)
+        if separation is None:
+            raise ValueError(
+                "solver='kronecker' is for a separable model on two or more axes, alone or with "
+                "WhiteNoise added. Use solver='auto'."
+            )
+        self.separation, shapes = separation, separation.shapes(observed.shape)
+        if max(map(math.prod, shapes)) > MAX_DENSE or math.isinf(cost_of_gaps(observed, 0)):
+            raise ValueError(
+                f"solver='kronecker' takes factors of at most {MAX_DENSE:,} cells and few gaps, "
+                f"but X has the shape {observed.shape}, with {(~observed).sum():,} gaps. "
+                "Use solver='auto'."
+            )
+        self.tables = list(map(LagTable.of_all_lags, separation.factors, shapes))
+        cells = [np.arange(math.prod(shape)) for shape in shapes]
+        self.places = list(map(lag_places, shapes, cells, cells))
+
+    def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
+        observed, problem = central_window(self.observed, problem, _PILOT_CELLS)
+        whole = observed is self.observed
+        return self if whole else KroneckerSolver(self.family, observed), problem
+
+    def root(self, theta: Array, gradient: bool) -> "KroneckerRoot":
+        separation, (constant, slope) = self.separation, self.separation.weights
+        parts = np.split(theta, separation.starts)[1:-1]
+        matrices = [
+            table.fill(own, gradient).take(places, axis=1)
+            for table, own, places in zip(self.tables, parts, self.places, strict=True)
+        ]
+        if not slope.any():
+            return KroneckerRoot(matrices, constant, None)
+        fixed = self.family.coefficients[-1].fixed
+        return KroneckerRoot(matrices, constant + theta[-1] * slope, None if fixed else slope)
+
+
+def _outer(vectors: Sequence[Array]) -> Array:
+    return reduce(np.multiply.outer, vectors).reshape(-1)
+
+
+class KroneckerRoot:
+    """The eigenvectors, over the roots of their eigenvalues.
+
+    Each of ``matrices`` stacks a factor and its derivatives. ``weights`` are those of their
+    product and of the nugget, and ``slope`` is the weights' derivative, if they are estimated.
+    """
+
+    def __init__(self, matrices: list[Array], weights: Array, slope: Array | None):
+        self.weights, self.slope = weights, slope
+        values, self.vectors = zip(*(np.linalg.eigh(stack[0]) for stack in matrices), strict=True)
+        self.values, self.sizes = [np.maximum(v, 0) for v in values], list(map(len, values))
+        self.variances = weights[0] * _outer(self.values) + weights[1]
+        if not self.variances.min() > LEAST_PIVOT * self.variances.mean():
+            raise SingularCovariance
+        self.gains, self.logdet = self.variances**-0.5, float(np.log(self.variances).sum())
+        #: Each factor's derivatives, in its eigenvectors.
+        self.changes = [
+            weights[0] * vectors.T @ stack[1:] @ vectors
+            for vectors, stack in zip(self.vectors, matrices, strict=True)
+        ]
+
+    def apply(self, boxes: Array) -> Array:
+        return kron_times([vectors.T for vectors in self.vectors], boxes) * self.gains
+
+    def transposed(self, coordinates: Array) -> Array:
+        return kron_times(self.vectors, coordinates * self.gains)
+
+    @cached_property
+    def _rotations(self) -> Sequence[Array]:
+        """They make the root symmetric or, without a nugget, the dense solver's triangular one."""
+        if self.weights[1]:
+            return self.vectors
+        rotations = []
+        for values, vectors in zip(self.values, self.vectors, strict=True):
+            turn, triangle = np.linalg.qr((vectors / np.sqrt(values))[::-1].T)
+            rotations.append((turn * np.sign(np.diag(triangle))).T[::-1].copy())
+        return rotations
+
+    def to_cells(self, coordinates: Array) -> Array:
+        return kron_times(self._rotations, coordinates)
+
+    def from_cells(self, innovations: Array) -> Array:
+        return kron_times([rotation.T for rotation in self._rotations], innovations)
+
+    def precision_diagonal(self) -> Array:
+        return kron_times([vectors**2 for vectors in self.vectors], 1 / self.variances)
+
+    def _others(self, factor: int) -> Array:
+        """At each coordinate, the product of the other factors' eigenvalues."""
+        return _outer([np.ones(len(v)) if k == factor else v for k, v in enumerate(self.values)])
+
+    def _by_ratio(self) -> Array:
+        """The derivative of the log variances, as one row or none."""
+        if self.slope is None:
+            return np.empty((0, len(self.variances)))
+        return ((self.slope[0] * _outer(self.values) + self.slope[1]) / self.variances)[None]
+
+    def traces(self, coordinates: Array) -> Array:
+        traces = []
+        for factor, (changes, size) in enumerate(zip(self.changes, self.sizes, strict=True)):
+            shape = -1, size, math.prod(self.sizes[factor + 1 :])
+            shares = self._others(factor) / self.variances
+            lines = (coordinates * np.sqrt(shares)).reshape(shape).swapaxes(0, 1).reshape(size, -1)
+            left = np.diag(shares.reshape(shape).sum(axis=(0, 2))) - lines @ lines.T
+            traces.append(changes.reshape(-1, size**2) @ left.reshape(-1))
+        left = 1 - np.einsum("ij,ij->j", coordinates, coordinates)
+        return np.concatenate([*traces, self._by_ratio() @ left])
+
+    def push(self, coordinates: Array) -> Array:
+        pushed = []
+        for factor, changes in enumerate(self.changes):
+            dual = coordinates * self.gains * self._others(factor)
+            pushed += [
+                times_along(change, dual, self.sizes, factor) * self.gains for change in changes
+            ]
+        return np.vstack([*pushed, self._by_ratio() * coordinates])
