@@ -5,9 +5,10 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from ._field.covariates import Recall
+from ._threads import OneBlasThread
 
 
-class Stored(BaseEstimator):
+class Stored(OneBlasThread, BaseEstimator):
     """An estimator whose pickled state is brought up to date as it is loaded."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:

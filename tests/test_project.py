@@ -22,8 +22,8 @@ ROOT = Path(__file__).parent.parent
 REPLICATION = ROOT / "examples" / "replication"
 LAYERS = [
     {"_moved", "_typing", "_version"},
-    {"_checks", "_linalg", "_pipelines", "_summary", "datasets"},
-    {"_field"},
+    {"_checks", "_linalg", "_pipelines", "_progress", "_summary", "_threads", "datasets"},
+    {"_field", "_workers"},
     {"_lattice", "_stored"},
     {"_trend", "_families"},
     {"models", "_optimiser"},

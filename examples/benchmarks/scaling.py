@@ -6,11 +6,11 @@ Usage: python scaling.py [section ...]. With no section, all of them run.
 import itertools
 import subprocess
 import sys
+import time
 
 from timing import best_time  # isort: split
 
 import numpy as np
-from joblib import parallel_config
 from scipy import fft
 from sklearn.model_selection import GridSearchCV
 
@@ -103,19 +103,6 @@ def imputation():
 def parallel():
     X = SAR().simulate((40, 40), [0.2], random_state=0)
 
-    def seconds(test, backend, n_jobs):
-        with parallel_config(backend):
-            return best_time(lambda: test(SAR(), n_bootstrap=29_999, n_jobs=n_jobs).fit(X), 1)[0]
-
-    # Taking turns spreads any drift in the machine's speed over all three.
-    ways = (("threading", 1), ("threading", 2), ("loky", 2))
-    for test in (LatticeSpecTest, PortmanteauTest):
-        times = np.array([[seconds(test, *way) for way in ways] for _ in range(7)])
-        best = times.min(axis=0)
-        print(f"{test.__name__}, 29,999 replicates: {best[0]:.2f} s")
-        for k, workers in ((1, "threads"), (2, "processes")):
-            rounds = np.sort(times[:, 0] / times[:, k]).round(2)
-            print(f"  two {workers}: ratio {best[0] / best[k]:.2f}; by round {rounds}")
     grid = {"model": [SAR(), SMA(), SAR(isotropic=False), SMA(isotropic=False)]}
     for inner in (1, 2):
         test = PortmanteauTest(n_bootstrap=4999, n_jobs=inner)
@@ -124,7 +111,7 @@ def parallel():
         )
         print(
             f"search with n_jobs=2 over tests with n_jobs={inner}: "
-            f"{best_time(lambda s=search: s.fit(X), 3)[0]:.2f} s"
+            f"{best_time(lambda s=search: s.fit(X), 3, time.perf_counter)[0]:.2f} s"
         )
 
 

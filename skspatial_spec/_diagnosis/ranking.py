@@ -4,8 +4,9 @@ import contextlib
 import dataclasses
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,10 +14,12 @@ from scipy import stats
 
 from .._checks import noting
 from .._estimators.common import BaseModelEstimator
+from .._progress import ProgressBar
 from .._spec_tests.lattice import LatticeSpecTest, half_space
 from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
+from .._workers import map_in_order, workers_are_threads
 from ..models import SpectralModel
 from .fitting import Fitting
 
@@ -25,8 +28,27 @@ from .fitting import Fitting
 TEST_ALL_CELLS, LARGE = 5000, 20_000
 #: A difference in BIC that leaves no doubt.
 CLEARLY_WORSE = 10
+#: On the progress bar, a candidate is one step. The findings take about so many, and each that
+#: announces itself counts for so many.
+FINDING_STEPS, _ANNOUNCED_STEP = 2, 0.3
 
 TestT = TypeVar("TestT", bound=ModelTest)
+JobT = TypeVar("JobT", bound="Entry | Candidate")
+ResultT = TypeVar("ResultT")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model to be fitted."""
+
+    name: str
+    model: SpectralModel
+    #: Whether the search added it.
+    added: bool = False
+    #: It enters the ranking only with a BIC below this.
+    limit: float = math.inf
+    #: Whether it may be tested at once, while its factor is at hand.
+    at_once: bool = True
 
 
 @dataclass
@@ -93,8 +115,10 @@ class Ranking:
     verbose: int = 0
     candidates: list[Candidate] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
+    bar: ProgressBar = dataclasses.field(default_factory=partial(ProgressBar, wanted=False))
 
     def say(self, text: str) -> None:
+        self.bar.advance(_ANNOUNCED_STEP, text)
         if self.verbose:
             print(text, file=sys.stderr, flush=True)
 
@@ -123,7 +147,42 @@ class Ranking:
     def best(self) -> Candidate:
         return self.survivor or self.candidates[0]
 
-    def fit(self, name: str, model: SpectralModel, added: bool = False) -> Candidate | None:
+    def fit_all(self, entries: Sequence[Entry]) -> list[Candidate | None]:
+        """Fit these, and enter those that are within their limits."""
+        found: list[Candidate | None] = []
+        while rest := entries[len(found) :]:
+            self.bar.expect(len(rest) + FINDING_STEPS)
+            # The first fit settles which criteria compare, so the others wait for it.
+            batch = rest if self.candidates else rest[:1]
+            found += self._spread(Ranking._fit_and_test, batch)
+            for entry, candidate in zip(batch, found[-len(batch) :], strict=True):
+                if candidate is not None and candidate.bic < entry.limit:
+                    self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.bic)
+        return found
+
+    def _spread(
+        self, work: Callable[["Ranking", JobT], ResultT], jobs: Sequence[JobT]
+    ) -> list[ResultT]:
+        """Share the jobs among the workers. Results and notes keep the jobs' order."""
+        # Later jobs are the larger models. They start first, so that the workers end together.
+        apart = dataclasses.replace(self, candidates=[], bar=ProgressBar(wanted=False))
+        n_jobs = 1 if workers_are_threads() else self.options["n_jobs"]
+        task, outcomes = partial(_with_notes, work, apart), []
+        self.bar.advance(0, jobs[-1].name)
+        for outcome in map_in_order(task, jobs[::-1], n_jobs, "processes", heavy=True):
+            outcomes.append(outcome)
+            self.bar.advance(1, jobs[max(len(jobs) - 1 - len(outcomes), 0)].name)
+        self.notes += [note for _, notes in outcomes[::-1] for note in notes]
+        return [result for result, _ in outcomes[::-1]]
+
+    def _fit_and_test(self, entry: Entry) -> Candidate | None:
+        candidate = self._fit(entry.name, entry.model, entry.added)
+        all_tested = self.fitting.given.n_observed <= TEST_ALL_CELLS
+        if candidate and entry.at_once and all_tested and candidate.bic < entry.limit:
+            self.test(candidate)
+        return candidate
+
+    def _fit(self, name: str, model: SpectralModel, added: bool) -> Candidate | None:
         self.say(f"Fitting {name}")
         warned: list[str] = []
         with self.guarded(f"{name} was not fitted.", warned):
@@ -134,16 +193,12 @@ class Ranking:
             return Candidate(name, model, estimator, bic, warned, added, integrated)
         return None
 
-    def enter(self, candidate: Candidate | None) -> None:
-        if candidate is not None:
-            self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.bic)
-
     def run(self, kind: type[TestT], candidate: Candidate) -> TestT:
         test = kind(model=candidate.estimator.model, **self.options)
         model = self.fitting.model_of(candidate.estimator)
         return test.fit_under(candidate.estimator, model, self.fitting.case)
 
-    def test(self, candidate: Candidate) -> None:
+    def test(self, candidate: Candidate) -> Candidate:
         self.say(f"Testing {candidate.name}")
         candidate.tried, field = True, self.fitting.given
         with self.guarded(f"{candidate.name} was not tested.", candidate.warnings):
@@ -154,10 +209,19 @@ class Ranking:
                 pvalues["lattice"] = self.run(LatticeSpecTest, candidate).pvalue_
             candidate.pvalues = pvalues
             candidate.verdict = "fails" if min(pvalues.values()) <= self.alpha / 2 else "survives"
+        return candidate
 
-    def test_leaders(self, most: int | None = None) -> None:
+    def test_leaders(self) -> None:
         cells = self.fitting.given.n_observed
         count = None if cells <= TEST_ALL_CELLS else 3 if cells <= LARGE else 1
-        for candidate in self.candidates[:count][:most]:
-            if not candidate.tried:
-                self.test(candidate)
+        if waiting := [c for c in self.candidates[:count] if not c.tried]:
+            # A worker hands back a copy. It is taken into the candidate that others may hold.
+            for candidate, tested in zip(waiting, self._spread(Ranking.test, waiting), strict=True):
+                vars(candidate).update(vars(tested))
+
+
+def _with_notes(
+    work: Callable[[Ranking, JobT], ResultT], ranking: Ranking, job: JobT
+) -> tuple[ResultT, list[str]]:
+    own = dataclasses.replace(ranking, notes=[])
+    return work(own, job), own.notes

@@ -13,6 +13,7 @@ from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
 from .._field.continuing import warn_if_backwards
 from .._summary import Block, Summary, render
+from .._threads import OneBlasThread
 from ..plotting._display import literal, new_figure
 from .content import read
 from .filling import hold_out, predict
@@ -25,7 +26,7 @@ from .wording import cautions, details, opening
 FORMAT_VERSION = 2
 
 
-class Diagnosis:
+class Diagnosis(OneBlasThread):
     """The report of :func:`diagnose`. ``str`` gives it as text, and notebooks show it as HTML."""
 
     def __init__(self, content: dict[str, Any], fitted: Fitted | None = None):

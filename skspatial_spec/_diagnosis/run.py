@@ -11,11 +11,13 @@ from .._checks import check_choice, check_level, make_generator, noting
 from .._field.covariates import named_columns, read_exog
 from .._field.field import as_field
 from .._field.labels import Labelled, axis_labels, check_labels
+from .._progress import ProgressBar
 from .._resampling.engine import check_draws, check_n_jobs
 from .._summary import one_line
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from .._version import __version__
-from ..models import SpectralModel
+from ..models import GARMA, SpectralModel
 from ..preprocessing import OLSDetrender
 from .candidates import default_models, read_models
 from .candidates.series import is_futile
@@ -24,10 +26,11 @@ from .findings import FINDINGS
 from .findings.base import Study
 from .pictures import Fitted
 from .plan import Plan
-from .ranking import Ranking
+from .ranking import FINDING_STEPS, Entry, Ranking
 from .report import FORMAT_VERSION, Diagnosis
 
 
+@one_blas_thread
 def diagnose(
     X: Any,
     *,
@@ -72,8 +75,11 @@ def diagnose(
     n_bootstrap : int, default=499
     name : str, optional
         What to call the data in the report.
-    n_jobs, random_state, verbose
-        As for the tests, but seeded by default.
+    n_jobs : int, optional
+        The processes among which the candidates are shared. The report does not depend on it.
+    random_state : int or Generator, default=0
+    verbose : int, default=0
+        Whether to name each step on stderr. Otherwise a terminal shows a progress bar.
 
     Returns
     -------
@@ -114,15 +120,18 @@ def diagnose(
         # Refuse an exact trend once, and not for each model.
         fitting.residuals.standardised()
     fitted = Fitted(field.values.copy(), Labelled(field.values, labels), labels, {}, {}, None)
-    study = Study(plan, Ranking(fitting, alpha, options, verbose, notes=notes), fitted, [])
-    for kind in FINDINGS:
-        if kind.before_ranking:
-            study.seek(kind)
-    _rank(study.plan, study.ranking)
-    for kind in FINDINGS:
-        if not kind.before_ranking:
-            study.seek(kind)
-    _keep_fits(study)
+    # A search typically adds about a third as many models again.
+    with ProgressBar(len(candidates) * (1 + search / 3) + FINDING_STEPS, not verbose) as bar:
+        ranking = Ranking(fitting, alpha, options, verbose, notes=notes, bar=bar)
+        study = Study(plan, ranking, fitted, [])
+        for kind in FINDINGS:
+            if kind.before_ranking:
+                study.seek(kind)
+        _rank(study.plan, study.ranking)
+        for kind in FINDINGS:
+            if not kind.before_ranking:
+                study.seek(kind)
+        _keep_fits(study)
     # A DataFrame has no name of its own, but may have a column that is called so.
     if name is None and not hasattr(X, "columns"):
         name = getattr(X, "name", None)
@@ -134,9 +143,11 @@ def diagnose(
 
 
 def _rank(plan: Plan, ranking: Ranking) -> None:
-    for name, model in plan.candidates.items():
-        if plan.own_models or not is_futile(model, ranking):
-            ranking.enter(ranking.fit(name, model))
+    entries = [Entry(name, model) for name, model in plan.candidates.items()]
+    # Whether a cycle's model is worth its cost depends on the other fits.
+    last = [e for e in entries if isinstance(e.model, GARMA) and not plan.own_models]
+    ranking.fit_all([entry for entry in entries if entry not in last])
+    ranking.fit_all([entry for entry in last if not is_futile(entry.model, ranking)])
     if not ranking.candidates:
         raise ValueError(" ".join(["No candidate could be fitted.", *ranking.notes]))
     ranking.test_leaders()

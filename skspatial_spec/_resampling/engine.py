@@ -6,17 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
 
 from .._checks import check_integer, is_integer, make_generator
 from .._linalg import keep_freed_memory
 from .._typing import Array, Seed
+from .._workers import count_workers, map_in_order
 
 #: From a generator and a count to an array with that many rows.
 Task = Callable[[np.random.Generator, int], Array]
 
 _BATCH_CELLS = 2**18
+#: So many batches take about a second, which repays a fork.
+_MANY_BATCHES = 100
 #: The most replicates or replications. All their statistics are kept in memory.
 MAX_DRAWS = 10**7
 
@@ -79,25 +80,19 @@ def run_batches(
     """
     entropy = make_generator(random_state).integers(2**63, size=2)
     count = math.ceil(total / size)
-    # Inside another joblib worker the cores are already spoken for.
-    nested = bool(get_active_backend()[0].nesting_level)
-    n_jobs = 1 if nested or count == 1 else n_jobs
-    waves = min(count, 20) if progress else 1
-    results, job = [], _Job(task, entropy.tolist(), size, total)
-    with Parallel(n_jobs, prefer=prefer) as parallel:
-        workers = effective_n_jobs(parallel.n_jobs)
-        waves = max(1, min(waves, count // workers))
-        for wave in _split(range(count), waves):
-            parts = _split(wave, 1 if workers == 1 else 8 * workers)
-            try:
-                results += parallel(delayed(job)(part) for part in parts)
-            except BaseException:
-                job.stopped = True
-                raise
+    workers, job = count_workers(n_jobs), _Job(task, entropy.tolist(), size, total)
+    parts = _split(range(count), 16 * workers if progress or workers > 1 else 1)
+    heavy, results, done = prefer == "processes" or count >= _MANY_BATCHES, [], 0
+    try:
+        for rows in map_in_order(job, parts, n_jobs, prefer, heavy):
+            results.append(rows)
+            done += len(rows)
             if progress:
-                done = min(wave.stop * size, total)
                 end = "\n" if done == total else ""
                 print(f"\r{progress}: {done}/{total}", end=end, file=sys.stderr, flush=True)
+    except BaseException:
+        job.stopped = True
+        raise
     return np.concatenate(results)
 
 

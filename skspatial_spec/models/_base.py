@@ -22,6 +22,7 @@ from .._field.field import squeeze_shape, to_floats
 from .._lattice.frequencies import Frequencies
 from .._lattice.lags import resize
 from .._summary import one_line
+from .._threads import one_blas_thread
 from .._typing import Array, Seed, Shape, parameters
 
 Fixed = Mapping[str, float] | None
@@ -130,6 +131,7 @@ class SpectralModel(BaseEstimator):
         box = family.box(theta, limit, precise=True)
         return sigma2 * resize(box, limit)[tuple((index + limit).T)]
 
+    @one_blas_thread
     def simulate(
         self,
         shape: int | Shape,

@@ -11,7 +11,7 @@ from ..._field.field import as_field
 from ..._typing import Array
 from ...plotting._display import RED, positions
 from ..pictures import Fitted, Picture
-from ..ranking import TEST_ALL_CELLS, Ranking
+from ..ranking import TEST_ALL_CELLS, Entry, Ranking
 from .base import Content, Finding, Section, Study, format_label, listed
 
 #: So many are kept in the dict, and so many named in the text.
@@ -143,9 +143,11 @@ def _rank_without(study: Study, cells: list[tuple[int, ...]]) -> Ranking:
     plan = replace(study.plan, X=field, field=field, method=ranking.fitting.method)
     other = replace(ranking, fitting=plan.fitting(), candidates=[], notes=[])
     count = next((count for most, count in _REFITS.items() if given.n_observed <= most), 0)
-    for candidate in {c.name: c for c in (ranking.best, *ranking.candidates[:count])}.values():
-        other.enter(other.fit(candidate.name, candidate.model))
+    best, leaders = ranking.best, (ranking.best, *ranking.candidates[:count])
+    entries = {c.name: Entry(c.name, c.model, at_once=c is best) for c in leaders}
+    other.fit_all(sorted(entries.values(), key=lambda e: e.model.bind(given.ndim).n_estimated))
     for candidate in other.candidates:
-        if candidate.name == ranking.best.name or other.survivor is None:
+        decided = other.survivor is not None and other.survivor.bic < candidate.bic
+        if not candidate.tried and (candidate.name == best.name or not decided):
             other.test(candidate)
     return other

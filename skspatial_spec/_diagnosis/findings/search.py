@@ -1,12 +1,13 @@
 """A bounded search among the further models that the data point to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from ..._summary import one_line
 from ..candidates import field, series
-from ..ranking import LARGE, TEST_ALL_CELLS
+from ..candidates.proposal import Proposal
+from ..ranking import LARGE, TEST_ALL_CELLS, Entry
 from .base import Content, Finding, Section, Study, listed
 from .unit_root import UnitRoot
 
@@ -37,28 +38,36 @@ class Search(Finding):
     @classmethod
     def find(cls, study: Study) -> Self:
         plan, ranking, cells = study.plan, study.ranking, study.plan.field.n_observed
-        size = (cells > TEST_ALL_CELLS) + (cells > LARGE)
+        scale = (cells > TEST_ALL_CELLS) + (cells > LARGE)
         tried: list[Attempt] = []
         seen = {one_line(candidate.model) for candidate in ranking.candidates}
-        for _ in range(_ROUNDS[size] if plan.search else 0):
+        for _ in range(_ROUNDS[scale] if plan.search else 0):
             leader, survivor = ranking.candidates[0], ranking.survivor if ranking.settled else None
             bar = leader.bic if survivor is None else survivor.bic - _DECISIVE
-            proposals = (
-                series.proposals(ranking, plan.terms, study.get(UnitRoot).unit_root)
-                if plan.field.ndim == 1
-                else field.proposals(ranking, [name for name, _ in plan.labels])
-            )
-            for feature, name, model in proposals:
-                too_big = _CELLS_PER_COEFFICIENT * model.bind(plan.field.ndim).n_estimated > cells
-                if one_line(model) in seen or len(tried) == _MOST_FITS[size] or too_big:
-                    continue
-                seen.add(one_line(model))
-                found = ranking.fit(name, model, added=True)
-                tried.append(Attempt(feature, name, leader.bic - found.bic if found else None))
-                # An integrated model is kept in view, since a unit root cannot be ruled out.
-                limit = leader.bic + _DECISIVE if feature == "differences" else bar
-                if found and found.bic < limit:
-                    ranking.enter(found)
+            batches: Iterable[Iterable[Proposal]]
+            if plan.field.ndim == 1:
+                # What is proposed for a series depends on the fits before it, though not on tests.
+                lazy = series.proposals(ranking, plan.terms, study.get(UnitRoot).unit_root)
+                batches = ([proposal] for proposal in lazy)
+            else:
+                batches = [field.proposals(ranking, [name for name, _ in plan.labels])]
+            for batch in batches:
+                features, entries = list[str](), list[Entry]()
+                for feature, name, model in batch:
+                    size = _CELLS_PER_COEFFICIENT * model.bind(plan.field.ndim).n_estimated
+                    full = len(tried) + len(entries) == _MOST_FITS[scale]
+                    if one_line(model) in seen or full or size > cells:
+                        continue
+                    seen.add(one_line(model))
+                    # An integrated model is kept in view, since a unit root cannot be ruled out.
+                    limit = leader.bic + _DECISIVE if feature == "differences" else bar
+                    features.append(feature)
+                    entries.append(Entry(name, model, True, limit, at_once=plan.field.ndim > 1))
+                for feature, entry, found in zip(
+                    features, entries, ranking.fit_all(entries), strict=True
+                ):
+                    gain = leader.bic - found.bic if found else None
+                    tried.append(Attempt(feature, entry.name, gain))
             ranking.test_leaders()
             if ranking.candidates[0] is leader or ranking.settled:
                 break

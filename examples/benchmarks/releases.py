@@ -1,0 +1,167 @@
+"""This checkout against an earlier one, and against itself with more threads or workers.
+
+Usage: python releases.py EARLIER_CHECKOUT DATA_FOLDER [section ...]. The folder holds agridat's
+uniformity trials as long CSV files (see TRIALS). With no section all of them run, which takes about
+six minutes. Times are by the wall clock, so the machine should be idle; each job has a new process.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parents[2]
+TRIALS = ("goulden_barley", "wiebe_wheat", "hutchinson_cotton", "mercer_hall_grain")
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+PRELUDE = """
+import time, warnings
+import numpy as np
+from skspatial_spec import *
+from skspatial_spec.models import *
+warnings.simplefilter("ignore")
+
+def best(function, repeats=5):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    print(min(times))
+
+def field(model, shape, coef, gaps=0.0):
+    X = model.simulate(shape, coef, random_state=0)
+    return np.where(np.random.default_rng(0).random(X.shape) < gaps, np.nan, X)
+"""
+#: Each job's estimator, the arguments of ``field``, and how often it is timed.
+JOBS = {
+    "debiased fit, 512 x 512": (
+        "DebiasedWhittleEstimator(Exponential())", "Exponential(), (512, 512), [10.0]", 9,
+    ),
+    "debiased SAR fit, 1000 x 1024": (
+        "DebiasedWhittleEstimator(SAR())", "SAR(), (1000, 1024), [0.2]", 3,
+    ),
+    "Whittle, ARFIMA, 2^20": ("WhittleEstimator(ARFIMA())", "ARFIMA(), 2**20, [0.3]", 9),
+    "Whittle, ARMA, 100,000": ("WhittleEstimator(ARMA(1, 1))", "ARMA(1, 1), 10**5, [0.6, 0.3]", 9),
+    "LatticeSpecTest, 40 x 40": ("LatticeSpecTest(SAR())", "SAR(), (40, 40), [0.2]", 5),
+    "PortmanteauTest, 40 x 40": ("PortmanteauTest(SAR())", "SAR(), (40, 40), [0.2]", 5),
+    "the same with 10% gaps": ("PortmanteauTest(SAR())", "SAR(), (40, 40), [0.2], 0.1", 2),
+    "asymptotic test, 1000 x 1024": (
+        "LatticeSpecTest(SAR(), calibration='asymptotic')", "SAR(), (1000, 1024), [0.2]", 3,
+    ),
+    "CycleTest, 512": ("CycleTest(method='wald')", "ARMA(), 512, []", 3),
+    "likelihood, ARMA, 190": ("LikelihoodEstimator(ARMA(1, 1))", "ARMA(1, 1), 190, [0.6, 0.3]", 9),
+    "the same, 100,000 with gaps": (
+        "LikelihoodEstimator(ARMA(1, 1))", "ARMA(1, 1), 10**5, [0.7, 0.4], 0.05", 3,
+    ),
+    "likelihood, 12 x 12": (
+        "LikelihoodEstimator(Exponential(nugget=True))", "Exponential(), (12, 12), [3.0]", 9,
+    ),
+    "the same, 76 x 80": (
+        "LikelihoodEstimator(Exponential(nugget=True))", "Exponential(), (76, 80), [3.0]", 1,
+    ),
+    "the same, 200 x 200 with gaps": (
+        "LikelihoodEstimator(Exponential())", "Exponential(), (200, 200), [10.0], 0.2", 1,
+    ),
+}  # fmt: skip
+
+
+def run(checkout, *arguments, one_thread=True):
+    """The seconds that Python takes on these arguments, and what it prints."""
+    environment = {key: value for key, value in os.environ.items() if key not in THREADS}
+    environment |= dict.fromkeys(THREADS if one_thread else (), "1")
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env=environment | {"PYTHONPATH": str(checkout)},
+        cwd=checkout,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, done.stdout
+
+
+def timings(checkout, code):
+    return [float(line) for line in run(checkout, "-c", PRELUDE + code)[1].split()]
+
+
+def command(checkout, trial, *flags, one_thread=True):
+    """The seconds that ``check`` takes, and its verdict on each model."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder) / "report.json"
+        arguments = "-m", "skspatial_spec", "check", DATA / f"{trial}.csv", "-o", report
+        seconds = run(checkout, *arguments, *flags, one_thread=one_thread)[0]
+        return seconds, {m["name"]: m["verdict"] for m in json.loads(report.read_text())["models"]}
+
+
+def check():
+    for trial in TRIALS:
+        (before, old), (after, new) = (command(checkout, trial) for checkout in (EARLIER, HERE))
+        changes = {n: (old.get(n), new.get(n)) for n in old | new if old.get(n) != new.get(n)}
+        print(
+            f"check, {trial}: {before:.1f} s, now {after:.1f} s, ratio {before / after:.1f}; "
+            f"changed verdicts: {changes or 'none'}"
+        )
+    before, after = (
+        min(run(checkout, "-m", "skspatial_spec", "--help")[0] for _ in range(3))
+        for checkout in (EARLIER, HERE)
+    )
+    print(f"--help: {before:.2f} s, now {after:.2f} s, a share of {after / before:.2f}")
+
+
+def separable():
+    code = """
+model = SeparableAR() + WhiteNoise()
+X = field(model, (1000, 1000), [0.8, 0.6, 1.0])
+best(lambda: LikelihoodEstimator(model).fit(X), 1)
+"""
+    (before,), (after,) = (timings(checkout, code) for checkout in (EARLIER, HERE))
+    print(f"AR1 x AR1 with a nugget, 1000 x 1000: {before:.1f} s, now {after:.1f} s")
+
+
+def threads():
+    with ExitStack() as stack:
+        for state in ("idle", "beside two busy processes"):
+            for _ in range(2 * (state != "idle")):
+                busy = stack.enter_context(
+                    subprocess.Popen([sys.executable, "-c", "while 1: pass"])
+                )
+                stack.callback(busy.kill)
+            one, default = (command(HERE, TRIALS[3], one_thread=k)[0] for k in (True, False))
+            print(f"check, {state}: one thread {one:.1f} s, default threads {default / one:.2f} x")
+
+
+def workers():
+    jobs = {
+        f"{test}, 29,999 replicates": f"{test}(SAR(), n_bootstrap=29_999, n_jobs=k).fit(X)"
+        for test in ("LatticeSpecTest", "PortmanteauTest")
+    } | {"diagnose, 2,000 plots": "diagnose(trial, n_jobs=k)"}
+    code = f"""
+from skspatial_spec.io import read_lattice
+X, trial = field(SAR(), (40, 40), [0.2]), read_lattice({str(DATA / f"{TRIALS[2]}.csv")!r}).data
+"""
+    for name, job in jobs.items():
+        one, two = timings(HERE, f"{code}\nfor k in (1, 2):\n    best(lambda: {job}, 1)")
+        print(f"{name}: {one:.1f} s; two workers gain {one / two:.2f}")
+
+
+def others():
+    code = "\n".join(
+        f"X = field({data})\nbest(lambda: {estimator}.fit(X), {repeats})"
+        for estimator, data, repeats in JOBS.values()
+    )
+    before, after = (timings(checkout, code) for checkout in (EARLIER, HERE))
+    for name, old, new in zip(JOBS, before, after, strict=True):
+        print(f"{name}: {old:.3f} s, now {new:.3f} s, ratio {old / new:.2f}")
+
+
+if __name__ == "__main__":
+    EARLIER, DATA = (Path(argument).resolve() for argument in sys.argv[1:3])
+    sys.stdout.reconfigure(line_buffering=True)
+    sections = {f.__name__: f for f in (check, separable, threads, workers, others)}
+    for section in sys.argv[3:] or sections:
+        sections[section]()
