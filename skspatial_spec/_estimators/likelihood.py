@@ -1,5 +1,7 @@
 """The estimator by the exact likelihood."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
@@ -18,25 +20,26 @@ from .._lattice.boxcox import BoxCox, choose_power
 from .._linalg import damped_inverse, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.dense import MAX_DENSE
-from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, posterior_at
+from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, set_up
 from .._precision.intervals import profile_interval
 from .._precision.neighbours import NEIGHBOURS
 from .._precision.posterior import Posterior
 from .._precision.search import LikelihoodRegion
+from .._precision.solver import Solver
 from .._resampling.exact import robust_covariance
 from .._spectral.residuals import excess_kurtosis
-from .._summary import Block
+from .._summary import Block, Table
 from .._trend.terms import TrendTerms
 from .._typing import Array, parameters
 from ..models import SpectralModel
 from .common import as_model
-from .prediction import PredictionMixin
+from .effects import EffectsMixin
 from .reliability import warn_of_unit_root
 from .trend import TrendMixin
 
 
 @parameters
-class LikelihoodEstimator(TrendMixin, PredictionMixin):
+class LikelihoodEstimator(TrendMixin, EffectsMixin):
     """The Gaussian likelihood of the observed cells, with the trend estimated alongside the model.
 
     Use it for data with gaps, covariates or factors, for smooth or seasonal data, and for
@@ -57,6 +60,11 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         Kronecker for separable ones, mirror for any on a box with few gaps, diagonal for white
         noise, or dense. If all are too dear, each cell is conditioned on its nearest neighbours,
         and on more of them if that would move the estimate.
+    terms, random : list of str, optional
+        The fixed and the random terms, over the names in ``exog``: ``"gen"``, an interaction
+        ``"gen:nitro"``, ``"a*b"`` for a, b and a:b, or ``"rep/block"`` for rep and rep:block. By
+        default each column that no random term names is a fixed main effect. In a random term
+        every column is a factor.
     covariance : {"auto", "robust"}, default="auto"
         The inverse of the information, or a sandwich that allows for uneven variance.
     power : float or "auto", default=1
@@ -74,6 +82,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     ----------
     solver_ : str
     power_ : float
+    variance_components_, variance_components_stderr_ : dict
+        The variance of each random term, in the data's units, and its standard error.
     trend_terms_ : list of str
     trend_coef_, trend_stderr_ : ndarray of shape (n_terms,)
     trend_covariance_ : ndarray of shape (n_terms, n_terms)
@@ -103,6 +113,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
     detrender: TrendTerms | None = None
     solver: str = "auto"
     _: KW_ONLY
+    terms: Sequence[str] | None = None
+    random: Sequence[str] | None = None
     covariance: str = "auto"
     power: float | str = 1
     time_axis: int | str = "auto"
@@ -121,7 +133,8 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         """Fit the model and the trend.
 
         ``exog`` is an array in the shape of ``X``, with one more axis for several covariates, or a
-        dict of such arrays by name. In a dict, text and categories are factors.
+        dict, DataFrame, Dataset or structured array of them by name. Text and categories are
+        factors.
         """
         field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
@@ -155,11 +168,12 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         theta = fit.posterior.theta
         stationary = bool((LikelihoodRegion(family, field.shape).slack(theta[None]) > 1).all())
         if not settings.restricted:
-            fit = fit_likelihood(family if stationary else wider, field, design, settings, theta)
-        elif stationary:
-            return fit, posterior_at(
-                family, theta, field, design, settings, fit.posterior.solver.level
+            fit = fit_likelihood(
+                family if stationary else wider, field, design, settings, fit.optimum.theta
             )
+        elif stationary:
+            level, ratios = fit.posterior.solver.level, [s for _, s in fit.posterior.solver.random]
+            return fit, Posterior(*set_up(family, field, design, settings, level, ratios), theta)
         return fit, fit.posterior
 
     def fit_field(self, field: Field, exog: object, refine: bool = True) -> LikelihoodModel:
@@ -200,15 +214,17 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         )
         self.kurtosis_ = excess_kurtosis(posterior.innovations())
         matrix = fit.covariance.copy()
-        if self.covariance == "robust" and len(family.free):
+        if self.covariance == "robust" and len(matrix) > 1:
             matrix = robust_covariance(fit.posterior, matrix)
         matrix[0, 0] += self.kurtosis_ / regression.problem.dof
-        self._set_covariance(family, matrix, fit.poles)
+        own = 1 + len(family.free)
+        self._set_covariance(family, matrix[:own, :own], fit.poles)
+        self._set_components(solver, matrix)
         self._set_trend(posterior)
         remember_width(self, field)
         # Only near an edge or along a ridge can the information be nearly singular harmlessly.
         ordinary = self._zeros or self._far or not len(family.free)
-        self._warn(np.empty((0, 0)) if ordinary else damped_inverse(fit.covariance[1:, 1:]))
+        self._warn(np.empty((0, 0)) if ordinary else damped_inverse(fit.covariance[1:own, 1:own]))
         if fit.shift > TOLERATED_SHIFT:
             warn_unreliable(
                 "The nearest-neighbour approximation is rough for this model: the exact likelihood "
@@ -216,6 +232,22 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
                 f"use solver='dense', on the whole or on a part of up to {MAX_DENSE:,} cells."
             )
         return model
+
+    def _set_components(self, solver: Solver, covariance: Array) -> None:
+        """From the covariance of (log sigma2, the free coefficients, the variance ratios)."""
+        self.variance_components_: dict[str, float] = {}
+        self.variance_components_stderr_: dict[str, float] = {}
+        self._joint_covariance = covariance[1:, 1:]
+        for k, (term, ratio) in enumerate(solver.random, len(covariance) - len(solver.random)):
+            gradient = np.array([ratio, 1.0])
+            variance = gradient @ covariance[np.ix_([0, k], [0, k])] @ gradient
+            self.variance_components_[term.name] = self.sigma2_ * ratio
+            self.variance_components_stderr_[term.name] = self.sigma2_ * math.sqrt(max(variance, 0))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "coef_" in state:
+            state = {"variance_components_": {}, "variance_components_stderr_": {}} | state
+        super().__setstate__({"terms": None, "random": None} | state)
 
     @property
     def log_likelihood_(self) -> float:
@@ -259,11 +291,15 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         if method == "auto" and self.covariance != "robust":
             chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         if len(chosen):
-            model = self.model_at(family, self.coef_, self.sigma2_, field, self._exog)
-            solver, problem = model.solver, model.regression.problem
+            design = self._design(field, self._exog)
+            solver, regression = set_up(family, field, design, self._settings(), self._level)
+            theta, covariance = np.append(self.coef_, self._ratios), self.covariance_
+            if self._ratios:
+                covariance = np.zeros((len(theta), len(theta)))
+                covariance[np.ix_(solver.family.free, solver.family.free)] = self._joint_covariance
             for k in chosen:
                 intervals[k] = profile_interval(
-                    solver, problem, self.coef_, self.covariance_, k, stats.norm.isf(alpha / 2)
+                    solver, regression.problem, theta, covariance, k, stats.norm.isf(alpha / 2)
                 )
         return intervals
 
@@ -282,6 +318,12 @@ class LikelihoodEstimator(TrendMixin, PredictionMixin):
         near = [
             family.names[k] for k in family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         ]
+        if components := self.variance_components_:
+            errors = self.variance_components_stderr_
+            rows = [
+                (name, x, errors[name] if x else "not needed") for name, x in components.items()
+            ]
+            blocks.append(Table(rows, ("random term", "variance", "std. error")))
         if self._zeros:
             blocks.append(
                 f"The data do not call for {' or '.join(self._zeros)}: the estimate is zero."

@@ -1,9 +1,9 @@
-"""What a fit by the likelihood says of cells: predictions, draws, residuals and adjusted means."""
+"""What a fit by the likelihood says of cells: predictions, draws and residuals."""
 
 import copy
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,16 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_integer, check_level, make_generator
 from .._families.family import Family
 from .._field.continuing import check_future_dates, continued, warn_if_backwards
-from .._field.covariates import extended, read_exog
+from .._field.covariates import extended, read_exog, with_terms
 from .._field.field import Field, as_field, as_field_for, as_field_like, to_floats
 from .._field.labels import library_of, like
 from .._fitted.likelihood import LikelihoodModel
 from .._lattice.boxcox import BoxCox
-from .._linalg import gram
-from .._precision.choice import choose_solver
-from .._precision.fit import Settings, mask_of
-from .._precision.regression import Regression
-from .._summary import some
+from .._precision.fit import Settings, set_up
+from .._precision.mixed import draw_effects
 from .._trend.design import Design
 from .._trend.removed import design_with_removed
 from .._trend.terms import TrendTerms
@@ -40,6 +37,10 @@ class PredictionMixin(BaseModelEstimator):
     detrender: TrendTerms | None
     solver: str
     time_axis: int | str
+    terms: Sequence[str] | None
+    random: Sequence[str] | None
+    #: The variance of each random term, over ``sigma2``.
+    _ratios: tuple[float, ...] = ()
     verbose: int
     trend_: Any
     #: An approximate solver's level of accuracy, and that at which its likelihood is reported.
@@ -65,13 +66,14 @@ class PredictionMixin(BaseModelEstimator):
 
     def _design(self, field: Field, exog: object) -> Design:
         terms = self._terms() if field.is_labelled else self._placed or self._terms()
-        return design_with_removed(terms, field, exog)
+        return design_with_removed(terms, field, with_terms(exog, self.terms, self.random, field))
 
     def _keep(self, model: LikelihoodModel, exog: object) -> None:
         """Forecasts, adjusted means and profile intervals need the data again."""
         field = model.given
         self._X, self._exog = field.restore(field.values.copy(), field.source), copy.deepcopy(exog)
         self._level, self._judged_level = model.solver.level, model.judged
+        self._ratios = tuple(ratio for _, ratio in model.solver.random)
         self._latest: LikelihoodModel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -83,10 +85,9 @@ class PredictionMixin(BaseModelEstimator):
         self, family: Family, theta: Array, sigma2: float, field: Field, exog: object
     ) -> LikelihoodModel:
         """Any coefficients, with this estimator's trend, method and solver."""
-        settings = self._settings()
-        solver = choose_solver(settings.solver, family, mask_of(field), self._level)
-        scaled = self._scale.of(field)
-        regression = Regression(scaled, self._design(scaled, exog), solver, settings.restricted)
+        scaled, settings = self._scale.of(field), self._settings()
+        design = self._design(scaled, exog)
+        solver, regression = set_up(family, scaled, design, settings, self._level, self._ratios)
         model = LikelihoodModel(solver, regression, theta, sigma2, self._judged_level)
         return model.of_transformed(field, self._scale)
 
@@ -168,16 +169,23 @@ class PredictionMixin(BaseModelEstimator):
         n_samples: int | None = None,
         random_state: Seed = None,
     ) -> Any:
-        """Draw a Gaussian field with the fitted trend or, in another shape, with its mean.
+        """Draw a Gaussian field with the fitted trend and new random effects or, in another
+        shape, with its mean alone.
 
         With ``given``, a field with gaps, the draw keeps its observed cells and fills the rest
         from their conditional law. With ``n_samples``, fields are stacked on a new first axis.
         """
         check_is_fitted(self)
         if given is None:
-            fields = self._simulate(shape, n_samples, random_state)
-            same = fields.shape[n_samples is not None :] == self.shape_
-            return self._scale.inverse(fields + (to_floats(self.trend_) if same else self.mean_))
+            rng = make_generator(random_state)
+            fields = self._simulate(shape, n_samples, rng)
+            if fields.shape[n_samples is not None :] != self.shape_:
+                return self._scale.inverse(fields + self.mean_)
+            if self._ratios:
+                solver = self.fitted_model().solver
+                effects = draw_effects(solver, np.ones_like(solver.observed), rng, n_samples or 1)
+                fields += math.sqrt(self.sigma2_) * np.reshape(effects, fields.shape)
+            return self._scale.inverse(fields + to_floats(self.trend_))
         if shape is not None:
             raise ValueError(
                 "Give shape or given, not both: a conditional draw has the shape of given."
@@ -192,47 +200,3 @@ class PredictionMixin(BaseModelEstimator):
         if n_samples is None:
             return field.restore(fields, given)
         return fields.reshape(count, *field.full_shape)
-
-    def adjusted_means(self, name: str) -> Bunch:
-        """Return the means of one factor's levels, adjusted for the trend and the dependence.
-
-        A level's mean is that of all the observed cells, had they all been given that level.
-
-        Returns
-        -------
-        Bunch
-            ``levels``, ``means``, ``stderr``, ``sed`` (the matrix of standard errors of
-            differences) and ``average_sed`` (the root of their mean square).
-        """
-        check_is_fitted(self)
-        posterior = self.fitted_model().posterior
-        regression, design = posterior.regression, posterior.regression.design
-        if name not in design.factors:
-            raise ValueError(
-                f"There is no factor {name!r}; the fit has {list(design.factors)}. A factor is an "
-                "entry of the dict exog that holds text or categories."
-            )
-        factor = design.factors[name]
-        count, own = len(factor.levels), len(design.terms) + np.array(factor.rows, int)
-        changes = np.zeros((count, len(design.names)))
-        changes[:, own] = np.eye(count)[:, 1:] - design.means[factor.rows]
-        if not regression.estimable(changes).all() or not np.isin(own, regression.kept).all():
-            raise ValueError(
-                f"The levels of {name!r} cannot be told from other terms of the trend: "
-                f"{some(design.aliased or ['the differences'])} had to be left out. Drop the "
-                "covariate or factor that repeats them."
-            )
-        weights = np.pad(changes[:, regression.kept], ((0, 0), (len(regression.null), 0)))
-        weights += regression.terms()[:, regression.seen].mean(axis=1)
-        covariance = self.sigma2_ * gram(weights @ posterior.root)
-        variances = np.diag(covariance)
-        squares = np.maximum(variances + variances[:, None] - 2 * covariance, 0) * (
-            1 - np.eye(count)
-        )
-        return Bunch(
-            levels=np.array(factor.levels),
-            means=regression.mean + weights @ posterior.coef,
-            stderr=np.sqrt(variances),
-            sed=np.sqrt(squares),
-            average_sed=math.sqrt(squares.sum() / max(count * (count - 1), 1)),
-        )

@@ -27,8 +27,7 @@ class TrendMixin(BaseModelEstimator):
         """A root of the trend's covariance, with the model's errors if they feed back."""
         design, free = posterior.regression.design, posterior.solver.family.free
         root = posterior.root
-        slopes = len(design.covariates) - sum(len(f.rows) for f in design.factors.values())
-        if not slopes or len(design.shape) > 1 or self.at_edge_:
+        if not design.centres or len(design.shape) > 1 or self.at_edge_:
             return root
         carried = carried_errors(posterior, self.covariance_[np.ix_(free, free)])
         carried /= math.sqrt(self.sigma2_)

@@ -1,15 +1,17 @@
 """Covariates, and recalling those of the field that was fitted."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import warn_unreliable
 from .._typing import Array, Shape
-from .field import Field, present, squeeze_shape, to_floats
-from .labels import aligned
+from .field import Field, squeeze_shape, to_floats
+from .formula import Formula
+from .labels import aligned, axis_labels, library_of
+from .tables import column_names
 
 #: The most numbers in the columns of a regression, which is 1 GB.
 MAX_DESIGN = 2**27
@@ -19,23 +21,92 @@ class _WrongShape(ValueError):
     """Covariates do not lie on the cells that they are for."""
 
 
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """Values that are a factor even if they are numbers, and the order of their levels."""
+
+    values: Array
+    order: list[object]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype)
+
+
 def read_exog(exog: Any, X: Any) -> Any:
-    """Check the user's covariates, if any, against the labels of ``X``."""
-    if exog is None:
-        return None
+    """The user's covariates on the cells of ``X``: a dict by name, or an array of numbers."""
+    if exog is None or isinstance(exog, Formula):
+        return exog
     if isinstance(exog, Mapping):
-        return {str(name): aligned(values, X) for name, values in exog.items()}
-    if _categories(exog) is not None or _has_text(exog):
-        to_floats(exog, "exog")
-        warn_unreliable(
-            "exog is categorical or text, but its codes are fitted as one slope. For a level for "
-            "each category, name it, as in exog={'variety': codes}, or use pandas.get_dummies."
-        )
-    return aligned(exog, X)
+        return {str(name): aligned(_on_lattice(exog[name], X), X) for name in exog}
+    if fields := getattr(getattr(exog, "dtype", None), "names", None):
+        return {name: exog[name] for name in fields}
+    shape, own, names = np.shape(X), getattr(exog, "shape", (0, 0)), column_names(exog) or []
+    if len(shape) == 2 and library_of(exog) == "pandas" and names and exog.columns.nlevels > 1:
+        return read_exog({name: exog[name] for name in exog.columns.unique(0)}, X)
+    plain = _categories(exog) is None and not _has_text(exog)
+    table = names and own[0] == math.prod(shape) and (own != shape or own[1] == 1)
+    if table and not (plain and len(squeeze_shape(shape)) == 1):
+        if len(set(names)) < len(names):
+            raise ValueError(f"exog has several columns of one name, among {names}. Rename them.")
+        exog = aligned(exog, X) if len(squeeze_shape(shape)) == 1 else _by_cell(exog, X)
+        return {str(name): _reshaped(exog[name], shape) for name in names}
+    if plain:
+        return aligned(exog, X)
+    if np.shape(exog)[:-1] in (shape, squeeze_shape(shape)) and not names:
+        layers = np.moveaxis(np.asarray(aligned(exog, X)), -1, 0)
+        return {f"exog{k}": layer for k, layer in enumerate(layers)}
+    name = None if names else getattr(exog, "name", None)
+    return {str(name or "exog0"): aligned(exog, X)}
+
+
+def _on_lattice(column: Any, X: Any) -> Any:
+    """Spread an xarray variable over the axes of ``X``, and cut it to a part such as a fold."""
+    if not library_of(column) == library_of(X) == "xarray" or not set(column.dims) <= set(X.dims):
+        return column
+    for dim in set(column.indexes) & set(X.indexes):
+        own, wanted = column.indexes[dim], X.indexes[dim]
+        if len(own) > len(wanted) and wanted.isin(own).all():
+            column = column.sel({dim: wanted})
+    return column.expand_dims({dim: n for dim, n in X.sizes.items() if dim not in column.dims})
+
+
+def _by_cell(table: Any, X: Any) -> Any:
+    """A long table's rows in the order of the cells, by its MultiIndex if it has one."""
+    index = getattr(table, "index", None)
+    if getattr(index, "nlevels", 1) == 1:
+        return table
+    cells = index.from_product([at for _, at in axis_labels(X)])  # type: ignore[union-attr]
+    return table.loc[cells] if cells.isin(index).all() else table.sort_index()
+
+
+def _reshaped(column: Any, shape: Shape) -> Any:
+    order, values = _categories(column), _column("exog", column).reshape(shape)
+    return values if order is None else Categories(values, order)
+
+
+def with_terms(exog: Any, terms: object, random: object, field: Field) -> Any:
+    """Covariates that carry their fixed and random terms, if any are named."""
+    if terms is None and random is None:
+        return exog
+    return Formula.read(by_name(exog, field), terms, random)
+
+
+def by_name(exog: Any, field: Field) -> Mapping[str, Any]:
+    return exog if isinstance(exog, Mapping) else named_columns(exog, field)
+
+
+def as_formula(exog: Any, field: Field) -> Formula:
+    return exog if isinstance(exog, Formula) else Formula.read(by_name(exog, field), None, None)
+
+
+def level_order(column: Any) -> list[object]:
+    return _categories(column) or []
 
 
 def _categories(values: Any) -> list[object] | None:
     """If a pandas or polars column or table is categorical, the order that it gives, if any."""
+    if isinstance(values, Categories):
+        return values.order
     types = getattr(values, "dtypes", [getattr(values, "dtype", None)])
     kinds = list(types) if np.iterable(types) else [types]
     if not any(str(kind).lower().startswith(("categor", "enum")) for kind in kinds):
@@ -100,66 +171,6 @@ def named_columns(exog: object, field: Field) -> dict[str, Array]:
 
 
 @dataclass(frozen=True)
-class Factor:
-    levels: list[object]
-    #: The rows of the covariates that mark each level but the first.
-    rows: range
-
-
-@dataclass(frozen=True)
-class Covariates:
-    """Flat rows, with NaN where a value is missing or its level was never observed."""
-
-    names: list[str]
-    rows: Array
-    factors: dict[str, Factor]
-
-    @classmethod
-    def of(cls, exog: object, field: Field) -> "Covariates":
-        names: list[str] = []
-        rows, factors = [np.empty((0, field.values.size))], {}
-        for name, values in named_columns(exog, field).items():
-            if values.dtype != object:
-                known = np.isfinite(values)
-                names.append(name)
-                rows.append(values.reshape(1, -1))
-            else:
-                order = (
-                    _categories(exog[name]) if isinstance(exog, Mapping) and name in exog else None
-                )
-                levels, codes = _levels(name, values, field, order or [])
-                known = codes >= 0
-                factors[name] = Factor(levels, range(len(names), len(names) + len(levels) - 1))
-                names += [f"{name}[{level}]" for level in levels[1:]]
-                marks = codes.reshape(-1) == np.arange(1, len(levels))[:, None]
-                rows.append(np.where(known.reshape(-1), marks, np.nan))
-            if count := np.count_nonzero(~present(known, field.observed)):
-                raise ValueError(
-                    f"exog is missing or infinite where X is observed: {name!r} at {count} cells. "
-                    "Set those cells of X to NaN."
-                )
-        return cls(names, np.vstack(rows), factors)
-
-
-def _levels(
-    name: str, values: Array, field: Field, order: list[object]
-) -> tuple[list[object], Array]:
-    """The levels that were observed, and each cell's position among them or -1."""
-    seen = set(present(values, field.observed).tolist()) - {None}
-    levels = [level for level in order if level in seen]
-    levels += sorted(seen - set(levels), key=lambda v: (isinstance(v, str), v))
-    if len(levels) > field.n_observed - 2 or len(levels) * values.size > MAX_DESIGN:
-        raise ValueError(
-            f"The factor {name!r} has {len(levels):,} levels for {field.n_observed:,} observed "
-            "cells, which is too many: a level for every cell leaves nothing to estimate the "
-            f"dependence from, and levels times cells may not pass {MAX_DESIGN:,}. Check that it "
-            "is not a plot number, or numbers stored as text."
-        )
-    position = {level: k for k, level in enumerate(levels)}
-    return levels, np.array([position.get(v, -1) for v in values.flat]).reshape(values.shape)
-
-
-@dataclass(frozen=True)
 class Recall:
     """The fitted field's fingerprint and covariates, since scorers and plots are given X alone."""
 
@@ -172,7 +183,7 @@ class Recall:
 
 def extended(
     exog: object, past: Field, future: object, shape: Shape, axis: int
-) -> dict[str, Array] | None:
+) -> dict[str, Any] | None:
     """The fitted covariates, then along this axis those of future cells of this shape."""
     if exog is None and future is None:
         return None
@@ -193,8 +204,4 @@ def extended(
             f"values, and no others; got {list(new)}."
         )
     joined = {name: np.concatenate([old[name], new[name].reshape(shape)], axis) for name in old}
-    # Categories may be numbers, which only as text remain a factor.
-    spell = np.frompyfunc(lambda value: value if value is None else str(value), 1, 1)
-    return {
-        name: spell(values) if values.dtype == object else values for name, values in joined.items()
-    }
+    return {name: Categories(x, []) if x.dtype == object else x for name, x in joined.items()}

@@ -171,11 +171,7 @@ def to_floats(X: Any, name: str = "X") -> Array:
     try:
         values = values.astype(np.float64, order="C", copy=False)
     except ValueError as error:
-        remedy = (
-            "For a factor, name it, as in exog={'variety': codes}."
-            if name == "exog"
-            else "For a long table, use TableToLattice."
-        )
+        remedy = "For a long table, use TableToLattice."
         raise ValueError(f"{name} must hold numbers only ({error}). {remedy}") from error
     return values if hidden is None else np.where(hidden, np.nan, values)
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._field.field import Field
 from .._lattice.boxcox import BoxCox
 from .._lattice.periodograms import Periodogram
+from .._precision.kenward_roger import KenwardRoger
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.solver import Profile, Solver, spread
@@ -56,6 +57,10 @@ class LikelihoodModel(FittedModel):
             return self.posterior.profile
         return Posterior(solver, self.regression, self.theta).profile
 
+    @cached_property
+    def kenward_roger(self) -> KenwardRoger:
+        return KenwardRoger(self.posterior)
+
     def _on_lattice(self, values: Array) -> Array:
         return spread(values[None], self.solver.observed)[0]
 
@@ -91,6 +96,7 @@ class LikelihoodModel(FittedModel):
     def likelihood(self) -> Likelihood:
         regression, problem, value = self.regression, self.regression.problem, self.log_likelihood()
         count = self.family.n_estimated + 1 + len(regression.kept) - problem.restricted
+        count += len(self.solver.random)
         basis = Basis("exact", regression.contrasts(), self.given.digest())
         return Likelihood(value, value / self.field.n_observed, problem.dof, count, basis)
 

@@ -117,7 +117,8 @@ def box_derivatives(root: Root, observed: Array, problem: Problem) -> Derivative
     scale = -shares[:, -1]
     traces = root.traces(np.vstack([projection.basis, basis[: problem.restricted]]))
     curvature = problem.dof * (working @ working.T - shares @ shares.T)
-    return Derivatives(profile.deviance, traces + problem.dof * scale, curvature, scale)
+    gradient = traces + problem.dof * scale
+    return Derivatives(profile.deviance, gradient, curvature, scale, coupling=(profile, shares))
 
 
 class BoxSolver(Solver):

@@ -79,9 +79,10 @@ class DenseSolver(Solver):
         pushed = pushed.reshape(-1, self.n_observed)
         scale = -pushed @ dual[-1]
         working = _below(root, pushed)
-        working -= working @ basis.T @ basis
+        shares = working @ basis.T
+        curvature = problem.dof * (working @ working.T - shares @ shares.T)
         gradient = table[1:] @ by_lag + problem.dof * scale
-        return Derivatives(profile.deviance, gradient, problem.dof * working @ working.T, scale)
+        return Derivatives(profile.deviance, gradient, curvature, scale, coupling=(profile, shares))
 
 
 def _below(root: Array, rows: Array, transposed: bool = False) -> Array:

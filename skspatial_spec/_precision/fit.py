@@ -1,6 +1,7 @@
 """One fit by the likelihood, from the choice of solver to the covariance of the estimate."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from .._families.family import Family
 from .._field.field import Field
 from .._linalg import damped_inverse
 from .._trend.design import Design
+from .._trend.term_checks import check_terms
 from .._typing import Array
 from .accuracy import refine
 from .choice import choose_solver
+from .mixed import MixedSolver, RatioSolver
 from .posterior import Posterior
 from .regression import Regression
 from .search import LikelihoodRegion, Optimum, Progress, descend, maximise
-from .solver import SingularCovariance
+from .solver import Problem, SingularCovariance, Solver
 
 #: A last step of so many standard errors promises 0.002 in deviance, which no ranking feels. Along
 #: a ridge, dozens of such steps may follow, which matters once each costs as much as the second.
@@ -36,7 +39,7 @@ class Settings:
 class LikelihoodFit:
     posterior: Posterior
     optimum: Optimum
-    #: Of (log sigma2, the free coefficients), for Gaussian data.
+    #: Of (log sigma2, the free coefficients, the variance ratios), for Gaussian data.
     covariance: Array
     poles: dict[int, float]
     #: How far a more accurate solver would move the estimate, in standard errors.
@@ -47,20 +50,51 @@ def mask_of(field: Field) -> Array:
     return np.ones(field.shape, bool) if field.observed is None else field.observed
 
 
-def posterior_at(
-    family: Family, theta: Array, field: Field, design: Design, settings: Settings, level: int = 0
-) -> Posterior:
+def set_up(
+    family: Family,
+    field: Field,
+    design: Design,
+    settings: Settings,
+    level: int = 0,
+    ratios: Sequence[float] | None = None,
+) -> tuple[Solver, Regression]:
+    """Random terms have these variance ratios or, without any, are searched for."""
     solver = choose_solver(settings.solver, family, mask_of(field), level)
-    return Posterior(solver, Regression(field, design, solver, settings.restricted), theta)
+    if design.random:
+        terms = design.random
+        solver = (
+            RatioSolver(solver, terms) if ratios is None else MixedSolver(solver, terms, ratios)
+        )
+    return solver, Regression(field, design, solver, settings.restricted)
+
+
+def _refined(
+    solver: Solver, problem: Problem, optimum: Optimum, settings: Settings
+) -> tuple[Solver, Optimum, float]:
+    """The accuracy is that of the model's coefficients, given those of any random terms."""
+    if not isinstance(solver, RatioSolver):
+        return refine(solver, problem, optimum, settings.max_iter, settings.say)
+    given, theta = solver.fixed(optimum.theta)
+    own = replace(optimum, theta=theta)
+    base, _, shift = _refined(solver.base, given.augmented(problem), own, settings)
+    if base.level:
+        solver = RatioSolver(base, solver.terms)
+        optimum = descend(solver, problem, optimum.theta, settings.max_iter, say=settings.say)
+    return solver, optimum, shift
+
+
+def _posterior(solver: Solver, regression: Regression, theta: Array) -> Posterior:
+    solver, theta = solver.fixed(theta)
+    return Posterior(solver, regression, theta)
 
 
 def fit_likelihood(
     family: Family, field: Field, design: Design, settings: Settings, start: Array | None = None
 ) -> LikelihoodFit:
-    solver = choose_solver(settings.solver, family, mask_of(field))
+    check_terms(design, independent_errors=not family.names and not family.n_lost)
+    solver, regression = set_up(family, field, design, settings)
     if not settings.refined and solver.cost(family, solver.observed) > _DEAR_STEP:
         solver.last_step = max(solver.last_step, _UNREFINED_STEP)
-    regression = Regression(field, design, solver, settings.restricted)
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}
     if start is None:
@@ -68,7 +102,8 @@ def fit_likelihood(
     else:
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
     if not solver.exact and len(family.free) and settings.refined:
-        solver, optimum, error = refine(solver, problem, optimum, settings.max_iter, settings.say)
+        solver, optimum, error = _refined(solver, problem, optimum, settings)
+    family = solver.family
     region, theta = LikelihoodRegion(family, field.shape), family.canonical(optimum.theta[None])[0]
     derivatives = (
         optimum.derivatives
@@ -79,9 +114,9 @@ def fit_likelihood(
     zeroed = theta.copy()
     zeroed[family.free] = np.where(region.at_zero(theta), region.lower, theta[family.free])
     try:
-        posterior = Posterior(solver, regression, zeroed)
+        posterior = _posterior(solver, regression, zeroed)
     except SingularCovariance:
-        posterior = Posterior(solver, regression, theta)
+        posterior = _posterior(solver, regression, theta)
     # The scale follows the coefficients along its profile, and has an error of its own besides.
     paths = np.vstack([derivatives.scale, np.eye(len(family.free))])
     covariance = paths @ (2 * damped_inverse(derivatives.curvature)) @ paths.T

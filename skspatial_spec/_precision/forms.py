@@ -4,6 +4,7 @@ The form of a covariance's derivative is the likelihood's score. That of the aut
 ``(c(h + s) + c(h - s)) / 2`` is the score for a lag s that the model lacks.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -38,6 +39,9 @@ class Forms:
     ):
         family, self.observed = posterior.solver.family, posterior.solver.observed
         self.differences = family.differences
+        self.random = [(term.incidence(self.observed), s) for term, s in posterior.solver.random]
+        #: The scores of the model's coefficients, then those of the random terms' variances.
+        self.n_scores = len(family.free) + len(self.random)
         self.lags = np.zeros((0, family.ndim), int) if lags is None else lags
         shape = (*self.observed.shape[:-1], self.observed.shape[-1] - family.n_lost)
         extra = np.abs(self.lags).max(axis=0, initial=4)
@@ -71,4 +75,8 @@ class Forms:
         if len(self.lags):
             ordinates *= symbols[0]
             forms = np.hstack([forms, cosine_sums(ordinates, self.size, self.lags)])
+        for k, (marks, ratio) in enumerate(self.random, 1 + self.n_scores - len(self.random)):
+            form = math.prod(self.size) * np.square(marks @ duals.T).sum(axis=0)
+            forms = np.insert(forms, k, form, axis=1)
+            forms[:, 0] += ratio * form
         return forms[:, 1:] / forms[:, :1]

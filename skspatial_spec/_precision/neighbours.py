@@ -170,6 +170,11 @@ class NeighbourFactor(Factor):
             out[batch.own] = white
         return out.T
 
+    def unwhiten(self, rows: Array) -> Array:
+        columns, pairs = rows.T, zip(self.solver.batches, self.weights, strict=True)
+        shares = [(w.swapaxes(1, 2) @ columns[b.own]).reshape(-1, len(rows)) for b, w in pairs]
+        return (self.solver.scatter @ np.vstack(shares)).T
+
     def solve(self, rows: Array) -> Array:
         scatter = self.solver.scatter
         if len(rows) > 1 and len(rows) * scatter.shape[1] > 2**24:

@@ -45,13 +45,23 @@ class Posterior:
         trend = self.coef[len(regression.null) :] @ regression.columns[regression.kept]
         return trend + regression.mean - trend[regression.seen].mean()
 
+    def _effects(self, duals: Array) -> Array:
+        """At every cell, the sum of the random terms' BLUPs, from products with the precision."""
+        observed, out = self.solver.observed, np.zeros((len(duals), self.solver.observed.size))
+        for term, ratio in self.solver.random:
+            out += ratio * duals @ term.incidence(observed).T @ term.incidence(observed | True)
+        return out
+
     def trend_errors(self) -> Array:
-        """At every cell, the trend's error from one deviation in each of its directions."""
-        return self.root.T @ self.regression.terms()
+        """At every cell, a root of the error covariance of the trend and any random effects."""
+        own, random = self.root.T @ self.regression.terms(), self.factor.effect_errors()
+        return own if random is None else np.vstack([own - self._effects(self.dual_terms), random])
 
     def detrended(self) -> Field:
+        """The field less its trend and any predicted random effects."""
         field = self.regression.field
-        return field.holding(field.values - self.trend().reshape(field.shape))
+        fitted = self.trend() + self.regression.sigma * self._effects(self.dual[None])[0]
+        return field.holding(field.values - fitted.reshape(field.shape))
 
     def project(self, solved: Array) -> Array:
         """From products with the precision to those with the precision of the trend's contrasts."""

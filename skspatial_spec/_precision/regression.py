@@ -97,12 +97,25 @@ class Regression:
 
     def estimable(self, contrasts: Array) -> Array:
         """Which combinations of all the design's terms, as rows, the observed cells determine."""
+        return np.asarray(~self._confounded(contrasts).any(axis=1))
+
+    def _confounded(self, contrasts: Array) -> Array:
         design = self.design
         dropped = np.setdiff1d(np.arange(len(design.names)), design.kept)
         aliases = design.solve(self.columns[dropped] * self.seen @ self.columns[design.kept].T)
         left = contrasts[:, dropped] - contrasts[:, design.kept] @ aliases.T
         sizes = np.abs(self.columns[dropped]).max(axis=1)
-        return np.asarray((np.abs(left) <= 1e-6 * sizes).all(axis=1))
+        left = left / np.where(sizes > 0, sizes, 1.0)
+        return left * (np.abs(left) > 1e-6)
+
+    def aliasing(self, contrasts: Array) -> Array:
+        """Each contrast's weight on what has no estimate, or is lost to differences."""
+        lost = contrasts[:, np.setdiff1d(self.design.kept, self.kept)]
+        return np.hstack([self._confounded(contrasts), lost * (np.abs(lost) > 1e-9)])
+
+    def weights(self, contrasts: Array) -> Array:
+        """The same combinations, over the rows of ``terms``."""
+        return np.pad(contrasts[:, self.kept], ((0, 0), (len(self.null), 0)))
 
 
 def _orthonormalised(rows: Array) -> tuple[Array, float]:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._families.family import Family
+from .._field.coding import RandomTerm
 from .._lattice.frequencies import fourier_grid, fourier_weights
 from .._typing import Array
 
@@ -41,9 +42,14 @@ class Problem:
     restricted: int
     #: How many contrasts of the data the likelihood is of.
     dof: int
+    #: The prior precision of each of the first rows' effects, which are then random.
+    ridge: Array | None = None
 
     def profile(self, products: Array, logdet: float) -> "Profile":
         """From the rows' products through the precision, and the covariance's log determinant."""
+        if self.ridge is not None:
+            products = products + np.diag(np.pad(self.ridge, (0, len(products) - len(self.ridge))))
+            logdet -= np.log(self.ridge).sum()
         root, failed = lapack.dpotrf(products, lower=True, clean=True)
         if failed or not np.isfinite(logdet):
             raise SingularCovariance
@@ -82,6 +88,9 @@ class Derivatives:
     scale: Array
     #: Whether the curvature is good enough to steer a search, but not for standard errors.
     rough: bool = False
+    #: What joins the curvature to that of random terms, if the solver has it at hand: the profile,
+    #: and the forms of each coefficient's ``S^-1 dS S^-1`` in the last combination and each.
+    coupling: tuple[Profile, Array] | None = None
 
 
 class Factor:
@@ -106,6 +115,10 @@ class Factor:
     def precision_diagonal(self) -> Array:
         """The diagonal of the inverse of S."""
         raise NotImplementedError
+
+    def effect_errors(self) -> Array | None:
+        """At every cell, a root of the covariance of any random terms' prediction errors."""
+        return None
 
     def krige(self, rows: Array) -> Array:
         """The best linear predictions in the gaps."""
@@ -133,6 +146,8 @@ class Solver:
     #: Whether it takes an integrated series' differences itself. Otherwise it is given a
     #: generalised covariance, and the regression integrates out the level.
     takes_differences = False
+    #: Random terms whose covariance is added to the model's, each with its variance over sigma2.
+    random: tuple[tuple[RandomTerm, float], ...] = ()
 
     def __init__(self, family: Family, observed: Array):
         self.family, self.observed = family, observed
@@ -149,6 +164,10 @@ class Solver:
     def at_level(self, level: int) -> "Solver":
         """The same solver at another level of accuracy."""
         return self
+
+    def fixed(self, theta: Array) -> tuple["Solver", Array]:
+        """After a search: this solver with any coefficients of its own held, and the model's."""
+        return self, theta
 
     def pilot(self, problem: Problem) -> tuple["Solver", Problem]:
         """A cheaper solver and problem, on which a search may compare its starts."""

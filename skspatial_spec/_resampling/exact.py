@@ -8,6 +8,7 @@ from .._families.simulation import Embedding
 from .._lattice.lags import integrate
 from .._linalg import damped_inverse
 from .._precision.forms import Forms
+from .._precision.mixed import draw_effects
 from .._precision.posterior import Posterior
 from .._precision.solver import spread
 from .._typing import Array
@@ -65,6 +66,7 @@ class ExactDraws:
             noise: Array = self.noise(rng, min(step, count - start)).astype(self.kind, copy=False)
             fields = integrate(embedding.colour(noise), self.posterior.solver.family.differences)
             rows[start : start + step] = fields.reshape(len(noise), -1).take(seen, axis=1)
+        rows += draw_effects(self.posterior.solver, self.observed, rng, count)
         return rows
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:

@@ -17,8 +17,8 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
     """Test a fitted :class:`~skspatial_spec.LikelihoodEstimator` against one that extends it.
 
     Both must be fitted to the same data, and with REML to the same trend. Where the smaller model
-    puts a nugget or a variance ratio at zero, the law is a mixture of chi-squares (Self and Liang
-    1987). The p-value assumes even variance.
+    puts a nugget, a variance ratio or a random term at zero, the law is a mixture of chi-squares
+    (Self and Liang 1987). The p-value assumes even variance.
 
     Returns
     -------
@@ -52,8 +52,17 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
     if inner.n_lost > outer.n_lost:
         outer = as_model(larger).bind_differences() or outer
     extra = _extra_coefficients(inner, outer) if inner.n_lost == outer.n_lost else None
-    df = outer.n_estimated - inner.n_estimated + len(more) - len(terms)
-    if extra is None or df < 1 or not np.allclose(terms @ more.T @ more, terms, atol=1e-7):
+    drawn, all_drawn = (
+        {frozenset(t.name.split(":")) for t, _ in m.solver.random} for m in (null, other)
+    )
+    added = len(all_drawn - drawn)
+    df = outer.n_estimated - inner.n_estimated + len(more) - len(terms) + added
+    if (
+        extra is None
+        or df < 1
+        or drawn - all_drawn
+        or not np.allclose(terms @ more.T @ more, terms, atol=1e-7)
+    ):
         raise ValueError(
             "The first fit must be a special case of the second, in its model and in its trend. "
             "Compare other fits by their BIC."
@@ -65,7 +74,9 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
         )
     statistic = max(2 * float(larger.log_likelihood_ - smaller.log_likelihood_), 0.0)
     inside = {c.name for c in inner.coefficients if c.fixed and c.default > c.lower}
-    bounded = sum(outer.coefficients[k].closed and outer.names[k] not in inside for k in extra)
+    bounded = added + sum(
+        outer.coefficients[k].closed and outer.names[k] not in inside for k in extra
+    )
     held = np.arange(bounded + 1)
     tails = np.where(
         df > held, special.chdtrc(np.maximum(df - held, 1), statistic), statistic < 1e-6

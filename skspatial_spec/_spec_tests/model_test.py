@@ -16,6 +16,7 @@ from .._estimators.likelihood import LikelihoodEstimator
 from .._estimators.whittle import WhittleEstimator
 from .._families.family import Family
 from .._families.filters import Flat
+from .._field.covariates import with_terms
 from .._field.field import Field
 from .._fitted.likelihood import LikelihoodModel
 from .._fitted.model import FittedModel
@@ -59,6 +60,12 @@ class ModelTest(BaseSpecTest):
     @property
     def _named(self) -> BaseModelEstimator | None:
         return self.model if isinstance(self.model, BaseModelEstimator) else None
+
+    def _trend(self, field: Field, exog: object) -> Trend:
+        if self._named and self._named.fits_trend:
+            named = cast(LikelihoodEstimator, self._named)
+            exog = with_terms(exog, named.terms, named.random, field)
+        return super()._trend(field, exog)
 
     def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         pairs = zip(fields, super().cases(fields, exog), strict=True)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import warn_unreliable
-from .._field.covariates import MAX_DESIGN, Covariates
+from .._field.coding import Covariates
+from .._field.covariates import MAX_DESIGN
 from .._field.field import Field
 from .._lattice.periodograms import outer
 from .._linalg import cross_products, dot
@@ -69,6 +70,11 @@ class Design:
     def factorise(self, covariates: Covariates) -> None:
         """Add the centred covariates, and keep each term that earlier ones do not explain."""
         rows, names, self.factors = covariates.rows, covariates.names, covariates.factors
+        self.fixed, self.random, self.centres = (
+            covariates.fixed,
+            covariates.random,
+            covariates.centres,
+        )
         #: Which covariate is missing at which cell.
         self.lacking = ~np.isfinite(rows)
         seen = rows if self.observed is None else rows[:, self.observed.reshape(-1)]
@@ -158,6 +164,10 @@ class Design:
         residuals[dot(residuals, residuals) <= 1e-30 * dot(fields, fields)] = 0
         return coef, residuals
 
+    def explains(self, groups: Array) -> bool:
+        """Whether the terms hold a level for each group: they leave nothing of a function of it."""
+        return bool(np.abs(self(np.cos(groups**2.0).reshape(1, *self.shape))).max() < 1e-8)
+
     def __call__(self, fields: Array) -> Array:
         return self.fit(fields)[1]
 
@@ -186,8 +196,13 @@ def _orthogonal(x: Array, degree: int) -> list[Array]:
 
 
 def warn_if_aliased(design: Design) -> None:
-    """A slope that row effects explain is expected, but a redundant covariate is news."""
-    own = {name for name in design.names[len(design.terms) :] if not name.startswith(REMOVED_MEANS)}
+    """A slope that row effects explain is expected, as is an empty or nested cell of an
+    interaction. A redundant covariate is news.
+    """
+    names, own = design.names[len(design.terms) :], set[str]()
+    for term in design.fixed:
+        if len(term.factors + term.slopes) == 1 and not term.name.startswith(REMOVED_MEANS):
+            own.update(names[k] for k in term.rows)
     if dropped := [name for name in design.aliased if name in own]:
         warn_unreliable(
             f"The covariates {some([repr(name) for name in dropped])} are explained by the other "

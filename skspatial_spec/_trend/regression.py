@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._field.covariates import Covariates
+from .._field.coding import Covariates
 from .._field.field import Field, to_floats
 from .._typing import Array
 

@@ -6,7 +6,7 @@ seasonal means are gone, and need not mistake their absence for negative correla
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -16,8 +16,9 @@ from numpy.polynomial import legendre
 from sklearn.base import clone
 
 from .._checks import warn_unreliable
-from .._field.covariates import named_columns
+from .._field.covariates import as_formula
 from .._field.field import Field
+from .._field.formula import Formula
 from .._lattice.frequencies import along, half_shape
 from .._typing import Array, Shape
 from .design import REMOVED_MEANS, Design, Detrend
@@ -256,10 +257,10 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
     more: dict[str, Array] = {}
     for grouping in removed.groups:
         labels = grouping.labels()
-        # Means that the design already holds leave nothing of any function of the groups.
-        if np.abs(design(np.cos(labels**2.0)[None])).max() > 1e-8:
+        if not design.explains(labels):
             more[f"{REMOVED_MEANS} {len(more) + 1}"] = labels.astype(str)
     if not more:
         return design
-    named = exog if isinstance(exog, Mapping) else named_columns(exog, field)
-    return terms.design(field, {**named, **more})
+    named = as_formula(exog, field)
+    fixed = [*named.fixed, *((name,) for name in more)]
+    return terms.design(field, Formula.of(named | more, fixed, named.random))

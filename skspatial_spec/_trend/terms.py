@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._checks import check_integer, is_integer
-from .._field.covariates import Covariates
+from .._field.coding import Covariates
 from .._field.field import Field
 from .._field.timing import find_time_axis, position_of
 from .._stored import Stored

@@ -1,5 +1,6 @@
 """Small real data sets that ship with the package."""
 
+import csv
 from importlib.resources import files
 
 import numpy as np
@@ -7,7 +8,7 @@ from sklearn.utils import Bunch
 
 from .._typing import Array
 
-__all__ = ["load_nile_minima", "load_sunspots", "load_wheat"]
+__all__ = ["load_nile_minima", "load_oats", "load_slate_hall", "load_sunspots", "load_wheat"]
 
 
 def _columns(name: str) -> Array:
@@ -18,6 +19,55 @@ def _columns(name: str) -> Array:
 def _yearly(name: str, credit: str) -> Bunch:
     year, value = _columns(name)
     return Bunch(data=value, year=year.astype(int), DESCR=credit)
+
+
+def _trial(name: str, credit: str) -> Bunch:
+    lines = files(__name__).joinpath("data", name).read_text(encoding="utf-8").splitlines()
+    header, *rows = csv.reader(lines)
+    table = np.array(sorted(rows, key=lambda row: (int(row[0]), int(row[1]))))
+    columns = dict(zip(header, table.T.reshape(len(header), int(table[-1, 0]), -1), strict=True))
+    return Bunch(
+        data=columns.pop("yield").astype(float),
+        exog={key: x.astype(int) if key in ("row", "col") else x for key, x in columns.items()},
+        DESCR=f"{credit}, by way of the R package agridat 1.27 (MIT; see NOTICE beside the data).",
+    )
+
+
+def load_oats() -> Bunch:
+    """Load Yates's oats, a split plot: 3 varieties on whole plots, and 4 rates of nitrogen.
+
+    Returns
+    -------
+    Bunch
+        ``data``, the yields, of shape (18, 4); ``exog``, a dict of the factors ``gen``, ``nitro``
+        and ``block`` and the numbers ``row`` and ``col``; and ``DESCR``, which gives the credit.
+
+    Examples
+    --------
+    >>> load_oats().exog["gen"].shape
+    (18, 4)
+    """
+    return _trial("yates_oats.csv", "Yields of oats in six blocks. From Yates (1935)")
+
+
+def load_slate_hall() -> Bunch:
+    """Load the Slate Hall trial of 25 varieties in 6 replicates.
+
+    Returns
+    -------
+    Bunch
+        ``data``, the yields, of shape (15, 10); ``exog``, a dict of the factors ``gen`` and ``rep``
+        and the numbers ``row`` and ``col``; and ``DESCR``, which gives the credit.
+
+    Examples
+    --------
+    >>> load_slate_hall().data.shape
+    (15, 10)
+    """
+    return _trial(
+        "gilmour_slatehall.csv",
+        "Yields of a variety trial at Slate Hall Farm. From Gilmour, Cullis and Verbyla (1997)",
+    )
 
 
 def load_wheat() -> Bunch:

@@ -49,7 +49,7 @@ def co2():
 def test_adjusted_means_are_generalised_least_squares(trial, dense_covariance):
     X, names = trial
     fit = LikelihoodEstimator(m.SeparableAR()).fit(X, exog={"variety": names})
-    found = fit.adjusted_means("variety")
+    found = fit.adjusted_means("variety", method="wald")
     Z = 1.0 * (names.reshape(-1, 1) == found.levels)
     weighted = np.linalg.solve(dense_covariance(m.SeparableAR(), X.shape, fit.params_), Z)
     covariance = np.linalg.inv(Z.T @ weighted)

@@ -169,12 +169,12 @@ def test_the_fits_within_a_test_and_a_report_keep_the_dates():
     assert report.to_dict()["axes"] == ["date"]
 
 
-def test_codes_as_text_draw_a_warning_unless_they_are_named(rng):
+def test_text_and_categories_are_factors_without_a_name(rng):
     codes = rng.integers(4, size=120).astype(str)
-    with pytest.warns(ReliabilityWarning, match="fitted as one slope"):
-        LikelihoodEstimator(AR).fit(SERIES, exog=codes)
-    with pytest.raises(ValueError, match="For a factor, name it"):
-        LikelihoodEstimator(AR).fit(SERIES, exog=np.char.add("V", codes))
+    for exog in (codes, np.char.add("V", codes), pd.Series(codes.astype(int), dtype="category")):
+        assert (
+            len(LikelihoodEstimator(AR).fit(SERIES, exog=exog).adjusted_means("exog0").means) == 4
+        )
 
 
 def test_the_drawn_spectrum_allows_for_many_varieties(rng):

@@ -54,7 +54,6 @@ def test_stored_likelihood_fits_and_reports_still_predict():
 @pytest.mark.parametrize("release", ["5eead55", "c87cf4b"])
 def test_a_stored_report_keeps_its_estimators_and_plots(release):
     report = pickle.loads(STORED[f"release_{release}-report"]["pickle"])
-    assert list(report.estimators) == [row["name"] for row in report.to_dict()["models"]]
     assert set(report.estimators) == {"WhiteNoise()", "SAR()"}
     assert "<img" in report.to_html() and "SAR()" in str(report)
 

@@ -116,7 +116,9 @@ class PortmanteauTest(PortmanteauOptions):
         series = exog is not None and field.is_complete_series
         named = self._named
         exact = (named and named.fits_trend) or (series and as_model(self.model).bind(1).n_lost)
-        return Trend(self.detrender, field, exog, series and not exact)
+        if series and not exact:
+            return Trend(self.detrender, field, exog, predetermined=True)
+        return super()._trend(field, exog)
 
     def _procedure(self, case: Case) -> PortmanteauProcedure | WhitenedProcedure:
         self._check()

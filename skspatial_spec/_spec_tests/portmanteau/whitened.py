@@ -50,9 +50,10 @@ class WhitenedProcedure(Procedure[None]):
             if options.alternative is None
             else partial(_aims, Direction(options.alternative, family), posterior.theta)
         )
-        self.forms, self.n_scores = Forms(posterior, self.lags, aims), len(family.free)
+        self.forms = Forms(posterior, self.lags, aims)
+        self.n_scores = self.forms.n_scores
         self.draws = exact.model.replicates(choose_resampler(options.bootstrap))
-        width = len(self.forms.symbols) - 1 + len(self.lags)
+        width = len(self.forms.symbols) - 1 + len(self.forms.random) + len(self.lags)
         least, each = _LARGE_PILOT if case.field.n_observed > _LARGE else _PILOT
         pilot = pilot_forms(self.draws, self.forms, max(least, each * width))
         self.mean, self.spread = pilot.mean(axis=0), np.atleast_2d(np.cov(pilot.T))

@@ -96,7 +96,7 @@ class StationarityTest(ModelTest):
     _keeps_start = True
 
     def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
-        if model.field.ndim == 1:
+        if model.field.ndim == 1 or model.solver.random:
             return super()._case_of(fitted, model, trend)
         # A field's one-step errors mix the model's own innovations, so skewed ones would look like
         # patchy variance. The model's filter is used instead, at the likelihood's estimate.
