@@ -26,9 +26,7 @@ class Storage:
 
     def _limits(self) -> tuple[float, float]:
         info: Any = np.iinfo(self.dtype) if self.whole else np.finfo(self.dtype)
-        # The largest 64-bit integers are not floats.
-        most = min(info.max, 2**63 - 1024) if self.whole else info.max
-        return max(float(info.min), self.valid[0]), min(float(most), self.valid[1])
+        return max(float(info.min), self.valid[0]), min(float(info.max), self.valid[1])
 
     def _scaled(self, values: Array) -> Array:
         scaled = (values - self.offset) / self.scale
@@ -37,6 +35,8 @@ class Storage:
     def encode(self, values: Array) -> Array:
         """The nearest numbers that will be read back as values, and a code for each NaN."""
         low, high = self._limits()
+        # The largest 64-bit integers are not floats, and round up beyond their type.
+        high = float(np.nextafter(high, 0)) if self.whole and high > 2**53 else high
         scaled, absent = np.clip(self._scaled(values), low, high), np.isnan(values)
         stored = np.where(absent, 0 if self.whole else np.nan, scaled).astype(self.dtype)
         inward = np.where(scaled > (low + high) / 2, -1, 1)
