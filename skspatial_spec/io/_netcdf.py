@@ -107,12 +107,6 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         request.note(f"Any values of {name!r} outside the file's valid range for it are missing.")
     if unused := [str(other) for other in dataset.data_vars if other not in (name, *terms)]:
         request.note(f"These variables were not used: {listed(unused)}.")
-    if dated := [axis.name for axis in axes[:-1] if axis.labels.dtype.kind in "MO"]:
-        order = ",".join([*(dim for dim in dims if dim != dated[0]), dated[0]])
-        request.note(
-            f"Seasons and forecasts run along the last axis, which is {dims[-1]!r}. To make it "
-            f"{dated[0]!r}, give --coords {order}."
-        )
     edges = {dim: _labels_and_bounds(dataset, dim, chosen) for dim in coordinates}
     if opened is None:
         content, chosen = dataset.isel(chosen), {}

@@ -153,7 +153,6 @@ def test_slices_gaps_and_covariates_of_a_cube(tmp_path, rng):
     assert_array_equal(found.exog["height"][:, 5], LAT**2)
     year = read_lattice(path, value="t", select={"level": 10, "time": 2001})
     assert_array_equal(year.data, cube.sel(level=10, time="2001"))
-    assert "--coords lat,time" in year.notes[-1]
     assert_array_equal(read_lattice(cube.isel(level=0)).data, cube.isel(level=0))
 
 
