@@ -25,20 +25,26 @@ _FORMATS = {".json": "json", ".html": "html", ".htm": "html"}
     help="By default from the output's ending, else text.",
 )
 @click.option("-o", "--output", type=OUTPUT, help="Write the report here.")
-def check(file: str | None, form: str | None, output: Path | None, **given: Any) -> None:
+@click.option("--means", type=OUTPUT, help="Write adjusted means, errors and weights here.")
+def check(
+    file: str | None, form: str | None, output: Path | None, means: Path | None, **given: Any
+) -> None:
     """Rank and test models for FILE. Without one, use the bundled wheat trial.
 
     FILE is delimited text, a workbook, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid, compressed or
     not, or - for standard input. The exit status is 0 whether or not a model survives.
     """
-    from ..io._replacing import write_text
+    from ..io._replacing import check_target, write_text
+    from ..io._write import check_suffix
     from .shared import as_messages, diagnosis, for_each_field
+    from .terms import write_means
 
     form = form or _FORMATS.get(output.suffix.lower() if output else "", "text")
+    reports = {}
     by_level: dict[str | None, Any] = {}
 
     def report_on(found: "Bunch", target: Path | None, level: str | None) -> None:
-        report = diagnosis(found, given)
+        reports[level] = report = diagnosis(found, given)
         if form == "json":
             text = _json(report.to_dict())
         else:
@@ -53,9 +59,16 @@ def check(file: str | None, form: str | None, output: Path | None, **given: Any)
     with as_messages():
         if file and given["each"] and output is None and form == "html":
             raise ValueError("--each writes a page for each field, so give --output.")
+        if means is not None:
+            check_suffix(means, "frame")
+            check_target(means, Path(file) if file and file != "-" else None)
+            if output is not None and means.resolve() == output.resolve():
+                raise ValueError("--means and --output name one file. Choose another name.")
         failures = for_each_field(file, output, given, report_on)
         if given["each"] and output is None and form == "json":
             click.echo(_json(by_level))
+        if means is not None and reports:
+            write_means(means, reports, given["each"])
         if failures:
             raise ValueError(failures)
 

@@ -24,7 +24,7 @@ READING: dict[str, tuple[str, str, dict[str, Any]]] = {
     "covariates": ("--covariate", "A column to regress on. Repeatable.", {"multiple": True}),
     "factors": (
         "--factor",
-        "A column of levels, such as varieties. Repeatable.",
+        "A column of levels, or a term such as gen:nitro or gen*nitro. Repeatable.",
         {"multiple": True},
     ),
     "select": (
@@ -64,6 +64,8 @@ READING: dict[str, tuple[str, str, dict[str, Any]]] = {
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     each = "Take each of its values in turn, such as each site."
     command = click.option("--each", metavar="COLUMN", help=each)(command)
+    random = "A random term, such as gen or rep:block. Repeatable."
+    command = click.option("--random", metavar="TERM", multiple=True, help=random)(command)
     for name, (flag, text, settings) in reversed(READING.items()):
         command = click.option(flag, name, help=text, **settings)(command)
     return command
@@ -74,7 +76,7 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--degree",
             type=click.IntRange(0),
-            help="The trend's degree: by default 1 for a series, else 2.",
+            help="The trend's degree: by default 1 for a series, 0 for a small trial, else 2.",
         ),
         click.option("--row-effects", is_flag=True, help="Remove a level for each row."),
         click.option("--col-effects", is_flag=True, help="Remove a level for each column."),
@@ -93,6 +95,9 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
         ),
         click.option(
             "--no-search", is_flag=True, help="Keep to the default models and the trend as given."
+        ),
+        click.option(
+            "--no-design", is_flag=True, help="Do not read a trial's design off its plan."
         ),
         click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
     ]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,10 @@ from ..io import read_each, read_lattice
 from ..io._faults import check_usable
 from ..io._replacing import check_target, uncompressed
 from ..preprocessing import OLSDetrender
-from .options import READING, reading_arguments
+from .options import READING
+from .terms import read_with_terms
+
+_TREND = "row_effects", "col_effects", "seasonal"
 
 
 @contextmanager
@@ -53,7 +57,7 @@ def for_each_field(
             check_usable(found, given["max_cells"])
         act(found, output, None)
         return ""
-    fields = read_each(file, each, **reading_arguments(given))
+    fields = read_with_terms(partial(read_each, file, each), given)
     outputs = {} if output is None else _outputs(output, list(fields))
     for target in outputs.values():
         check_target(target, source)
@@ -82,10 +86,10 @@ def _outputs(output: Path, levels: list[str]) -> dict[str, Path]:
 
 def _read(file: str | None, given: dict[str, Any]) -> Bunch:
     if file is not None:
-        return read_lattice(file, **reading_arguments(given))
+        return read_with_terms(lambda **options: {0: read_lattice(file, **options)}, given)[0]
     flags = [READING[name][0] for name in READING if given[name] and given[name] != "auto"]
-    if flags or given["each"]:
-        raise ValueError(f"{flags[0] if flags else '--each'} needs a FILE.")
+    if flags := flags + [f"--{name}" for name in ("each", "random") if given[name]]:
+        raise ValueError(f"{flags[0]} needs a FILE.")
     return Bunch(data=load_wheat().data, exog=None, name="Mercer and Hall's wheat", notes=[])
 
 
@@ -99,7 +103,8 @@ def diagnosis(found: Bunch, given: dict[str, Any]) -> Diagnosis:
     )
     report = diagnose(
         found.data,
-        detrender=detrender,
+        detrender=detrender if degree is not None or any(given[k] for k in _TREND) else "auto",
+        design=not given["no_design"],
         alpha=given["alpha"],
         n_bootstrap=given["n_bootstrap"],
         name=found.name,

@@ -11,11 +11,14 @@ from .._estimators.choice import choose_method, whittle_estimator
 from .._estimators.common import BaseModelEstimator
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import Field, as_field
+from .._field.formula import Formula
 from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
 from .._pipelines import fit_transformed
 from .._spec_tests.procedure import Case
+from .._trend.design import Design
 from .._trend.removed import remove, removed_groups
+from .._trend.term_checks import check_terms
 from .._trend.terms import TrendTerms
 from .._trend.trend import Trend
 from ..models import ARFIMA, SpectralModel
@@ -65,6 +68,8 @@ class ByLikelihood(Fitting):
         trend = self.case.residuals.trend
         terms = cast(TrendTerms | None, trend.detrender)
         estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
+        if isinstance(trend.exog, Formula):
+            estimator.set_params(**trend.exog.parameters())
         # One approximation for all keeps the candidates comparable.
         fitted = estimator.fit_field(self.given, trend.exog, refine=False)
         self._latest, regression = (estimator, fitted), fitted.regression
@@ -118,10 +123,15 @@ def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
 
 
 def choose_fitting(method: str, given: Field, detrender: object, exog: object) -> Fitting:
+    random = isinstance(exog, Formula) and bool(exog.random)
     if method != "whittle" and isinstance(detrender, TrendTerms | None):
         (residuals,) = Trend(detrender, given, exog).detrend([given])
-        if "likelihood" in (method, choose_method(residuals, prefer="likelihood")):
+        if isinstance(design := residuals.trend.remove, Design):
+            check_terms(design)
+        if random or "likelihood" in (method, choose_method(residuals, prefer="likelihood")):
             return ByLikelihood(given, Case(residuals))
     elif method == "likelihood":
         raise ValueError(f"method='likelihood' needs an OLSDetrender; got {detrender!r}.")
+    elif random:
+        raise ValueError("Random terms need method='likelihood', with an OLSDetrender or none.")
     return ByWhittle(given, detrender, exog)

@@ -22,6 +22,10 @@ class Plan:
     #: Whether the user named the candidates, and whether terms and models may be added.
     own_models: bool
     search: bool
+    #: Whether the user named the trend, whether a trial's design may be read, and whether one was.
+    own_trend: bool = True
+    read_design: bool = True
+    trial: bool = False
 
     @property
     def terms(self) -> TrendTerms | None:

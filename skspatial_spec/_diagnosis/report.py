@@ -124,9 +124,10 @@ class Diagnosis(OneBlasThread):
     def plot(self, figure: Any = None) -> Any:
         """Draw the data and the checks of the best model, and return the matplotlib figure."""
         shown = self._pictures()
-        figure = new_figure(figsize=(15, 7)) if figure is None else figure
+        rows = (len(shown) + 3) // 4
+        figure = new_figure(figsize=(15, 3.5 * rows)) if figure is None else figure
         for k, picture in enumerate(shown):
-            picture.draw(figure.add_subplot(2, 4, k + 1))
+            picture.draw(figure.add_subplot(rows, 4, k + 1))
         verdict = "survives" if self.survivors else "fails"
         figure.suptitle(literal(f"{self._read().name}: {self.best} {verdict}"))
         return figure

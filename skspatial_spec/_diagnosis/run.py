@@ -8,8 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from .._checks import check_choice, check_level, make_generator, noting
-from .._field.covariates import named_columns, read_exog
+from .._field.covariates import as_formula, read_exog, with_terms
 from .._field.field import as_field
+from .._field.formula import term_name
 from .._field.labels import Labelled, axis_labels, check_labels
 from .._progress import ProgressBar
 from .._resampling.engine import check_draws, check_n_jobs
@@ -35,6 +36,9 @@ def diagnose(
     X: Any,
     *,
     exog: Any = None,
+    terms: Sequence[str] | None = None,
+    random: Sequence[str] | None = None,
+    design: bool = True,
     models: Mapping[str, SpectralModel] | Sequence[SpectralModel] | None = None,
     detrender: Any = "auto",
     method: str = "auto",
@@ -60,6 +64,11 @@ def diagnose(
     exog : array or dict, optional
         Covariates and factors, as for :class:`LikelihoodEstimator`. The report ends with each
         factor's adjusted means.
+    terms, random : list of str, optional
+        The fixed and the random terms, as for :class:`LikelihoodEstimator`.
+    design : bool, default=True
+        Whether to read a trial's design off its factors: to add the random terms of whole plots
+        and replicates, and to fit no more than its residual degrees of freedom can bear.
     models : list or dict of SpectralModel, optional
         The candidates, by name if a dict. The default suits the number of axes.
     detrender : "auto", transformer or None, default="auto"
@@ -103,7 +112,8 @@ def diagnose(
             f"With n_bootstrap={n_bootstrap} no model could fail at alpha={alpha}. Use at least "
             f"{int(np.ceil(2 / alpha)) - 1}."
         )
-    if isinstance(detrender, str) and detrender == "auto":
+    own_trend = not (isinstance(detrender, str) and detrender == "auto")
+    if not own_trend:
         detrender = OLSDetrender(1 if field.ndim == 1 else 2)
     candidates = default_models(field) if models is None else read_models(models)
     search = models is None if search is None else search
@@ -112,9 +122,19 @@ def diagnose(
     labels, notes = [_renamed(*axis) for axis in axis_labels(X)], cast(list[str], [])
     with noting(notes):
         check_labels(X)
-        exog = read_exog(exog, X)
+        exog = with_terms(read_exog(exog, X), terms, random, field)
         plan = Plan(
-            X, field, labels, method, detrender, exog, candidates, models is not None, search
+            X,
+            field,
+            labels,
+            method,
+            detrender,
+            exog,
+            candidates,
+            models is not None,
+            search,
+            own_trend,
+            design,
         )
         fitting = plan.fitting()
         # Refuse an exact trend once, and not for each model.
@@ -174,7 +194,7 @@ def _overview(study: Study, name: str) -> Overview:
         n_missing=int(plan.field.values.size - plan.field.n_observed),
         detrender=None if plan.detrender is None else one_line(plan.detrender),
         trend=plan.terms.in_words() if plan.terms else None,
-        covariates=list(named_columns(plan.exog, plan.field)),
+        covariates=list(map(term_name, as_formula(plan.exog, plan.field).fixed)),
         method=ranking.fitting.method,
         alpha=ranking.alpha,
         n_bootstrap=int(ranking.options["n_bootstrap"]),

@@ -33,6 +33,10 @@ class Formula(dict[str, Any]):
             columns, rest if terms is None else read_terms("terms", terms, columns), drawn
         )
 
+    def parameters(self) -> dict[str, list[str]]:
+        """The estimator's parameters that give these terms."""
+        return {"terms": [*map(term_name, self.fixed)], "random": [*map(term_name, self.random)]}
+
 
 def term_name(term: Term) -> str:
     return ":".join(term)

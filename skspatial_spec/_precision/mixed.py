@@ -104,11 +104,16 @@ class RatioSolver(_Wrapper):
         """With C the equations' matrix and G the ratios, ``Z'PZ = G^-1 - G^-1 C^-1 G^-1``."""
         solver, own = self.fixed(theta)
         whole = solver.augmented(problem)
-        found, ridge = self.base.derivatives(own, whole), cast(Array, whole.ridge)
-        profile, shares = found.coupling or (
-            whole.profile(*next(self.base.products(own[None], whole.rows))),
-            np.zeros((len(found.gradient), len(whole.rows))),
-        )
+        ridge = cast(Array, whole.ridge)
+        found = self.base.derivatives(own, whole) if len(self.base.family.free) else None
+        coupled = found and found.coupling
+        if coupled:
+            profile, shares = coupled
+        else:
+            profile = whole.profile(*next(self.base.products(own[None], whole.rows)))
+            shares = np.zeros((len(self.base.family.free), len(whole.rows)))
+        rough = found is not None and not coupled
+        found = found or Derivatives(profile.deviance, np.empty(0), np.empty((0, 0)), np.empty(0))
         inverse = profile.combinations[:, : len(ridge)]
         # Z'Py for each term, over the root of the residual sum of squares.
         sums = -self.owners * ridge * inverse[-1]
@@ -124,7 +129,7 @@ class RatioSolver(_Wrapper):
             np.append(found.gradient, traces + problem.dof * scale),
             np.block([[found.curvature, cross], [cross.T, problem.dof * information]]),
             np.append(found.scale, scale),
-            rough=found.coupling is None,
+            rough,
         )
 
 

@@ -1,10 +1,13 @@
 """The findings of a diagnosis. Each is made, worded and drawn in its own file."""
 
+from .anova import Anova
 from .base import Finding
 from .cycle import Cyclicity
+from .design import TrialDesign
 from .means import AdjustedMeans
 from .normality import Normality
 from .outliers import Outliers
+from .random_effects import RandomEffects
 from .search import Search
 from .season import Seasonality
 from .stationarity import Stationarity
@@ -13,6 +16,7 @@ from .unit_root import UnitRoot
 
 #: In the order in which they are sought. One may use those above it.
 FINDINGS: tuple[type[Finding], ...] = (
+    TrialDesign,
     Seasonality,
     UnitRoot,
     Search,
@@ -20,6 +24,8 @@ FINDINGS: tuple[type[Finding], ...] = (
     Normality,
     Stationarity,
     Transformation,
+    Anova,
+    RandomEffects,
     AdjustedMeans,
     Cyclicity,
 )

@@ -22,6 +22,7 @@ FindingT = TypeVar("FindingT", bound="Finding")
 class Section(IntEnum):
     """Where a finding's words go. Those before SEARCH stand under "What the data show"."""
 
+    DESIGN = auto()
     OUTLIERS = auto()
     TIME = auto()
     STATIONARITY = auto()
@@ -85,6 +86,8 @@ class Study:
 
     def seek(self, kind: type[Finding]) -> None:
         found: Finding | None = kind()
+        if self.plan.trial and self.plan.field.ndim == 1 and kind.section is Section.TIME:
+            return self.findings.append(kind())
         with self.ranking.guarded(kind.failure):
             found = kind.find(self)
         if found is not None:
@@ -95,12 +98,15 @@ def _one_of(kind: type[FindingT], findings: Sequence[Finding]) -> FindingT:
     return next((found for found in findings if isinstance(found, kind)), kind())
 
 
-def best_posterior(ranking: Ranking) -> Posterior | None:
-    """The best model given the data, if it was fitted by the likelihood."""
+def best_model(ranking: Ranking) -> LikelihoodModel | None:
+    """The best model on the data, if it was fitted by the likelihood."""
     fit = ranking.best.estimator
-    return (
-        cast(LikelihoodModel, ranking.fitting.model_of(fit)).posterior if fit.fits_trend else None
-    )
+    return cast(LikelihoodModel, ranking.fitting.model_of(fit)) if fit.fits_trend else None
+
+
+def best_posterior(ranking: Ranking) -> Posterior | None:
+    model = best_model(ranking)
+    return None if model is None else model.posterior
 
 
 def format_label(label: Array | np.generic) -> str:

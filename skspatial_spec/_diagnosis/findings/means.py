@@ -1,15 +1,22 @@
-"""The adjusted means of each factor."""
+"""The adjusted means of each factor and interaction, and which of them differ."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self, cast
+from functools import partial
+from typing import Self
 
 import numpy as np
+from scipy import stats
 
-from ..._estimators.likelihood import LikelihoodEstimator
+from ..._estimators.effects import adjusted_means
+from ..._estimators.pairs import pair_pvalues
 from ..._summary import Block, Heading, Table
 from ..._trend.design import REMOVED_MEANS
-from .base import Content, Finding, Section, Study, best_posterior
+from ..level_plot import draw_levels
+from ..pictures import Fitted, Picture
+from .anova import Anova
+from .base import Content, Finding, Section, Study, best_model
+from .design import TrialDesign
 
 
 @dataclass(frozen=True)
@@ -17,9 +24,15 @@ class FactorMeans:
     factor: str
     levels: list[str]
     means: list[float]
+    #: From format 3 on, the quasi standard errors.
     stderr: list[float]
     sed: list[list[float]]
     average_sed: float
+    #: Each mean's whole error, with that of the field's level. Earlier formats have none of these.
+    total_stderr: list[float] | None = None
+    df: list[list[float]] | None = None
+    #: None if the comparison is withheld.
+    pvalues: list[list[float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -30,29 +43,88 @@ class AdjustedMeans(Finding):
 
     @classmethod
     def find(cls, study: Study) -> Self:
-        if (posterior := best_posterior(study.ranking)) is None:
+        if (model := best_model(study.ranking)) is None:
             return cls()
-        estimator = cast(LikelihoodEstimator, study.ranking.best.estimator)
-        factors, tables = posterior.regression.design.factors, []
-        for name in sorted(factors, key=lambda name: len(factors[name].levels)):
-            if not name.startswith(REMOVED_MEANS):
-                with study.ranking.guarded(f"There are no adjusted means for {name}."):
-                    found = estimator.adjusted_means(name)
-                    levels = [str(level) for level in found.levels]
-                    lists = {key: found[key].tolist() for key in ("means", "stderr", "sed")}
-                    tables.append(FactorMeans(name, levels, **lists, average_sed=found.average_sed))
-        return cls(tables)
+        design, trial, tables = model.regression.design, study.get(TrialDesign), []
+        joint = [t.name for t in design.fixed if len(t.factors) > 1 and not t.slopes]
+        for name in [*design.factors, *(name for name in joint if not trial.withholds(name))]:
+            if name.startswith(REMOVED_MEANS) or (
+                trial.design and name in [n.factor for n in trial.design.nested]
+            ):
+                continue
+            with study.ranking.guarded(f"There are no adjusted means for {name}."):
+                found = adjusted_means(model, name)
+                tables.append(
+                    FactorMeans(
+                        name,
+                        [str(level) for level in found.levels],
+                        found.means.tolist(),
+                        found.quasi_stderr.tolist(),
+                        found.sed.tolist(),
+                        found.average_sed,
+                        found.stderr.tolist(),
+                        found.df.tolist(),
+                        None if trial.withholds(name) else found.pvalues.tolist(),
+                    )
+                )
+        return cls(sorted(tables, key=lambda table: (table.pvalues is not None, len(table.levels))))
 
     def words(self, content: Content) -> Iterator[Block]:
         for found in self.adjusted_means:
             order = np.argsort(-np.array(found.means), kind="stable")
             rows = [(found.levels[k], f"{found.means[k]:.5g}", found.stderr[k]) for k in order]
             yield Heading(f"Adjusted means for {found.factor}")
-            yield Table(rows, (found.factor, "mean", "std. error"))
-            if len(seds := np.array(found.sed)[np.triu_indices(len(order), 1)]):
+            if found.df is not None and found.pvalues is None:
+                yield Table([row[:2] for row in rows], (found.factor, "mean"))
                 yield (
-                    f"The standard error of a difference is {found.average_sed:.4g} on average, "
-                    f"and from {seds.min():.4g} to {seds.max():.4g}. Two means differ at the 5% "
-                    f"level if they are about {1.96 * found.average_sed:.3g} apart, with no "
-                    "allowance for the many pairs."
+                    f"The levels of {found.factor} are not compared. Each has one patch of ground, "
+                    "or other fixed terms use up its units, so a difference between them cannot be "
+                    "told from one in the soil."
                 )
+                continue
+            yield Table(rows, (found.factor, "mean", "std. error"))
+            if len(order) > 1:
+                yield " ".join(_comparison(found, content))
+
+    def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
+        return shown + [
+            Picture(
+                "Each adjusted mean, within one standard error. Bars that overlap show no "
+                "difference.",
+                partial(draw_levels, f"Means for {row.factor}", row.levels, row.means, row.stderr),
+            )
+            for row in self.adjusted_means
+            if row.pvalues is not None
+        ]
+
+
+def _comparison(found: FactorMeans, content: Content) -> Iterator[str]:
+    pairs, means, sed = (
+        np.triu_indices(len(found.means), 1),
+        np.array(found.means),
+        np.array(found.sed),
+    )
+    yield (
+        f"The standard error of a difference is {found.average_sed:.4g} on average, and from "
+        f"{sed[pairs].min():.4g} to {sed[pairs].max():.4g}."
+    )
+    if found.df is None:
+        yield (
+            f"Two means differ at the 5% level if they are about {1.96 * found.average_sed:.3g} "
+            "apart, with no allowance for the many pairs."
+        )
+        return
+    df, alpha = np.array(found.df), content.alpha
+    least = stats.t.isf(alpha / 2, df[pairs]) * sed[pairs]
+    low, high = (f"{x:.3g}" for x in (least.min(), least.max()))
+    t = (means[:, None] - means) / (sed + np.eye(len(sed)))
+    plain, holm = (np.sum(pair_pvalues(t, df, how)[pairs] <= alpha) for how in ("none", "holm"))
+    yield (
+        f"The least significant difference at the {100 * alpha:g}% level is "
+        f"{low if low == high else f'from {low} to {high}'}. By it, {plain} of the {len(least)} "
+        f"pairs differ; allowing for their number (Holm), {holm} do. The errors in the table leave "
+        "out what all the means share."
+    )
+    for row in content.get(Anova).anova:
+        if set(found.factor.split(":")) < set(row.term.split(":")) and (row.pvalue or 1) <= alpha:
+            yield f"Since {row.term} matters, these means average over real differences."

@@ -1,0 +1,169 @@
+"""The design of a trial, which sets the random terms and how much else may be fitted."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._field.covariates import as_formula
+from ..._field.timing import dated_axis
+from ..._trend import layout
+from ..._trend.terms import TrendTerms
+from ..._typing import Array
+from ...models import ARMA, SeparableAR, SpectralModel, WhiteNoise
+from ...preprocessing import OLSDetrender
+from ..plan import Plan
+from ..ranking import LARGE
+from ..strata import Nesting, Strata, Stratum
+from .base import Content, Finding, Section, Study
+
+#: The residual degrees of freedom that bear an autoregression along each axis, a nugget beside it,
+#: and the default trend, models and search. With fewer, choosing among those models makes equal
+#: varieties differ too often; see the study in docs/trials.md.
+_FOR_AUTOREGRESSION, _FOR_NUGGET, _FOR_ALL = 20, 60, 100
+#: Whole numbers may be scores if they go no higher than the first, and small counts if their median
+#: is at most the second, below which Poisson's law is far from normal.
+_SCORES, _SMALL_COUNT = 10, 20
+_TIME = re.compile(r"t|time|date|datetime|year|quarter|month|week|day|hour", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Trial:
+    residual_df: int
+    #: Whether the trend or the candidates were cut down to suit those degrees of freedom.
+    limited: bool
+    treatments: Sequence[str]
+    strata: Sequence[Stratum]
+    nested: Sequence[Nesting]
+    #: The factors whose levels are not compared, since no level has two units.
+    withheld: Sequence[str]
+    #: The fixed factors of which most levels have a single plot.
+    unreplicated: Sequence[str]
+    #: What the values look like, if they are small whole numbers.
+    discrete: str | None
+
+
+@dataclass(frozen=True)
+class TrialDesign(Finding):
+    design: Trial | None = None
+
+    section, failure, before_ranking = Section.DESIGN, "The design was not read.", True
+
+    @classmethod
+    def find(cls, study: Study) -> Self:
+        plan, field = study.plan, study.plan.field
+        plots = field.ndim < 3 and field.n_observed <= LARGE and dated_axis(plan.labels) is None
+        if (
+            plan.exog is None
+            or not (plots and plan.read_design)
+            or study.ranking.fitting.method != "likelihood"
+        ):
+            return cls()
+        strata = Strata(as_formula(plan.exog, field), field)
+        if not _is_trial(plan, strata):
+            return cls()
+        declared = list(strata.formula.fixed)
+        strata.complete()
+        trend = plan.terms if plan.own_trend else None
+        df = strata.residual_df(trend or TrendTerms(0))
+        changes = _affordable(plan, df)
+        study.replan(exog=strata.formula, trial=True, **changes)
+        single = [
+            name
+            for name in strata.treatments
+            if (name,) in declared and np.median(_replication(strata, name)) == 1
+        ]
+        return cls(
+            Trial(
+                df,
+                bool(changes) and df < _FOR_ALL and not plan.own_models,
+                [name for name in strata.treatments if name in strata.factors],
+                strata.added,
+                strata.nested,
+                strata.unreplicated + [nesting.factor for nesting in strata.nested],
+                single,
+                _discrete(field.values[~np.isnan(field.values)]),
+            )
+        )
+
+    def withholds(self, term: str) -> bool:
+        """Whether a term is made only of factors that have no replicated units."""
+        withheld = self.design.withheld if self.design else ()
+        return term in withheld or set(term.split(":")) <= set(withheld)
+
+    def words(self, content: Content) -> Iterator[str]:
+        if (trial := self.design) is None:
+            return
+        for nesting in trial.nested:
+            yield (
+                f"The {nesting.labels} labels of {nesting.factor} are used again in different "
+                f"parts of the trial, so they were taken as {nesting.blocks} blocks: the term "
+                f"{nesting.term}."
+            )
+        for stratum in trial.strata:
+            yield (
+                f"The levels of {stratum.factor} lie in {stratum.units} runs of neighbouring "
+                "plots, so they were given to whole plots or strips. Those units were added as a "
+                f"random term, and {stratum.factor} is judged against their variation."
+                if stratum.factor
+                else f"The plots form {stratum.units} complete replicates, which were added as a "
+                "random term."
+            )
+        if trial.limited:
+            yield (
+                f"The trial has {trial.residual_df} residual degrees of freedom, so only simple "
+                "models were fitted. Choosing among more would make the comparisons too sure."
+            )
+        for name in trial.unreplicated:
+            yield (
+                f"Most levels of {name} have a single plot, so the best means owe much to luck. To "
+                f"select among them, make {name} random (--random {name}, or random=[{name!r}]), "
+                "and use their BLUPs."
+            )
+        if trial.discrete:
+            yield (
+                f"The values look like {trial.discrete}, but the analysis takes them as Gaussian "
+                "with one variance. Treat its p-values as approximate, most of all for means near "
+                "an end of the scale."
+            )
+
+
+def _is_trial(plan: Plan, strata: Strata) -> bool:
+    """In one line, a factor that comes round in order or marks a regime belongs to a series."""
+    if plan.field.ndim > 1:
+        return bool(strata.factors)
+    own = (strata.plans[name] for name in strata.treatments if name in strata.factors)
+    shuffled = any(layout.count(codes) > 2 and not layout.is_periodic(codes) for codes in own)
+    plots = re.fullmatch("plot|row|col|column|range|bed", plan.labels[0][0], re.IGNORECASE)
+    timed = _TIME.fullmatch(plan.labels[0][0]) or (plan.terms and plan.terms.seasonal is not None)
+    return bool(strata.factors) and not timed and (shuffled or bool(plots))
+
+
+def _replication(strata: Strata, name: str) -> Array:
+    counts = np.bincount(strata.plans[name][strata.seen])
+    return counts[counts > 0]
+
+
+def _affordable(plan: Plan, df: int) -> dict[str, object]:
+    """The changes to the plan, for so many residual degrees of freedom."""
+    line = plan.field.ndim == 1
+    if df >= _FOR_ALL and not line:
+        return {}
+    models: dict[str, SpectralModel] = {"white noise": WhiteNoise()}
+    if df >= _FOR_AUTOREGRESSION:
+        models |= {"ARMA(1,0)": ARMA(1, 0)} if line else {"separable AR": SeparableAR()}
+    if df >= _FOR_NUGGET:
+        noisy = SeparableAR() + WhiteNoise()
+        models |= {"ARMA(1,1)": ARMA(1, 1)} if line else {"separable AR + noise": noisy}
+    changes: dict[str, object] = {} if plan.own_models else {"candidates": models, "search": False}
+    return changes | ({} if plan.own_trend or df >= _FOR_ALL else {"detrender": OLSDetrender(0)})
+
+
+def _discrete(values: Array) -> str | None:
+    if values.min() < 0 or np.any(values != np.round(values)):
+        return None
+    if values.max() <= _SCORES:
+        return "scores or small counts"
+    return "counts" if np.median(values) <= _SMALL_COUNT else None
