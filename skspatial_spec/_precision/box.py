@@ -154,7 +154,7 @@ class BoxFactor(Projection, Factor):
     def _reflected(self, innovations: Array) -> Array:
         if not len(self.gaps):
             return innovations
-        normals, scaled = self._reflection
+        normals, scaled = (x.astype(innovations.dtype, copy=False) for x in self._reflection)
         return innovations - innovations @ normals.T @ scaled
 
     def whiten(self, rows: Array) -> Array:
@@ -162,6 +162,7 @@ class BoxFactor(Projection, Factor):
         return self.rows(self._reflected(self.root.to_cells(self.root.apply(self.boxes(rows)))))
 
     def unwhiten(self, rows: Array) -> Array:
+        """Rows in single precision may stay so."""
         innovations = self._reflected(self.boxes(rows))
         return self.rows(self.root.transposed(self.root.from_cells(innovations)))
 

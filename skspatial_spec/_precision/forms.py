@@ -20,9 +20,12 @@ from .._lattice.lags import (
     padded_shape,
     power,
 )
-from .._typing import Array
+from .._typing import Array, Shape
 from .posterior import Posterior
 from .solver import spread
+
+#: On a field with such sides and so few frequencies, products with tables of waves beat the FFT.
+_SHORT_SIDE, _FEW_FREQUENCIES = 160, 2**15
 
 
 class Forms:
@@ -55,7 +58,13 @@ class Forms:
             self.symbols = np.vstack(
                 [self.symbols, self.symbols[0] * aims(fourier_grid(self.size))]
             )
-        self._single = self.symbols.astype(np.float32)
+        self._single, self._tables = self.symbols.astype(np.float32), None
+        if (
+            len(shape) > 1
+            and max(shape) <= _SHORT_SIDE
+            and self.symbols[0].size <= _FEW_FREQUENCIES
+        ):
+            self._tables = _Tables(self.symbols, self.lags, shape, self.size)
 
     def __call__(self, duals: Array) -> Array:
         step = max(1, 2**17 // self.symbols.shape[1])
@@ -66,17 +75,47 @@ class Forms:
         if lost:
             # r sums to zero against what the differences remove, so it is a difference itself.
             fields = integrate(fields[:, ::-1], self.differences)[:, ::-1][:, lost:]
-        values = fft.rfft(fields, self.size[-1])
-        for axis in range(len(self.size) - 1, 0, -1):
-            values = fft.fft(values, self.size[axis - 1], axis=axis, overwrite_x=True)
-        ordinates = power(values).reshape(len(duals), -1)
-        symbols = self._single if ordinates.dtype == np.float32 else self.symbols
-        forms = ordinates @ symbols.T
-        if len(self.lags):
-            ordinates *= symbols[0]
-            forms = np.hstack([forms, cosine_sums(ordinates, self.size, self.lags)])
+        forms = self._by_fft(fields) if self._tables is None else self._tables.forms(fields)
         for k, (marks, ratio) in enumerate(self.random, 1 + self.n_scores - len(self.random)):
             form = math.prod(self.size) * np.square(marks @ duals.T).sum(axis=0)
             forms = np.insert(forms, k, form, axis=1)
             forms[:, 0] += ratio * form
         return forms[:, 1:] / forms[:, :1]
+
+    def _by_fft(self, fields: Array) -> Array:
+        values = fft.rfft(fields, self.size[-1])
+        for axis in range(len(self.size) - 1, 0, -1):
+            values = fft.fft(values, self.size[axis - 1], axis=axis, overwrite_x=True)
+        ordinates = power(values).reshape(len(fields), -1)
+        symbols = self._single if ordinates.dtype == np.float32 else self.symbols
+        forms = ordinates @ symbols.T
+        if len(self.lags):
+            ordinates *= symbols[0]
+            forms = np.hstack([forms, cosine_sums(ordinates, self.size, self.lags)])
+        return forms
+
+
+class _Tables:
+    """The padded Fourier transform as a matrix for each axis, and a symbol for each form."""
+
+    def __init__(self, symbols: Array, lags: Array, shape: Shape, size: Shape):
+        grid = fourier_grid(size)
+        self.waves = [
+            np.exp(-1j * np.outer(frequencies, np.arange(n)))
+            for frequencies, n in zip(grid.axes, shape, strict=True)
+        ]
+        turns = np.ones((len(lags), *grid.shape), complex)
+        for axis, steps in enumerate(lags.T):
+            turns *= np.exp(1j * np.multiply.outer(steps, grid.spread(grid.axes[axis], axis)))
+        self.symbols = np.vstack([symbols, symbols[0] * turns.real.reshape(-1, grid.size)])
+        self.single = self.symbols.astype(np.float32)
+
+    def forms(self, fields: Array) -> Array:
+        kind, count = np.result_type(fields, np.complex64), len(fields)
+        # With the batch's axis last, each product is one large one.
+        values = np.moveaxis(fields, 0, -1).astype(kind, order="C")
+        for axis, waves in reversed(list(enumerate(self.waves))):
+            lines = values.reshape(*fields.shape[1 : 1 + axis], waves.shape[1], -1)
+            values = waves.astype(kind, copy=False) @ lines
+        symbols = self.single if fields.dtype == np.float32 else self.symbols
+        return (symbols @ power(values).reshape(-1, count)).T.astype(float)

@@ -44,12 +44,13 @@ def mirror_groups(table: Array, shape: Shape) -> Groups:
     return tuple(shape[a:b] for a, b in itertools.pairwise([*ends, len(shape)]))
 
 
-def _expected_groups(family: Family, shape: Shape) -> Groups:
-    """Those near a start of the search, on the first few lags. Only the cost rests on them."""
-    theta = family.with_fixed(family.starts(np.full(family.ndim, 0.3))[:1])
-    theta = theta[0] if family.admissible(theta)[0] else family.default
+def _groups_at_starts(family: Family, shape: Shape, gradient: bool) -> Groups:
+    """Those of the search's first starts, on the first few lags. Only speed rests on them."""
+    starts = family.with_fixed(family.starts(np.full(family.ndim, 0.3))[: 1 if gradient else 4])
+    starts = np.vstack([starts[family.admissible(starts)], family.default])[: len(starts)]
     corner = tuple(min(n, lag + 3) for n, lag in zip(shape, family.extent, strict=True))
-    groups = mirror_groups(LagTable.of_all_lags(family, corner).fill(theta, True), corner)
+    table = LagTable.of_all_lags(family, corner)
+    groups = mirror_groups(np.vstack([table.fill(theta, gradient) for theta in starts]), corner)
     ends = itertools.accumulate(map(len, groups), initial=0)
     return tuple(shape[a:b] for a, b in itertools.pairwise(ends))
 
@@ -134,11 +135,11 @@ class MirrorSolver(BoxSolver):
         least = _cost(observed, 2**family.ndim)
         if least > min(kind.cost(family, observed) for kind in (DenseSolver, NeighbourSolver)):
             return least
-        return _cost(observed, 2 ** len(_expected_groups(family, observed.shape)))
+        return _cost(observed, 2 ** len(_groups_at_starts(family, observed.shape, True)))
 
     def __init__(self, family: Family, observed: Array):
         super().__init__(family, observed)
-        self.n_blocks = 2 ** len(_expected_groups(family, observed.shape))
+        self.n_blocks = 2 ** len(_groups_at_starts(family, observed.shape, True))
         most = round(MAX_DENSE * math.sqrt(self.n_blocks))
         if observed.size > most or math.isinf(cost_of_gaps(observed, 0)):
             raise ValueError(
@@ -150,8 +151,9 @@ class MirrorSolver(BoxSolver):
         self._layouts: dict[Groups, _Layout] = {}
 
     def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
-        cost = _cost(self.observed, self.n_blocks)
-        if self.n_blocks == 2**self.family.ndim and cost > _CHEAP_STEP:
+        cost, shape = _cost(self.observed, self.n_blocks), self.observed.shape
+        # The cosine solver can tell starts apart only if they differ in what it sees.
+        if cost > _CHEAP_STEP and len(_groups_at_starts(self.family, shape, False)) == len(shape):
             return CosineSolver(self.family, self.observed), problem
         if cost > _CHEAPER_THAN_NEIGHBOURS:
             return NeighbourSolver(self.family, self.observed).pilot(problem)
@@ -172,6 +174,11 @@ class MirrorSolver(BoxSolver):
         return MirrorRoot(self._layouts[groups], table, shape)
 
 
+def _times(matrix: sparse.csr_array, rows: Array) -> Array:
+    """In single precision, if the rows are."""
+    return ((matrix.astype(np.float32) if rows.dtype == np.float32 else matrix) @ rows.T).T
+
+
 class MirrorRoot:
     """The inverse Cholesky factor of each block.
 
@@ -189,21 +196,22 @@ class MirrorRoot:
 
     def _multiplied(self, columns: Array, transposed: bool) -> Array:
         """In place, on columns in C's order."""
+        multiply = blas.get_blas_funcs("trmm", [columns])
         for inverse, part in zip(self.inverses, self.layout.parts, strict=True):
-            blas.dtrmm(1.0, inverse, columns[part].T, 1, 1, not transposed, overwrite_b=True)
+            multiply(1.0, inverse, columns[part].T, 1, 1, not transposed, overwrite_b=True)
         return columns
 
     def apply(self, boxes: Array) -> Array:
         return self._multiplied(self.layout.fold @ boxes.T, False).T
 
     def transposed(self, coordinates: Array) -> Array:
-        return (self.layout.unfold @ self._multiplied(coordinates.T.copy(), True)).T
+        return _times(self.layout.unfold, self._multiplied(coordinates.T.copy(), True).T)
 
     def to_cells(self, coordinates: Array) -> Array:
-        return (self.layout.unfold @ coordinates.T).T
+        return _times(self.layout.unfold, coordinates)
 
     def from_cells(self, innovations: Array) -> Array:
-        return (self.layout.fold @ innovations.T).T
+        return _times(self.layout.fold, innovations)
 
     def precision_diagonal(self) -> Array:
         squares = [np.einsum("ij,ij->j", inverse, inverse) for inverse in self.inverses]

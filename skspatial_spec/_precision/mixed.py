@@ -92,6 +92,12 @@ class RatioSolver(_Wrapper):
             + 3.0 * self.owners.shape[1] ** 2 * self.n_observed
         )
 
+    def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
+        """The base solver's, if that keeps all the cells, and so all the levels."""
+        base, rough = self.base.pilot(problem)
+        usable = base is not self.base and rough is problem
+        return RatioSolver(base, self.terms) if usable else self, problem
+
     def fixed(self, theta: Array) -> tuple[MixedSolver, Array]:
         count = len(self.terms)
         return MixedSolver(self.base, self.terms, theta[-count:]), theta[:-count]

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from .._families.family import Family
 from .._families.simulation import Embedding
+from .._lattice.frequencies import fourier_grid
 from .._lattice.lags import integrate
 from .._linalg import damped_inverse
 from .._precision.forms import Forms
@@ -18,8 +20,9 @@ from .schemes import torus_innovations
 
 #: A cell whose innovation the trend takes nearly whole says nothing of its size.
 _MAX_LEVERAGE = 0.99
-#: Above so many cells, and below such a condition number, replicates are made in single precision.
-_MANY_CELLS, _SINGLE_CONDITION = 20_000, 1e7
+#: Below this condition number, replicates are made in single precision once that saves time: above
+#: so many cells for an exact solver, and so many for an approximate one.
+_SINGLE_CONDITION, _MANY_EXACT, _MANY_CELLS = 1e7, 1000, 20_000
 
 
 def known_innovations(posterior: Posterior) -> tuple[Array, Array]:
@@ -29,6 +32,12 @@ def known_innovations(posterior: Posterior) -> tuple[Array, Array]:
     known = (left > 1 - _MAX_LEVERAGE) & ~posterior.factor.starting
     scaled = errors * known / np.sqrt(np.where(known, left, 1.0))
     return spread(scaled[None], observed)[0], spread(known[None], observed)[0]
+
+
+def _is_rough(family: Family, gain: Array) -> bool:
+    """Whether single precision holds the whole range of the spectrum."""
+    sizes = np.abs(gain)
+    return not family.n_lost and sizes.max() ** 2 < _SINGLE_CONDITION * np.median(sizes) ** 2
 
 
 class ExactDraws:
@@ -48,12 +57,14 @@ class ExactDraws:
             self.embedding = Embedding(solver.family, posterior.theta, size)
             self.embedding.warn_if_inexact()
             self.embedding.tighten(solver.family, posterior.theta)
-            size, gain = self.embedding.size, np.abs(self.embedding.gain)
-            rough = gain.max() ** 2 < _SINGLE_CONDITION * np.median(gain) ** 2
-            if solver.n_observed > _MANY_CELLS and rough and not solver.family.n_lost:
+            size = self.embedding.size
+            if solver.n_observed > _MANY_CELLS and _is_rough(solver.family, self.embedding.gain):
                 self.kind = np.float32
                 single = np.complex64 if np.iscomplexobj(self.embedding.gain) else np.float32
                 self.embedding.gain = self.embedding.gain.astype(single)
+        elif solver.n_observed > _MANY_EXACT and len(size) > 1:
+            gain = solver.family.transfer(posterior.theta, fourier_grid(size))
+            self.kind = np.float32 if _is_rough(solver.family, gain) else np.float64
         errors, known = known_innovations(posterior)
         self.noise = torus_innovations(resampler, errors.astype(self.kind), known, size)
         # The neighbour solver gains much from a dozen fields at once, if they fit in memory.
@@ -80,6 +91,7 @@ class ExactDraws:
         factor = self.factor
         if self.embedding is None:
             solved = factor.unwhiten(self.noise(rng, count)[:, self.observed])
+            solved = solved.astype(self.kind, copy=False)
         else:
             solved = factor.solve(self._fields(rng, count, self.embedding))
         return self.posterior.project(solved)
