@@ -23,8 +23,7 @@ from .._lattice.autoregression import ends_jump
 from .._lattice.lags import integrate
 from .._linalg import keep_freed_memory
 from .._spectral.differencing import differences_of, whittle_family
-from .._spectral.fitter import Estimate, Fitter
-from .._spectral.objective import Ratios
+from .._spectral.fitter import Estimate, Fitter, Solved
 from .._spectral.residuals import excess_kurtosis, innovations
 from .._trend.removed import Removed, kept_ordinates
 from .._trend.terms import TrendTerms
@@ -115,8 +114,8 @@ class BaseWhittleEstimator(BaseModelEstimator):
             lambda: TrendTerms(Removed.of(field).degree).design(field, None),
         )
 
-    def fit_with(self, field: Field, fitter: Fitter) -> Ratios:
-        """Set the fitted attributes, and return the ratios of the standardised field."""
+    def fit_with(self, field: Field, fitter: Fitter) -> Solved:
+        """Set the fitted attributes, and return the standardised field at its estimate."""
         keep_freed_memory()
         remember_width(self, field)
         family = fitter.family
@@ -124,19 +123,19 @@ class BaseWhittleEstimator(BaseModelEstimator):
         ordinates = fitter.periodogram(values[None])
         estimate = fitter.estimate(values[None], ordinates)
         solution = estimate.solution
-        ratios, information = fitter.at_solution(ordinates, estimate)
-        level = ratios.scale if estimate.scale is None else estimate.scale
-        self._set_estimate(field, family, solution.theta[0], float(level[0]) * scale**2)
+        solved = fitter.at_solution(ordinates, estimate)
+        level = solved.scale if estimate.scale is None else float(estimate.scale[0])
+        self._set_estimate(field, family, solution.theta[0], level * scale**2)
         self.n_iter_ = max(1, int(solution.n_iter[0]))
         self.converged_ = bool(solution.converged[0])
         self.at_edge_ = bool(fitter.region.at_edge(solution.theta)[0])
         self._report(fitter, estimate)
         self.kurtosis_ = self._kurtosis(fitter, values, field.observed)
         matrix, self.leakage_ = whittle_covariance(
-            self.covariance, fitter, values, self.coef_, ratios, information, self.kurtosis_
+            self.covariance, fitter, values, self.coef_, solved, self.kurtosis_
         )
         self._set_covariance(family, matrix, estimate.pole_variances)
-        self._warn(information)
+        self._warn(solved.information)
         untapered = field.is_complete_series and fitter.periodogram.window is None
         if untapered and family.names and ends_jump(values):
             warn_unreliable(
@@ -144,7 +143,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
                 "every frequency, and biases the estimates and any test. Use LikelihoodEstimator, "
                 "remove a trend, or use WhittleEstimator(model, taper=('tukey', 0.2))."
             )
-        return ratios
+        return solved
 
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
         """Set the estimator's own attributes."""

@@ -11,8 +11,7 @@ from .._lattice.periodograms import outer
 from .._linalg import gram, inverse_root
 from .._resampling.unevenness import lag_variances
 from .._spectral.covariance import asymptotic_covariance, sandwich_covariance
-from .._spectral.fitter import Fitter
-from .._spectral.objective import Ratios
+from .._spectral.fitter import Fitter, Solved
 from .._typing import Array
 
 COVARIANCES = ("auto", "sandwich", "asymptotic", "robust")
@@ -23,19 +22,19 @@ def whittle_covariance(
     fitter: Fitter,
     values: Array,
     theta: Array,
-    ratios: Ratios,
-    information: Array,
+    solved: Solved,
     kurtosis: float,
 ) -> tuple[Array, float]:
     """The covariance of (log sigma2, the free coefficients) for one field, and its leakage."""
     # On a complete series edge effects are of smaller order than the standard errors.
     plain_series = len(fitter.shape) == 1 and not fitter.debiased
-    matrix = limit = asymptotic_covariance(fitter, ratios, information, kurtosis)
+    matrix = limit = asymptotic_covariance(fitter, solved, kurtosis)
     if kind == "sandwich" or (kind != "asymptotic" and not plain_series):
-        matrix = sandwich_covariance(fitter, theta, ratios, kurtosis)
+        matrix = sandwich_covariance(fitter, theta, solved.ratios, kurtosis)
     leakage = float(np.max(np.diag(matrix)[1:] / np.diag(limit)[1:], initial=1.0))
     if kind == "robust":
-        matrix = _robust(matrix, fitter, ratios.scores[0], lag_variances(fitter, theta, values))
+        variances = lag_variances(fitter, theta, values)
+        matrix = _robust(matrix, fitter, solved.ratios.scores[0], variances)
     return matrix, leakage
 
 

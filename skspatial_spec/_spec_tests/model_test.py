@@ -269,11 +269,11 @@ class ModelProcedure(Procedure[Fit]):
         if fitted is not None:
             fitted.family_for(field)
             return fitted, self.at(self.values(field)[None], fitted.coef_[None])
-        ratios = self.estimator.fit_with(field, self.estimating)
+        solved = self.estimator.fit_with(field, self.estimating)
         theta = self.estimator.coef_[None]
         if self.fitter is not self.estimating:
             return self.estimator, self.at(self.values(field)[None], theta)
-        return self.estimator, Fit(theta, ratios)
+        return self.estimator, Fit(theta, solved.ratios)
 
     def large_law(self, outcome: Outcome, row: int, values: Array, fit: Fit) -> NullLaw:
         if self.resampler is iid or not self.adapts_law:

@@ -8,7 +8,7 @@ from .._families.simulation import Embedding
 from .._lattice.periodograms import Periodogram
 from .._linalg import blocks_of, cross_products, damped_inverse, gram, weighted_sum
 from .._typing import Array
-from .fitter import Fitter
+from .fitter import Fitter, Solved
 from .leakage import gaussian_covariance
 from .objective import Ratios
 
@@ -18,16 +18,14 @@ _BUDGET = 2**25
 _SMALL = 4096
 
 
-def asymptotic_covariance(
-    fitter: Fitter, ratios: Ratios, information: Array, kurtosis: float
-) -> Array:
+def asymptotic_covariance(fitter: Fitter, solved: Solved, kurtosis: float) -> Array:
     """(2.10) of Robinson and Vidal Sanz, times the taper's factor.
 
     Their vector inverse(Phi) Xi has one non-zero entry, that of the scale.
     """
-    mean = np.append(1, ratios.scores[0] @ fitter.weights)
+    mean = np.append(1, solved.mean)
     moments = np.outer(mean, mean)
-    moments[1:, 1:] += information
+    moments[1:, 1:] += solved.information
     covariance = 2 * damped_inverse(moments)
     covariance[0, 0] += kurtosis
     return covariance * fitter.periodogram.inflation / (fitter.n_frequencies + 1)

@@ -1,6 +1,8 @@
 """Fitting one family on one lattice, for a batch of fields at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,8 +22,12 @@ from .objective import (
 )
 from .search import best_of_starts, binned, scan_poles
 
-_LONG_SERIES = 4096
-_LARGE = 2**16
+#: With more frequencies than this, a series' starts are compared on so many bins.
+_LONG_SERIES, _ROUGH_BINS = 4096, 256
+#: On more cells than this, a last step of a hundredth of a standard error is not worth a pass. A
+#: series is then fitted on so many bins, provided that its log spectrum changes by less than the
+#: last number from each to the next. That moves the estimate by less than such a step.
+_LARGE, _FINE_BINS, _SMOOTH_STEP = 2**16, 4096, 0.01
 
 
 @dataclass
@@ -31,6 +37,21 @@ class Anchor:
     theta: Array
     spectrum: Spectrum
     values: tuple[Array, Array]
+
+
+@dataclass
+class Solved:
+    """One field at its estimate. Its ratios at every frequency are computed only if asked for."""
+
+    #: The mean ratio of periodogram to spectrum, the mean scores, and the information.
+    scale: float
+    mean: Array
+    information: Array
+    compute: Callable[[], Ratios]
+
+    @cached_property
+    def ratios(self) -> Ratios:
+        return self.compute()
 
 
 @dataclass
@@ -45,8 +66,8 @@ class Estimate:
     #: Where a recursion began, and whether its last step was cut short at the region's edge.
     start: Array | None = None
     shortened: Array | None = None
-    #: The ratios and the information at the solution, if the search has left them behind.
-    final: tuple[Ratios, Array] | None = None
+    #: That of a single field, if the search's last evaluation was at the solution.
+    final: Solved | None = None
 
     @property
     def theta(self) -> Array:
@@ -71,16 +92,23 @@ class Fitter:
         self.shape = periodogram.shape
         #: The ordinates to use, if removing row effects or the like has emptied the others.
         self.kept = kept
-        self.weights = fourier_weights(self.shape, kept)
         #: How many frequencies of the whole grid have a weight.
         self.n_frequencies = (
             periodogram.size - 1 if kept is None else int(multiplicity(self.shape) @ kept)
         )
         self.region = Region(family, self.shape)
-        self.plain = ModelSpectrum(family, fourier_grid(self.shape))
-        self.spectrum: Spectrum = (
-            ExpectedPeriodogram(family, periodogram) if debiased else self.plain
-        )
+
+    @cached_property
+    def weights(self) -> Array:
+        return fourier_weights(self.shape, self.kept)
+
+    @cached_property
+    def plain(self) -> ModelSpectrum:
+        return ModelSpectrum(self.family, fourier_grid(self.shape))
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return ExpectedPeriodogram(self.family, self.periodogram) if self.debiased else self.plain
 
     def ratios(self, ordinates: Array, theta: Array) -> Ratios:
         return Ratios.of(ordinates, *self.spectrum(theta), self.weights)
@@ -93,11 +121,7 @@ class Fitter:
         if any(c.scanned and not c.fixed for c in self.family.coefficients):
             for row, own in zip(start, ordinates, strict=True):
                 row[:], variances = scan_poles(own, self.plain, self.weights, self.region, row)
-        objective = WhittleObjective(ordinates, self.spectrum, self.weights)
-        # On a large lattice, a last step of a hundredth of a standard error is not worth a pass.
-        skipped = 2e-4 / self.periodogram.size if self.periodogram.size > _LARGE else 0.0
-        tolerance = max(skipped, 1e-10)
-        solution = minimise(objective, start, self.region, self.max_iter, tolerance, skipped)
+        objective, solution = self._search(ordinates, start)
         observed = self.periodogram.observed
         if observed is not None and observed.ndim == 1 and len(self.region.free) > 1:
             other = self._descend(ordinates, self._interpolated_start(fields, observed, start))
@@ -107,15 +131,32 @@ class Fitter:
         if len(fields) == 1 and objective.latest:
             theta, ratios, information = objective.latest
             if np.array_equal(theta, solution.theta):
-                estimate.final = ratios, information[0]
+                whole = objective.ordinates is ordinates
+                compute = (lambda: ratios) if whole else partial(self.ratios, ordinates, theta)
+                mean = ratios.scores[0] @ objective.weights
+                estimate.final = Solved(float(ratios.scale[0]), mean, information[0], compute)
         return estimate
 
-    def at_solution(self, ordinates: Array, estimate: Estimate) -> tuple[Ratios, Array]:
-        """The ratios and the information matrix of one fitted field."""
+    def _search(self, ordinates: Array, start: Array) -> tuple[WhittleObjective, Solution]:
+        size = self.periodogram.size
+        skipped = 2e-4 / size if size > _LARGE else 0.0
+        if skipped and len(self.shape) == 1 and not self.debiased:
+            means, weights, grid = binned(ordinates, size, _FINE_BINS)
+            objective = WhittleObjective(means, ModelSpectrum(self.family, grid), weights)
+            solution = minimise(objective, start, self.region, self.max_iter, skipped, skipped)
+            steps = np.diff(np.log(objective.spectrum(solution.theta)[0]))
+            if np.abs(steps[:, weights[1:] > weights[0]]).max() < _SMOOTH_STEP:
+                return objective, solution
+        objective = WhittleObjective(ordinates, self.spectrum, self.weights)
+        tolerance = max(skipped, 1e-10)
+        return objective, minimise(objective, start, self.region, self.max_iter, tolerance, skipped)
+
+    def at_solution(self, ordinates: Array, estimate: Estimate) -> Solved:
         if estimate.final:
             return estimate.final
         ratios = self.ratios(ordinates, estimate.theta)
-        return ratios, ratios.derivatives(self.weights)[1][0]
+        mean, information = ratios.scores[0] @ self.weights, ratios.derivatives(self.weights)[1][0]
+        return Solved(float(ratios.scale[0]), mean, information, lambda: ratios)
 
     def _interpolated_start(self, series: Array, observed: Array, start: Array) -> Array:
         """Gaps hide how smooth a series is, which makes a false optimum among rough models.
@@ -136,13 +177,15 @@ class Fitter:
         family = self.family
         if not family.n_estimated:
             return self._admissible(family.default[None])
-        # Starting points come from the plain spectrum where that is the cheaper of the two.
-        spectrum: Spectrum = self.spectrum if family.costly and family.ndim > 1 else self.plain
-        data, weights = ordinates, self.weights
-        if family.ndim == 1 and len(weights) > _LONG_SERIES:
-            data, weights, grid = binned(ordinates, weights, self.plain.grid)
-            spectrum = ModelSpectrum(family, grid)
-        starts = self.starts(self._correlation(data, weights))
+        spectrum: Spectrum
+        if family.ndim == 1 and ordinates.shape[1] > _LONG_SERIES:
+            data, weights, grid = binned(ordinates, self.periodogram.size, _ROUGH_BINS)
+            spectrum, starts = ModelSpectrum(family, grid), self.starts(np.array([0.5]))
+        else:
+            # Starting points come from the plain spectrum where that is the cheaper of the two.
+            spectrum = self.spectrum if family.costly and family.ndim > 1 else self.plain
+            data, weights = ordinates, self.weights
+            starts = self.starts(self._correlation(ordinates))
         if len(starts) > 1 and not family.multimodal:
             if family.costly:
                 values = WhittleObjective(data.mean(0)[None], spectrum, weights)(
@@ -176,11 +219,9 @@ class Fitter:
             )
         return starts[inside]
 
-    def _correlation(self, ordinates: Array, weights: Array) -> Array:
+    def _correlation(self, ordinates: Array) -> Array:
         """The lag-one correlation on each axis, pooled over the batch."""
-        if len(weights) != len(self.weights):
-            return np.array([0.5])
-        mass = (ordinates.sum(axis=0) * weights).reshape(half_shape(self.shape))
+        mass = (ordinates.sum(axis=0) * self.weights).reshape(half_shape(self.shape))
         axes = range(mass.ndim)
         margins = (mass.sum(axis=tuple(b for b in axes if b != a)) for a in axes)
         pairs = zip(margins, self.plain.grid.axes, strict=True)

@@ -8,20 +8,21 @@ from .._optimiser import Region, Solution, minimise
 from .._typing import Array
 from .objective import ModelSpectrum, Spectrum, WhittleObjective
 
-_BINS = 256
 
+def binned(ordinates: Array, n: int, bins: int) -> tuple[Array, Array, Frequencies]:
+    """Average the periodogram of n values in bins that narrow towards frequency zero.
 
-def binned(ordinates: Array, weights: Array, grid: Frequencies) -> tuple[Array, Array, Frequencies]:
-    """Average a long series' periodogram in bins that narrow towards frequency zero."""
-    size = len(weights)
+    There are up to twice ``bins`` of them. Also return their weights and their centres.
+    """
+    size = ordinates.shape[1]
     edges = np.unique(
-        np.concatenate([np.geomspace(1, size, _BINS), np.linspace(1, size, _BINS)]).round()
+        np.concatenate([np.geomspace(1, size, bins), np.linspace(1, size, bins)]).round()
     )
     edges = edges[edges < size].astype(int)
     counts = np.diff(edges, append=size)
-    centres = grid.axes[0][1] * (edges + (counts - 1) / 2)
+    centres = 2 * np.pi / n * (edges + (counts - 1) / 2)
     means = np.add.reduceat(ordinates, edges, axis=1) / counts
-    return means, counts / counts.sum(), Frequencies([centres], False, grid.resolution)
+    return means, counts / counts.sum(), Frequencies([centres], False, [1 / n])
 
 
 def best_of_starts(
