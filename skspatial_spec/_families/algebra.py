@@ -73,12 +73,16 @@ class _Pair(Family):
         return limits
 
     def starts(self, correlation: Array) -> Array:
-        left, right = self.left.starts(correlation), self.right.starts(correlation)
-        if len(left) * len(right) <= 16:
-            i, j = np.indices((len(left), len(right))).reshape(2, -1)
-        else:
-            i = j = np.arange(max(len(left), len(right)))
-        return np.column_stack([left[i % len(left)], right[j % len(right)]])
+        return _paired(self.left.starts(correlation), self.right.starts(correlation))
+
+
+def _paired(left: Array, right: Array) -> Array:
+    """Every start of one part with every start of the other or, if those are many, each once."""
+    if len(left) * len(right) <= 16:
+        i, j = np.indices((len(left), len(right))).reshape(2, -1)
+    else:
+        i = j = np.arange(max(len(left), len(right)))
+    return np.column_stack([left[i % len(left)], right[j % len(right)]])
 
 
 class ProductFamily(_Pair):
@@ -169,6 +173,90 @@ class SumFamily(_Pair):
             for (part, own), weight in zip(self.split(theta[None]), (1.0, theta[-1]), strict=True)
             for family, coef, variance in part.components(own[0])
         ]
+
+
+class SpaceTimeFamily(_Pair):
+    """The covariance of a field, ``left``, times that of a series, ``right``, along ``axis``."""
+
+    def __init__(self, space: Family, time: Family, axis: int):
+        super().__init__(space, time)
+        self.ndim, self.axis = space.ndim + 1, axis
+        self.extent = (*space.extent[:axis], *time.extent, *space.extent[axis:])
+        self.closed_form = True
+        self.multimodal = space.multimodal or time.multimodal
+        #: The axes of each factor.
+        self.axes = [[a for a in range(self.ndim) if a != axis], [axis]]
+
+    def _grids(self, grid: Frequencies) -> list[Frequencies]:
+        return [
+            Frequencies([grid.axes[a] for a in own], grid.mesh, [grid.resolution[a] for a in own])
+            for own in self.axes
+        ]
+
+    def _spread(self, values: Array, own: list[int], grid: Frequencies) -> Array:
+        """Repeat a factor's values, on their last axis, at every frequency of the grid."""
+        if not grid.mesh:
+            return values
+        batch = values.shape[:-1]
+        sides = [n if a in own else 1 for a, n in enumerate(grid.shape)]
+        whole = np.broadcast_to(values.reshape(*batch, *sides), (*batch, *grid.shape))
+        return whole.reshape(*batch, grid.size)
+
+    def evaluate(self, theta: Array, grid: Frequencies) -> tuple[Array, Array]:
+        (f, s), (g, t) = (
+            [self._spread(values, axes, grid) for values in part.evaluate(own, its)]
+            for (part, own), its, axes in zip(
+                self.split(theta), self._grids(grid), self.axes, strict=True
+            )
+        )
+        return f * g, _join([s, t])
+
+    def phase(self, theta: Array, grid: Frequencies) -> Array | None:
+        phases = [
+            self._spread(phase, axes, grid)
+            for (part, own), its, axes in zip(
+                self.split(theta), self._grids(grid), self.axes, strict=True
+            )
+            if (phase := part.phase(own, its)) is not None
+        ]
+        return np.sum(phases, axis=0) if phases else None
+
+    def autocovariance(self, theta: Array, request: LagRequest) -> Array:
+        space, time = (
+            part.autocovariance(own, replace(request, limit=tuple(request.limit[a] for a in axes)))
+            for (part, own), axes in zip(self.split(theta), self.axes, strict=True)
+        )
+        space = np.expand_dims(space, 2 + self.axis)
+        time = np.expand_dims(time, [2 + a for a in self.axes[0]])
+        return np.concatenate([space * time[:, :1], space[:, :1] * time[:, 1:]], axis=1)
+
+    def at_lags(self, theta: Array, lags: Array, gradient: bool = False) -> Array:
+        space, time = (
+            _at_distinct_lags(part, own[0], lags[:, axes], gradient)
+            for (part, own), axes in zip(self.split(theta[None]), self.axes, strict=True)
+        )
+        return np.vstack([space * time[0], space[0] * time[1:]])
+
+    def kronecker_factors(self) -> list[Family] | None:
+        return [self.left, self.right] if self.axis == self.ndim - 1 else None
+
+    def starts(self, correlation: Array) -> Array:
+        return _paired(
+            self.left.starts(correlation[self.axes[0]]),
+            self.right.starts(correlation[self.axes[1]]),
+        )
+
+    def search_limits(self, shape: Shape) -> Array:
+        space, time = (tuple(shape[a] for a in axes) for axes in self.axes)
+        return np.append(self.left.search_limits(space), self.right.search_limits(time))
+
+
+def _at_distinct_lags(family: Family, theta: Array, lags: Array, gradient: bool) -> Array:
+    """A factor's lags recur at each lag of the other, so each is evaluated once."""
+    low = lags.min(axis=0)
+    keys = np.ravel_multi_index(tuple((lags - low).T), lags.max(axis=0) - low + 1)
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    return family.at_lags(theta, lags[first], gradient)[:, places]
 
 
 def multiply(ndim: int, factors: Sequence[Family]) -> Family:

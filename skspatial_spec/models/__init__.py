@@ -8,6 +8,7 @@ from ._fractional_field import FractionalField
 from ._lattice import CAR, SAR, SMA, Cepstral, LatticeARMA, WhiteNoise
 from ._separable_ar import SeparableAR
 from ._series import ARFIMA, ARIMA, ARMA, GARMA, FractionalBloomfield, FractionalGaussianNoise
+from ._space_time import Separable
 
 __all__ = [
     "ARFIMA",
@@ -27,6 +28,7 @@ __all__ = [
     "LatticeARMA",
     "Matern",
     "Product",
+    "Separable",
     "SeparableAR",
     "SpectralModel",
     "Sum",

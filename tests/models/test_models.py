@@ -46,6 +46,9 @@ SHORT_MEMORY = [
     (m.Exponential(rotated=True, nugget=True), 2, [2.5, 1.0, 0.7, 0.2]),
     (m.Matern(rotated=True, spacing=(2, 1)), 2, [3.0, 1.5, 2.0, 1.2]),
     (m.Matern(spacing=(2, 0.5)), 2, [1.5, 1.2]),
+    (m.Separable(m.Exponential(nugget=True), m.ARMA(1, 0)), 3, [0.8, 0.2, 0.4]),
+    (m.Separable(m.SMA(isotropic=False), m.ARMA(1, 1), time_axis=0), 3, [0.2, 0.1, 0.3, 0.2]),
+    (m.Separable(m.Matern(), m.ARMA(1, 0)) + m.WhiteNoise(), 2, [2.0, 1.5, 0.5, 0.3]),
     (OWN_SPECTRUM, 1, [0.6]),
     (OWN_COVARIANCE, 1, [2.0]),
 ]
