@@ -28,12 +28,14 @@ from ._checks import check_integer, noting
 from ._field.field import as_field
 from ._fitted.criteria import Basis, Criterion
 from ._pipelines import flat_steps, passed_through, thawed
+from ._regressor.splitter import BlockSplit
 from ._spec_tests.base import BaseSpecTest
 from ._spec_tests.comparison import likelihood_ratio_test
 from ._trend.terms import TrendTerms
 from ._typing import Array
 
 __all__ = [
+    "BlockSplit",
     "LatticeSplit",
     "WholeField",
     "check_comparable",

@@ -1,0 +1,211 @@
+"""Universal kriging as a scikit-learn regressor."""
+
+import math
+from dataclasses import KW_ONLY
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin, clone
+from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import check_choice, warn_unreliable
+from .._estimators.likelihood import LikelihoodEstimator
+from .._field.field import as_field
+from .._spec_tests.model_test import ModelTest
+from .._spec_tests.portmanteau import PortmanteauTest
+from .._stored import Stored
+from .._summary import Summary, some
+from .._typing import Array, Shape, parameters
+from ..models import Exponential, SpectralModel
+from ..preprocessing import OLSDetrender
+from .placing import as_table, averaged, enclosing, fit_rulers, read_columns, spread
+
+Exog = dict[str, Array]
+
+
+@parameters
+class LatticeRegressor(RegressorMixin, Stored):
+    """A linear regression with dependent errors, on a table whose rows lie on a grid.
+
+    It is a Gaussian process whose mean is linear in the other columns, fitted by
+    :class:`LikelihoodEstimator`. Text and categories are factors. A prediction is that of a new
+    observation, so at a fitted cell it leaves out that cell's nugget, as scikit-learn's
+    ``GaussianProcessRegressor`` does with a ``WhiteKernel``.
+
+    Parameters
+    ----------
+    model : SpectralModel, optional
+        By default ``Exponential(nugget=True)``. Its ranges are in cells.
+    coords : column or list of columns, default=(0, 1)
+        By name or position. They hold numbers or dates, as for :class:`TableToLattice`.
+    degree : int, default=0
+        That of a polynomial in the coordinates, which joins the covariates.
+    method
+        As for :class:`LikelihoodEstimator`.
+    spacing : float or dict, optional
+        The grid's step, for all coordinates or by column, where the fitted rows do not show it.
+    off_grid : {"raise", "nearest"}, default="raise"
+        ``"nearest"`` moves each row to the nearest node, and averages fitted rows that share one.
+        Points without a grid or a ``spacing`` get one of about 25 cells for each.
+    unseen : {"average", "raise"}, default="average"
+        A level of a fixed factor that no fitted row had is taken as the average of the others,
+        with a warning, and their variance is added to its error's.
+
+    Attributes
+    ----------
+    estimator_ : LikelihoodEstimator
+        Fitted to the lattice. It has the coefficients, the trend and the adjusted means.
+    shape_ : tuple of int
+        The lattice's.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_wheat
+    >>> field = load_wheat().data
+    >>> X, y = np.argwhere(np.isfinite(field)), field.ravel()
+    >>> regressor = LatticeRegressor(Exponential(nugget=True), coords=[0, 1]).fit(X[25:], y[25:])
+    >>> mean, std = regressor.predict(X[:25], return_std=True)
+    >>> float(np.mean(np.abs(y[:25] - mean) < 2 * std)) > 0.9
+    True
+    """
+
+    model: SpectralModel | None = None
+    coords: Any = (0, 1)
+    _: KW_ONLY
+    degree: int = 0
+    method: str = "reml"
+    spacing: Any = None
+    off_grid: str = "raise"
+    unseen: str = "average"
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the model and the regression to the table ``X`` and the response ``y``."""
+        table = as_table(X)
+        validate_data(self, table, y, skip_check_array=True)
+        y = check_array(column_or_1d(y, warn=True), dtype=float, ensure_2d=False, input_name="y")
+        columns = read_columns(table, self.coords)
+        check_consistent_length(y, *columns.coords.values())
+        check_choice("unseen", self.unseen, ("average", "raise"))
+        snap = check_choice("off_grid", self.off_grid, ("raise", "nearest")) == "nearest"
+        self._rulers = fit_rulers(columns.coords, self.spacing, snap)
+        self._points, merged = averaged(self._locate(columns.coords), {"": y} | columns.exog)
+        self._y, self._exog = merged.pop(""), merged
+        self.shape_ = enclosing(self._points)[1]
+        field, exog = self._lattice(self._points, self.shape_)
+        self.estimator_ = self._estimator().fit(field, exog=exog)
+        return self
+
+    def _estimator(self) -> LikelihoodEstimator:
+        model = Exponential(nugget=True) if self.model is None else self.model
+        return LikelihoodEstimator(clone(model, safe=False), self.method, OLSDetrender(self.degree))
+
+    def _locate(self, coords: dict[Any, Any]) -> Array:
+        pairs = zip(self._rulers, coords.values(), strict=True)
+        return np.column_stack([ruler.locate(column) for ruler, column in pairs])
+
+    def _lattice(self, points: Array, shape: Shape) -> tuple[Array, Exog | None]:
+        """The fitted rows, at these nodes of a lattice of this shape."""
+        exog = {name: spread(values, points, shape) for name, values in self._exog.items()}
+        return spread(self._y, points, shape), exog or None
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Predict each row, within or beyond the fitted part of the grid.
+
+        The standard errors include the nugget and the error of the regression. Where rows give one
+        cell different covariates, or differ from the fitted row there, they are approximate.
+        """
+        check_is_fitted(self)
+        table = as_table(X)
+        validate_data(self, table, reset=False, skip_check_array=True)
+        columns = read_columns(table, self.coords)
+        points = self._locate(columns.coords)
+        for ruler, nodes, length in zip(self._rulers, points.T, self.shape_, strict=True):
+            if length == 1 and nodes.any():
+                raise ValueError(
+                    f"The fitted rows have one value of {ruler.key!r}, and say nothing of others."
+                )
+        exog, shift, doubt = self._with_known_levels(columns.exog, len(points))
+        mean, variance, used = self._at_cells(points, exog, return_std)
+        other = np.any([exog[name] != used[name] for name in exog], axis=0)
+        if other.any():
+            # The field is the same, so only the regression's share of the prediction changes.
+            (new, new_variance), (old, old_variance) = (
+                self._beyond({name: x[other] for name, x in which.items()}, return_std)
+                for which in (exog, used)
+            )
+            mean[other] += new - old
+            variance[other] += np.maximum(new_variance - old_variance, 0)
+        return (mean + shift, np.sqrt(variance + doubt)) if return_std else mean + shift
+
+    def _with_known_levels(self, exog: Exog, count: int) -> tuple[Exog, Array, Array]:
+        """A known level in place of each unseen one, and what to add to the mean and variance."""
+        exog, shift, doubt = dict(exog), np.zeros(count), np.zeros(count)
+        for name, fitted in self._exog.items():
+            values = exog[name]
+            if (values.dtype == object) != (fitted.dtype == object):
+                was = "text or categories" if fitted.dtype == object else "numbers"
+                raise ValueError(f"The column {name!r} held {was} in fitting, so it must now too.")
+            if values.dtype != object or np.all(known := np.isin(values, fitted)):
+                continue
+            cause = (
+                f"No fitted row has these levels of {name!r}: {some(sorted(set(values[~known])))}."
+            )
+            if self.unseen == "raise":
+                raise ValueError(f"{cause} Drop those rows, or give unseen='average'.")
+            warn_unreliable(f"{cause} They are predicted as the average level.")
+            levels = self.estimator_.adjusted_means(name)
+            exog[name] = np.where(known, values, str(levels.levels[0]))
+            shift += ~known * (levels.means.mean() - levels.means[0])
+            doubt += ~known * levels.means.var(ddof=min(len(levels.means) - 1, 1))
+        return exog, shift, doubt
+
+    def _at_cells(self, points: Array, exog: Exog, errors: bool) -> tuple[Array, Array, Exog]:
+        """The mean and variance at each row's cell, and the covariates that they are for.
+
+        Those are the fitted row's if there is one, and else those of the cell's last new row.
+        """
+        corner, shape = enclosing(np.vstack([self._points, points]))
+        field, fitted = self._lattice(self._points - corner, shape)
+        cells = tuple((points - corner).T)
+        wanted = np.zeros(shape, bool)
+        wanted[cells] = True
+        both = {
+            name: np.where(np.isnan(field), spread(exog[name], points - corner, shape), values)
+            for name, values in (fitted or {}).items()
+        }
+        estimator, smooth = self.estimator_, not np.isnan(field[cells]).all()
+        found = estimator.impute(field, errors, exog=both or None, where=wanted, nugget=not smooth)
+        mean, std = found if errors else (found, np.zeros(shape))
+        nugget = estimator.sigma2_ * estimator.family_for(as_field(field)).nugget(estimator.coef_)
+        used = {name: values[cells] for name, values in both.items()}
+        return mean[cells], std[cells] ** 2 + smooth * nugget, used
+
+    def _beyond(self, exog: Exog, errors: bool) -> tuple[Array, Array]:
+        """The mean and variance of rows with these covariates, in empty cells beside the grid."""
+        count, axis = len(next(iter(exog.values()))), int(np.argmax(self.shape_))
+        sides = list(self.shape_)
+        sides[axis] = math.ceil(count * sides[axis] / math.prod(sides))
+        points = np.argwhere(np.ones(sides, bool))[:count]
+        points[:, axis] += self.shape_[axis]
+        return self._at_cells(points, exog, errors)[:2]
+
+    def test(self, test: ModelTest | None = None) -> ModelTest:
+        """Test the fitted model, by default with ``PortmanteauTest(random_state=0)``.
+
+        A copy of ``test`` is given this model and regression, fitted, and returned.
+        """
+        check_is_fitted(self)
+        test = PortmanteauTest(random_state=0) if test is None else clone(test)
+        field, exog = self._lattice(self._points, self.shape_)
+        return test.set_params(model=self._estimator()).fit(field, exog=exog)  # type: ignore[no-any-return]
+
+    def summary(self) -> Summary:
+        """Return the model's and the regression's coefficients, as text and HTML."""
+        check_is_fitted(self)
+        return self.estimator_.summary()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.string = True
+        return tags
