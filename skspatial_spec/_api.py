@@ -14,6 +14,8 @@ from ._estimators.local import LocalWhittleEstimator as LocalWhittleEstimator
 from ._estimators.modified import ModifiedWhittleEstimator as ModifiedWhittleEstimator
 from ._estimators.whittle import DebiasedWhittleEstimator as DebiasedWhittleEstimator
 from ._estimators.whittle import WhittleEstimator as WhittleEstimator
+from ._filling.imputer import LatticeImputer as LatticeImputer
+from ._regressor.regressor import LatticeRegressor as LatticeRegressor
 from ._spec_tests.base import BaseSpecTest as BaseSpecTest
 from ._spec_tests.cycle import CycleTest as CycleTest
 from ._spec_tests.lattice import LatticeSpecTest as LatticeSpecTest

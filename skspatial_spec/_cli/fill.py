@@ -1,16 +1,21 @@
 """The command ``fill``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from .options import FILE, OUTPUT, analysis_options, reading_options
 
-if TYPE_CHECKING:
-    from sklearn.utils import Bunch
 
-_DEFAULT_STEPS = 12
+def _bounds(context: click.Context, option: click.Parameter, text: str | None) -> object:
+    if text is None or text.lower() in ("auto", "none"):
+        return text and text.lower()
+    try:
+        lower, upper = (float(part) if part.strip() else None for part in text.split(","))
+    except ValueError:
+        raise click.BadParameter("Give LOWER,UPPER, such as 0,100 or 0, or auto or none.") from None
+    return lower, upper
 
 
 @click.command(context_settings={"show_default": True})
@@ -21,59 +26,49 @@ _DEFAULT_STEPS = 12
     type=click.IntRange(0),
     help="How far to forecast. By default 12 steps for a series without gaps, else 0.",
 )
+@click.option(
+    "--model",
+    default="auto",
+    help="A model, such as 'Matern(nugget=True)'; or diagnosis, for those that check ranks.",
+)
+@click.option(
+    "--mask",
+    type=click.Path(exists=True, dir_okay=False),
+    help="A file on the same grid. Gaps are left wherever it is not zero.",
+)
+@click.option(
+    "--max-distance",
+    type=click.FloatRange(1),
+    help="Leave the gaps that are more than so many cells from an observed one.",
+)
+@click.option(
+    "--bounds",
+    callback=_bounds,
+    metavar="LOWER,UPPER",
+    help="Limits for the fills, or none. By default data that are never negative stay so.",
+)
+@click.option(
+    "--fill-all",
+    is_flag=True,
+    help="Also fill pixels that are always missing, and class codes, and assume no bounds.",
+)
+@click.option(
+    "--dtype",
+    type=click.Choice(["source", "float64"]),
+    default="source",
+    help="How a raster, NetCDF or NumPy output stores its values.",
+)
 @reading_options
 @analysis_options
 def fill(file: str, output: Path, **given: Any) -> None:
-    """Fill the gaps in FILE, or forecast it, by the model that check would choose.
+    """Fill the gaps in FILE, or forecast it.
 
+    A map or a cube is filled by the model that best predicts cells hidden in the pattern of its
+    gaps. A series, or a table with covariates, is filled by the model that check would choose.
     The output has the format and the coordinates of FILE, and a standard error for each cell.
     """
-    from .shared import as_messages, for_each_field
+    from .filling import fill_file
+    from .shared import as_messages
 
     with as_messages():
-        failures = for_each_field(file, output, given, lambda found, to, _: _fill(found, to, given))
-        if failures:
-            raise ValueError(failures)
-
-
-def _fill(found: "Bunch", output: Path, given: dict[str, Any]) -> None:
-    from .._checks import noting
-    from .._field.field import as_field
-    from .._summary import render
-    from ..io._write import check_output, write_lattice
-    from .shared import diagnosis
-
-    check_output(output, found)
-    steps = given["steps"]
-    field = as_field(found.data)
-    if steps is None:
-        steps = _DEFAULT_STEPS if field.is_complete_series and found.exog is None else 0
-    if field.observed is None and not steps:
-        raise ValueError(
-            "No cell is missing, so there is nothing to fill. To forecast, give --steps."
-        )
-    report = diagnosis(found, given)
-    warned: list[str] = []
-    with noting(warned):
-        result = report.fill(steps)
-    shape = list(field.full_shape)
-    shape[max(k for k, n in enumerate(shape) if n > 1)] += steps
-    written = write_lattice(output, found, result.filled.reshape(shape), result.std.reshape(shape))
-    count = result.filled.size - field.n_observed - result.n_unknown
-    left = (
-        f" {result.n_unknown} cells lack a covariate, and stay empty." if result.n_unknown else ""
-    )
-    if trial := result.hold_out.get(result.model):
-        left += (
-            f" Of {len(result.hold_out)} models, it best predicted cells hidden in the pattern "
-            f"of the gaps: RMSE {trial['rmse']:.3g}, with {trial['coverage']:.0%} inside their "
-            "95% intervals."
-        )
-    click.echo(
-        render(
-            *report.cautions(),
-            *warned,
-            f"{count} {'cell was' if count == 1 else 'cells were'} predicted by "
-            f"{result.model}, and written to {' and '.join(map(str, written))}.{left}",
-        )
-    )
+        fill_file(file, output, given)

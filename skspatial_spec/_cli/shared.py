@@ -93,7 +93,7 @@ def _read(file: str | None, given: dict[str, Any]) -> Bunch:
     return Bunch(data=load_wheat().data, exog=None, name="Mercer and Hall's wheat", notes=[])
 
 
-def diagnosis(found: Bunch, given: dict[str, Any]) -> Diagnosis:
+def diagnosis(found: Bunch, given: dict[str, Any], models: Any = None) -> Diagnosis:
     degree = given["degree"]
     detrender = OLSDetrender(
         min(as_field(found.data).ndim, 2) if degree is None else degree,
@@ -113,7 +113,8 @@ def diagnosis(found: Bunch, given: dict[str, Any]) -> Diagnosis:
         verbose=not given["quiet"],
         exog=found.exog,
         method=given["method"],
-        search=not given["no_search"],
+        models=models,
+        search=models is None and not given["no_search"],
     )
     report.add_notes(found.notes)
     return report

@@ -4,55 +4,67 @@ import contextlib
 from typing import Any, cast
 
 import numpy as np
-from scipy import stats
+from sklearn.utils import Bunch
 
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
+from .._filling.lattice import as_lattice
+from .._filling.limits import Limits
+from .._filling.predictors import WholeKriging
+from .._filling.tiles import Tiling
+from .._filling.trial import Filler, Trial
+from .._filling.windows import read_window
 from .._typing import Array
 from .pictures import Fitted
 
-#: So many of the leading models are tried, if the trial can hide so many cells.
-_TRIED, _HIDDEN = 4, 50
+#: So many of the leading models are tried on hidden cells.
+_TRIED = 4
+
+
+def _exact(fitted: Fitted, name: str) -> LikelihoodEstimator:
+    estimator = fitted.estimators[name]
+    if estimator.fits_trend:
+        return cast(LikelihoodEstimator, estimator)
+    exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
+    return exact.fit(fitted.data, exog=fitted.exog)
 
 
 def predict(
     fitted: Fitted, name: str, X: Array, wanted: Array | bool = True
 ) -> tuple[Array, Array]:
     """The filled lattice and its errors. A cell whose trend is unknown stays NaN."""
-    estimator = fitted.estimators[name]
-    if not estimator.fits_trend:
-        exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
-        estimator = exact.fit(fitted.data, exog=fitted.exog)
+    estimator = _exact(fitted, name)
     known = estimator.fitted_model(as_field(X)).predictable()
     return cast(
         tuple[Array, Array], estimator.impute(X, True, where=known.reshape(X.shape) & wanted)
     )
 
 
-def hold_out(fitted: Fitted) -> dict[str, dict[str, float]]:
-    """How the leading models predict the cells under the mirror image of the gaps.
+def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch:
+    """By the best model if it is trusted, and else by the leading one that a trial prefers.
 
-    The likelihood is ruled by the shortest distances, so among wrong models the likeliest may be
-    far from the best in a wide gap. The result is empty if there is no such trial.
+    ``options`` are those of ``Limits.of``.
     """
-    gaps = np.isnan(fitted.data)
-    hidden = np.flip(gaps) & ~gaps
+    lattice = as_lattice(fitted.labelled, "auto")
+    limits, rng = Limits.of(lattice, **options), np.random.default_rng(0)
+
+    def predictor(name: str) -> WholeKriging:
+        return WholeKriging(_exact(fitted, name), fitted.exog, lattice.first)
+
     scores: dict[str, dict[str, float]] = {}
-    if not _HIDDEN <= hidden.sum() <= (~gaps).sum() / 2:
-        return scores
-    for name in list(fitted.estimators)[:_TRIED]:
-        with contextlib.suppress(ValueError):
-            mean, std = predict(fitted, name, np.where(hidden, np.nan, fitted.data), hidden)
-            if (scored := hidden & (std > 0)).any():
-                scores[name] = _scores((fitted.data - mean)[scored], std[scored])
-    return scores
-
-
-def _scores(errors: Array, std: Array) -> dict[str, float]:
-    z = errors / std
-    crps = errors * (2 * stats.norm.cdf(z) - 1) + std * (2 * stats.norm.pdf(z) - np.pi**-0.5)
-    return {
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "crps": float(crps.mean()),
-        "coverage": float(np.mean(np.abs(z) < 1.96)),
-    }
+    window = read_window(lattice, limits, lattice.whole)
+    if (
+        not trusted
+        and window.gaps.any()
+        and (trial := Trial([window], limits.bounds, rng)).possible
+    ):
+        for name in list(fitted.estimators)[:_TRIED]:
+            with contextlib.suppress(ValueError):
+                trial.enter(name, predictor(name))
+        scores = trial.scores
+    name = min(scores, key=lambda name: scores[name]["crps"], default=best)
+    filler = trial.filler(name) if scores else Filler(name, predictor(name))
+    found = Tiling(lattice, filler, limits).gather()
+    arrays = {key: x.reshape(fitted.data.shape) for key, x in found.arrays(limits.bounds).items()}
+    unknown = sum(found.left.values())
+    return Bunch(**arrays, n_unknown=unknown, left=found.left, model=name, hold_out=scores)

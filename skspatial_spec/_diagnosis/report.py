@@ -16,7 +16,7 @@ from .._summary import Block, Summary, render
 from .._threads import OneBlasThread
 from ..plotting._display import literal, new_figure
 from .content import read
-from .filling import hold_out, predict
+from .filling import fill_gaps, predict
 from .findings import FINDINGS
 from .findings.base import Content
 from .page import page
@@ -53,18 +53,29 @@ class Diagnosis(OneBlasThread):
         """The name of the best model that survives or, failing that, of the least bad."""
         return self._read().best.name
 
-    def fill(self, steps: int = 0) -> Bunch:
+    def fill(
+        self,
+        steps: int = 0,
+        *,
+        mask: Any = None,
+        max_distance: float | None = None,
+        bounds: Any = "auto",
+        fill_all: bool = False,
+    ) -> Bunch:
         """Predict the gaps, and so many steps beyond the end of the last axis.
 
         The best model predicts. If none survives, the four leading ones first predict observed
         cells that are hidden in the pattern of the gaps, and the one with the least CRPS is used.
+        Its errors are then those found there. The other arguments are as for
+        :class:`LatticeImputer`.
 
         Returns
         -------
         Bunch
-            ``filled`` and ``std``, arrays with one axis for each that is longer than one. A cell
-            stays NaN if a covariate is missing there, and ``n_unknown`` counts those. ``model`` is
-            the model's name, and ``hold_out`` has the RMSE, CRPS and 95% coverage of any trial.
+            ``filled``, ``std`` and the 95% limits ``lower`` and ``upper``, arrays with one axis for
+            each that is longer than one. ``n_unknown`` counts the cells that stay NaN, and ``left``
+            does so by reason. ``model`` is the model's name, and ``hold_out`` has the RMSE, CRPS
+            and 95% coverage of any trial.
         """
         fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, 10**6)
         if steps and fitted.exog is not None:
@@ -72,10 +83,11 @@ class Diagnosis(OneBlasThread):
                 "A forecast needs the covariates' future values. Add those cells to the data, with "
                 "their covariates and no value, and fill them as gaps."
             )
-        if steps:
-            warn_if_backwards(*fitted.labels[-1])
-        scores = {} if self.survivors or steps else hold_out(fitted)
-        name = min(scores, key=lambda name: scores[name]["crps"], default=self.best)
+        if not steps:
+            limits = {"mask": mask, "max_distance": max_distance, "bounds": bounds}
+            return fill_gaps(fitted, self.best, bool(self.survivors), fill_all=fill_all, **limits)
+        warn_if_backwards(*fitted.labels[-1])
+        name = self.best
         ahead = [(0, 0)] * (fitted.data.ndim - 1) + [(0, steps)]
         filled, std = predict(fitted, name, np.pad(fitted.data, ahead, constant_values=np.nan))
         return Bunch(
@@ -83,7 +95,8 @@ class Diagnosis(OneBlasThread):
             std=std,
             n_unknown=int(np.isnan(filled).sum()),
             model=name,
-            hold_out=scores,
+            left={},
+            hold_out={},
         )
 
     def add_notes(self, notes: Iterable[str]) -> None:

@@ -28,7 +28,9 @@ def read_netcdf(source: Source, request: Request) -> Found:
         try:
             with library.Dataset(path) as file:
                 limit = cell_limit(request.max_cells, source.size)
-                return read_dataset(_decoded(xr, file, limit, request), request, (source, file))
+                return read_dataset(
+                    decoded_dataset(xr, file, limit, request), request, (source, file)
+                )
         except (OSError, RuntimeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise ValueError(
@@ -36,7 +38,7 @@ def read_netcdf(source: Source, request: Request) -> Found:
             ) from error
 
 
-def _decoded(xr: Any, file: Any, limit: int, request: Request) -> Any:
+def decoded_dataset(xr: Any, file: Any, limit: int, request: Request) -> Any:
     """The file as xarray sees it, for its coordinates. Those it loads, used or not."""
     huge = [name for name, dim in file.dimensions.items() if dim.size > limit]
     store = xr.backends.NetCDF4DataStore(file)
@@ -51,11 +53,8 @@ def _decoded(xr: Any, file: Any, limit: int, request: Request) -> Any:
             return xr.decode_cf(stored, decode_times=False, **options)
 
 
-def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | None = None) -> Found:
-    """``opened`` is the file that the dataset is from, if any, whose library gives the values."""
-    request.allow(
-        "NetCDF or xarray", "value", "coords", "covariates", "factors", "select", "spacing"
-    )
+def choose_variable(dataset: Any, request: Request) -> tuple[str, dict[str, bool]]:
+    """The name of the values, and for each covariate whether it is a factor."""
     names = [str(name) for name in dataset.variables]
 
     def find(name: str) -> str:
@@ -65,6 +64,15 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         find(name): name in request.factors for name in (*request.covariates, *request.factors)
     }
     name = _only_variable(dataset, terms) if request.value is None else find(request.value)
+    return name, terms
+
+
+def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | None = None) -> Found:
+    """``opened`` is the file that the dataset is from, if any, whose library gives the values."""
+    request.allow(
+        "NetCDF or xarray", "value", "coords", "covariates", "factors", "select", "spacing"
+    )
+    name, terms = choose_variable(dataset, request)
     n_bytes = opened[0].size if opened else math.inf
     check_size((max(dataset[name].shape, default=1),), request.max_cells, n_bytes)
     chosen = _selection(dataset[name], request)
@@ -83,7 +91,7 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
     coordinates = {dim: array[dim].to_numpy() for dim in dims if dim in array.coords}
     steps = read_spacing(coordinates, request)
     axes = [
-        _place(dim, coordinates[dim], steps.get(dim), request)
+        place_dimension(dim, coordinates[dim], steps.get(dim), request)
         if dim in coordinates
         else Placed.in_order(dim, array.sizes[dim])
         for dim in dims
@@ -121,15 +129,14 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         name,
         {term: spread(cells, axes) for term, cells in exog.items()},
         located=len(coordinates) == len(dims),
-        classes="flag_values"
-        if "flag_values" in array.attrs and _all_flags(array, values)
-        else None,
+        classes="flag_values" if has_only_flags(array, values) else None,
     )
 
 
-def _all_flags(array: Any, values: Array) -> bool:
+def has_only_flags(array: Any, values: Array) -> bool:
     """Measurements too may have flags, for a few special values such as cloud."""
-    return bool(np.isin(values[np.isfinite(values)], array.attrs["flag_values"]).all())
+    flags = array.attrs.get("flag_values")
+    return flags is not None and bool(np.isin(values[np.isfinite(values)], flags).all())
 
 
 def _labels_and_bounds(dataset: Any, dim: str, chosen: dict[str, Array]) -> dict[str, Array]:
@@ -192,7 +199,7 @@ def _is_number(labels: Array, wanted: Any) -> Array:
     return np.asarray(distance <= min(rounding, step / 10))
 
 
-def _place(dim: str, labels: Array, step: Any, request: Request) -> Placed:
+def place_dimension(dim: str, labels: Array, step: Any, request: Request) -> Placed:
     try:
         axis = place(dim, labels, request, step)
         # Pressure levels and depths are whole numbers, which some fine grid always holds.

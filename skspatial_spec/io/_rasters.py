@@ -28,7 +28,7 @@ _OF_STORAGE = re.compile("fillvalue|missing_value|scale|offset|_range|valid_", r
 
 
 @contextmanager
-def _gdal(raw_points: bool = False) -> Iterator[Any]:
+def gdal(raw_points: bool = False) -> Iterator[Any]:
     """GDAL shifts the control points of a raster of points both as it reads and as it writes
     them, and some versions shift the same way twice. With ``raw_points`` it does neither.
     """
@@ -53,7 +53,7 @@ def new_geotiff(path: Path, **profile: Any) -> Iterator[Any]:
     GDAL does not report a write that fails as the file is closed. So it writes to memory, in
     compressed form, and Python writes to the disk.
     """
-    with _gdal("gcps" in profile) as rasterio, rasterio.MemoryFile() as memory:
+    with gdal("gcps" in profile) as rasterio, rasterio.MemoryFile() as memory:
         with memory.open(**profile) as raster:
             yield raster
         path.write_bytes(memory.getbuffer())
@@ -66,7 +66,7 @@ def read_raster(source: Source, request: Request) -> Found:
         if (raw := source.read()).startswith(b"\xef\xbb\xbf"):
             source.content = raw = raw[3:]
     request.allow("a GeoTIFF file", "value", "covariates", "factors")
-    with _gdal() as rasterio, source.on_disk() as path:
+    with gdal() as rasterio, source.on_disk() as path:
         try:
             with rasterio.open(path, driver=source.form) as raster:
                 check_size(raster.shape, request.max_cells, source.size)
@@ -120,7 +120,8 @@ def left_out_of(raster: Any, band: int) -> list[str]:
     return [part for part, present in parts.items() if present]
 
 
-def _read(raster: Any, request: Request) -> Found:
+def choose_band(raster: Any, request: Request) -> tuple[int, dict[int, bool]]:
+    """The band of the values, and for each band of covariates whether it is a factor."""
     names = band_names(raster)
     terms = {
         position(names, name, "band"): name in request.factors
@@ -136,6 +137,11 @@ def _read(raster: Any, request: Request) -> Found:
     if unused := [names[k] for k in options if k != band]:
         request.note(f"These bands were not used: {listed(unused)}.")
     request.left_out += left_out_of(raster, band)
+    return band, terms
+
+
+def _read(raster: Any, request: Request) -> Found:
+    names, (band, terms) = band_names(raster), choose_band(raster, request)
 
     def read(k: int) -> Array:
         values = read_band(raster, k)
@@ -191,7 +197,7 @@ class RasterWriter:
     def of(cls, raster: Any, band: int) -> Self:
         old, nodata, (points, points_crs) = raster.profile, raster.nodatavals[band], raster.gcps
         if points:
-            with _gdal(raw_points=True) as rasterio, rasterio.open(raster.name) as again:
+            with gdal(raw_points=True) as rasterio, rasterio.open(raster.name) as again:
                 points = again.gcps[0]
         profile = {"driver": "GTiff", "BIGTIFF": "IF_SAFER", "crs": raster.crs or points_crs}
         profile |= {"gcps": points} if points else {"transform": raster.transform}

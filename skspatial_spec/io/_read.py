@@ -107,7 +107,7 @@ def read_lattice(
     >>> trial.exog["gen"].tolist()
     [['A', 'B'], [None, 'A']]
     """
-    request = _request(
+    request = make_request(
         coords=coords,
         value=value,
         covariates=covariates,
@@ -132,7 +132,7 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
 
     The options are those of :func:`read_lattice`, and so is each result.
     """
-    request = _request(**options)
+    request = make_request(**options)
     content, name, path = _open(source, request)
     if not isinstance(content, Sheet):
         raise ValueError("--each applies only to a long table. Leave it out, or use --select.")
@@ -146,7 +146,7 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
     return fields
 
 
-def _request(**options: Any) -> Request:
+def make_request(**options: Any) -> Request:
     for name in ("coords", "covariates", "factors", "missing", "not_missing"):
         given = options.get(name)
         several = np.iterable(given) and not isinstance(given, str)

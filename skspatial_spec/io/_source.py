@@ -74,6 +74,11 @@ class Source:
             yield path
 
 
+def format_of(stream: IO[bytes]) -> str:
+    start = stream.read(200)
+    return next((form for mark, form in _FORMATS.items() if re.match(mark, start)), "text")
+
+
 def open_source(given: Path | IO[Any]) -> Source:
     if isinstance(given, Path):
         # A pipe can be read only once.
@@ -84,8 +89,7 @@ def open_source(given: Path | IO[Any]) -> Source:
         source = Source(name, content.encode() if isinstance(content, str) else content)
     for _ in range(3):
         with source.open() as stream:
-            start = stream.read(200)
-            source.form = next((f for mark, f in _FORMATS.items() if re.match(mark, start)), "text")
+            source.form = format_of(stream)
             limit = min(max(MAX_RATIO * stream.seek(0, 2), LEAST_BYTES), MAX_BYTES)
             stream.seek(0)
             try:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skspatial_spec import OLSDetrender, diagnose
-from skspatial_spec.models import SAR, SMA, Matern, WhiteNoise
+from skspatial_spec.models import SAR, Exponential, Matern, WhiteNoise
 
 
 def with_a_hole(X):
@@ -10,16 +10,27 @@ def with_a_hole(X):
     return X
 
 
-def test_among_failed_models_hidden_cells_choose_the_one_that_fills():
-    X = with_a_hole(Matern(1.5).simulate((22, 22), [4.0], random_state=0))
-    models = {"noise": WhiteNoise(), "SMA": SMA()}
+def test_among_failed_models_hidden_cells_overrule_the_likelihood():
+    # The likelihood goes by the smooth small scale, but a wide gap needs the large one.
+    X = with_a_hole(
+        (Matern(2.5) + Matern(2.5)).simulate((22, 22), [3.0, 20.0, 20.0], random_state=0)
+    )
+    models = {"short": Matern(2.5, fixed={"range": 2.0}), "long": Exponential(fixed={"range": 50})}
     report = diagnose(X, models=models, detrender=None, n_bootstrap=99, random_state=0)
-    found, hidden = report.fill(), np.isnan(X)[::-1, ::-1]
-    assert not report.survivors
-    errors = X[hidden] - np.nanmean(X[~hidden])
-    assert found.hold_out["noise"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert found.hold_out[found.model]["crps"] == min(x["crps"] for x in found.hold_out.values())
-    assert found.filled == pytest.approx(report.estimators[found.model].impute(X))
+    found = report.fill()
+    assert (report.survivors, report.best, found.model) == ([], "short", "long")
+    assert found.hold_out["long"]["crps"] < found.hold_out["short"]["crps"]
+    assert found.filled == pytest.approx(report.estimators["long"].impute(X))
+    assert found.upper - found.lower == pytest.approx(2 * 1.959964 * found.std)
+
+
+def test_a_report_leaves_and_bounds_what_the_imputer_would():
+    X = with_a_hole(np.maximum(Matern(1.5).simulate((22, 22), [4.0], random_state=1), 0))
+    model = Matern(1.5, fixed={"range": 4.0})
+    report = diagnose(X, models=[model], detrender=None, n_bootstrap=39, random_state=0)
+    found = report.fill(max_distance=3)
+    assert (found.n_unknown, found.left) == (6, {"beyond the maximum distance": 6})
+    assert np.nanmin(found.lower) == 0 > report.fill(bounds=None).filled.min()
 
 
 def test_a_model_that_survives_fills_without_a_trial():

@@ -1,0 +1,250 @@
+"""The models that are tried for filling, and the order in which they are."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy import stats
+
+from .._estimators.likelihood import LikelihoodEstimator
+from .._field.field import as_field
+from .._field.timing import calendar_periods
+from .._summary import one_line
+from .._trend.terms import TrendTerms
+from .._typing import Array, Shape
+from ..models import ARIMA, ARMA, Exponential, Matern, Separable, SpectralModel, WhiteNoise
+from .errors import signed_root
+from .lattice import Lattice, as_cube
+from .patches import Patches
+from .pixels import Empirical, find_periods, seasonal_fit
+from .predictors import Averaged, LocalKriging, Piece, PixelKriging, Predictor, WholeKriging
+from .trial import Filler, Trial
+from .windows import WHOLE_CELLS, gap_depth
+
+#: Up to so many observed cells, every candidate is fitted by the likelihood and kriged whole. For
+#: a single model that the user names, far more are affordable.
+_SMALL, _SMALL_IF_NAMED = 1000, 20_000
+#: In gaps that are this many cells deep, the far rim and the trend begin to matter.
+_WIDE = 12
+#: The hidden cells hold few wide gaps, so an average of two models is kept unless its CRPS is
+#: this many times the best.
+_TOLERATED = 1.05
+#: Square roots are tried for data that are not negative and have this skewness.
+_SKEWED = 1.0
+#: From so many times on, each pixel can have a mean and a covariance of its own.
+_REPEATS = 12
+#: A range far beyond any neighbourhood, which makes the exponential a linear variogram.
+_ENDLESS = 1000.0
+#: The harmonics of a series' season.
+_HARMONICS = 6
+
+P_co = TypeVar("P_co", bound=Predictor, covariant=True)
+
+
+@dataclass(frozen=True)
+class Candidate(Generic[P_co]):
+    about: str
+    model: SpectralModel
+    params: dict[str, float]
+    predictor: P_co
+    #: Whether it is a model of the square roots.
+    root: bool
+
+    @property
+    def name(self) -> str:
+        return self.about + ", on the square-root scale" * self.root
+
+
+class Search:
+    """Fits candidates to a lattice's windows, and enters them in a trial."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        windows: Sequence[Piece],
+        bounds: tuple[float, float],
+        rng: np.random.Generator,
+        say: Callable[[str], None],
+    ):
+        self.lattice, self.windows, self.rng, self.say = lattice, windows, rng, say
+        self.trial = Trial(windows, bounds, rng)
+        self.failures: list[ValueError] = []
+        self._patches: dict[bool, Patches] = {}
+
+    def run(self, model: SpectralModel | None) -> tuple[Candidate[Predictor], Filler]:
+        """Fit the model, or choose one."""
+        lattice, most = self.lattice, _SMALL if model is None else _SMALL_IF_NAMED
+        local = lattice.ndim in (2, 3) and lattice.survey.n_observed > most and self.trial.possible
+        chosen: Candidate[Predictor]
+        if model is not None:
+            chosen = (self._local if local else self._whole)(one_line(model), model, False)
+            self._enter(chosen)
+        else:
+            with warnings.catch_warnings():
+                # A candidate's troubles show in its score.
+                warnings.simplefilter("ignore", UserWarning)
+                choose = self._on_field if lattice.ndim == 2 else self._on_cube
+                chosen = choose() if local else self._on_few_cells()
+        if not self.trial.possible:
+            return chosen, Filler(chosen.name, chosen.predictor)
+        return chosen, self.trial.filler(chosen.name)
+
+    def _on_field(self) -> Candidate[Predictor]:
+        models = {
+            "rotated Matern + nugget": Matern(nugget=True, rotated=True),
+            "two rotated scales": Matern(1.5, rotated=True) + Exponential(rotated=True),
+            "linear variogram": Exponential(rotated=True, fixed={"range_major": _ENDLESS}),
+        }
+        best = self._best(self._each(self._local, models))
+        if self.lattice.size <= WHOLE_CELLS and self._depth >= _WIDE:
+            with self._attempt():
+                whole = self._whole(
+                    "", Exponential(nugget=True, rotated=True), best.root, TrendTerms(2)
+                )
+                about = f"{best.about}, averaged with an exponential about a quadratic trend"
+                average = Averaged(best.predictor, whole.predictor)
+                both = self._enter(Candidate(about, best.model, best.params, average, best.root))
+                if self._crps(both) < _TOLERATED * self._crps(best):
+                    return both
+        return best
+
+    def _on_cube(self) -> Candidate[Predictor]:
+        models = {
+            "Matern + nugget": Matern(isotropic=False, nugget=True),
+            "two separable scales": self._in_time(Matern(1.5, isotropic=False))
+            + self._in_time(Exponential()),
+        }
+        best = self._best(self._each(self._local, models))
+        others: list[Candidate[Predictor]] = []
+        if self.lattice.shape[0] >= _REPEATS:
+            with self._attempt():
+                others += map(self._enter, self._by_pixel(best))
+        return self._best([best, *others])
+
+    def _on_few_cells(self) -> Candidate[Predictor]:
+        models: dict[str, SpectralModel] = {
+            "exponential + nugget": Exponential(isotropic=False, nugget=True),
+            "Matern + nugget": Matern(1.5, isotropic=False, nugget=True),
+        }
+        if self.lattice.ndim == 1:
+            models = {f"ARMA({p},{q})": ARMA(p, q) for p, q in ((1, 0), (1, 1), (3, 0))}
+            # The likelihood of differences cannot be compared with the others, but its fills can.
+            models |= {"ARIMA(1,1,1)": ARIMA(1, 1, 1)} if self.trial.possible else {}
+        elif self.lattice.ndim > 2:
+            models["separable + noise"] = self._in_time(Exponential()) + WhiteNoise()
+        found = self._each(self._whole, models | {"white noise": WhiteNoise()})
+        if not self.trial.possible:
+            return min(found, key=lambda c: float(c.predictor.estimator.bic(self._field(False))))
+        best = self._best(found)
+        if self.lattice.ndim == 1 and (periods := self._periods(self.windows[0].values)):
+            terms = TrendTerms(0, seasonal=list(periods), n_harmonics=_HARMONICS)
+            for model, about in ((ARMA(1, 1), "ARMA(1,1)"), (ARIMA(0, 1, 1), "ARIMA(0,1,1)")):
+                with self._attempt():
+                    found.append(
+                        self._enter(self._whole(f"{about} with seasons", model, best.root, terms))
+                    )
+        return self._best(found)
+
+    def _each(
+        self,
+        fit: Callable[[str, SpectralModel, bool], Candidate[P_co]],
+        models: dict[str, SpectralModel],
+    ) -> list[Candidate[P_co]]:
+        """Skewed data try the first model on both scales, and the rest on the better one."""
+        found: list[Candidate[P_co]] = []
+        trial = self.trial
+        skewed = trial.possible and trial.bounds[0] == 0 and stats.skew(trial.truth) > _SKEWED
+        scales = [False, True] if skewed else [False]
+        for about, model in models.items():
+            for root in scales:
+                with self._attempt():
+                    found.append(self._enter(fit(about, model, root)))
+            scales = [self._best(found).root] if found and skewed else scales
+        if not found:
+            raise self.failures[-1]
+        return found
+
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self.failures.append(error)
+            self.say(f"a candidate was passed over: {error}")
+
+    def _enter(self, candidate: Candidate[P_co]) -> Candidate[P_co]:
+        if self.trial.possible:
+            score = self.trial.enter(candidate.name, candidate.predictor, candidate.root)
+            self.say(f"{candidate.name}: RMSE {score['rmse']:.4g}, CRPS {score['crps']:.4g}")
+        return candidate
+
+    def _crps(self, candidate: Candidate[Predictor]) -> float:
+        return self.trial.scores[candidate.name]["crps"]
+
+    def _best(self, candidates: Sequence[Candidate[P_co]]) -> Candidate[P_co]:
+        return min(candidates, key=self._crps)
+
+    def _values(self, root: bool) -> list[Array]:
+        return [signed_root(w.values) if root else w.values for w in self.windows]
+
+    def _field(self, root: bool) -> Array:
+        """The first window, with the axes of the user's data."""
+        return np.moveaxis(self._values(root)[0], 0, self.lattice.first)
+
+    def _whole(
+        self, about: str, model: SpectralModel, root: bool, terms: TrendTerms | None = None
+    ) -> Candidate[WholeKriging]:
+        estimator = LikelihoodEstimator(model, detrender=terms)
+        estimator.fit_field(as_field(self._field(root)), None, refine=False)
+        predictor = WholeKriging(estimator, None, self.lattice.first)
+        return Candidate(about, model, estimator.params_, predictor, root)
+
+    @cached_property
+    def _depth(self) -> float:
+        return max(gap_depth(np.isnan(p.values), p.wanted) for p in self.trial.pieces)
+
+    def _patches_of(self, windows: Sequence[Array]) -> Patches:
+        # The widest spacing is about as wide as the gaps.
+        levels = int(np.clip(math.ceil(math.log2(max(self._depth, 1))) + 1, 3, 7))
+        return Patches([as_cube(window) for window in windows], levels, self.rng)
+
+    def _local(
+        self, about: str, model: SpectralModel, root: bool, patches: Patches | None = None
+    ) -> Candidate[LocalKriging]:
+        if patches is None and root not in self._patches:
+            self._patches[root] = self._patches_of(self._values(root))
+        family, first = model.bind(self.lattice.ndim), self.lattice.first
+        axes: Shape = (1, 2)
+        axes = (*axes[:first], 0, *axes[first:]) if family.ndim == 3 else axes
+        theta = (patches or self._patches[root]).fit(family, axes)
+        params = dict(zip(family.names, theta.tolist(), strict=True))
+        return Candidate(about, model, params, LocalKriging(family, theta, axes), root)
+
+    def _periods(self, series: Array) -> tuple[float, ...]:
+        dates = self.lattice.dates
+        return find_periods(series, None if dates is None else calendar_periods(dates))
+
+    def _by_pixel(self, plain: Candidate[LocalKriging]) -> Iterator[Candidate[Predictor]]:
+        """The model again, on the anomalies from each pixel's own mean and seasons."""
+        pieces = self.trial.on_scale(plain.root)
+        filled = [plain.predictor.completed(piece) for piece in pieces]
+        periods = self._periods(filled[0])
+        pairs = zip(pieces, filled, strict=True)
+        anomalies = [piece.values - seasonal_fit(cube, periods) for piece, cube in pairs]
+        about = f"{plain.about}, with each pixel's {'seasons' if periods else 'mean'}"
+        refit = self._local(about, plain.model, plain.root, self._patches_of(anomalies))
+        predictor = PixelKriging(plain.predictor, periods, refit.predictor)
+        yield Candidate(about, refit.model, refit.params, predictor, refit.root)
+        empirical = Empirical.of(anomalies, refit.predictor.covariance(pieces[0]))
+        predictor = replace(predictor, empirical=empirical)
+        yield Candidate(
+            f"{about} and covariances", refit.model, refit.params, predictor, refit.root
+        )
+
+    def _in_time(self, space: SpectralModel) -> SpectralModel:
+        return Separable(space, ARMA(1, 0), time_axis=self.lattice.first)

@@ -1,0 +1,114 @@
+"""From kriging variances to errors that hold on hidden cells, and the scores that judge them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, special
+
+from .._lattice.roughness import FLOOR, SHRINKAGE
+from .._typing import Array
+from .kriging import Prediction
+
+#: The half-width of a 95% interval, in standard errors.
+Z95 = float(special.ndtri(0.975))
+#: The exponents are drawn towards their defaults as by so many hidden cells.
+_PRIOR_CELLS = 30
+#: They are fitted to at most so many cells.
+_FITTED_CELLS = 6000
+
+
+def signed_root(values: Array) -> Array:
+    return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
+
+
+def crps(errors: Array, std: Array) -> Array:
+    """The continuous ranked probability score of normal laws (Gneiting and Raftery 2007)."""
+    z = np.clip(errors / std, -40, 40)
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return np.asarray(errors * (2 * special.ndtr(z) - 1) + std * (2 * density - np.pi**-0.5))
+
+
+def scores(errors: Array, std: Array) -> dict[str, float]:
+    return {
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "crps": float(crps(errors, std).mean()),
+        "coverage": float(np.mean(np.abs(errors) <= Z95 * std)),
+    }
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The error variance is ``scale * variance**depth * (roughness / usual + FLOOR)**local``.
+
+    By default that is the model's own. With ``root``, predictions are of the square root.
+    """
+
+    root: bool = False
+    scale: float = 1.0
+    depth: float = 1.0
+    local: float = 0.0
+    usual: float = 1.0
+    #: The factor that brings the 95% intervals to their coverage.
+    widening: float = 1.0
+
+    def __call__(self, found: Prediction, bounds: tuple[float, float]) -> tuple[Array, Array]:
+        """The mean and the standard error, on the data's scale."""
+        mean = found.mean
+        variance = self.scale * found.variance**self.depth
+        variance = variance * (found.roughness / self.usual + FLOOR) ** self.local
+        if self.root:
+            # The moments of a squared normal variable, whose negative part counts as zero.
+            positive = special.ndtr(mean / np.sqrt(variance))
+            square = np.maximum(mean, 0) ** 2
+            mean, variance = (
+                mean * np.abs(mean) + variance * positive,
+                4 * square * variance + 2 * variance**2,
+            )
+        return np.clip(mean, *bounds), self.widening * np.sqrt(variance)
+
+
+def calibrate(
+    found: Prediction, truth: Array, root: bool, bounds: tuple[float, float]
+) -> Calibration:
+    """Minimise the CRPS, and then widen the intervals until they cover 95%."""
+    start = Calibration(root, local=SHRINKAGE, usual=float(found.roughness.mean()) or 1.0)
+    every = slice(None, None, -(-len(truth) // _FITTED_CELLS))
+    sample, seen = found[every], truth[every]
+    errors = (signed_root(seen) if root else seen) - sample.mean
+    middle = float(np.exp(np.log(sample.variance).mean()))
+    std = replace(start, root=False)(sample, bounds)[1]
+    first = max(float(np.abs(errors).mean() / std.mean()) ** 2 * np.pi / 2, 1e-280)
+
+    def at(x: Array) -> Calibration:
+        scale = first * np.exp(x[0]) * middle ** (1 - x[1])
+        return replace(start, scale=float(scale), depth=float(x[1]), local=float(x[2]))
+
+    def loss(x: Array) -> float:
+        mean, std = at(x)(sample, bounds)
+        prior = _PRIOR_CELLS * (4 * (x[1] - 1) ** 2 + (x[2] - SHRINKAGE) ** 2) / 10
+        return float(np.log(crps(seen - mean, std).mean() + 1e-300) + prior / len(seen))
+
+    limits = [(-6, 6), (0.7, 1.3), (0, 1)]
+    best = at(
+        optimize.minimize(
+            loss, [0, 1, SHRINKAGE], method="L-BFGS-B", bounds=limits, options={"eps": 1e-5}
+        ).x
+    )
+    mean, std = best(found, bounds)
+    sizes = np.abs(truth - mean) / np.maximum(std, 1e-300)
+    # Where errors are large is where the intervals matter, so they must hold there too.
+    rough = found.roughness >= np.quantile(found.roughness, 2 / 3)
+    limit = max(np.quantile(sizes, 0.95), np.quantile(sizes[rough], 0.95))
+    return replace(best, widening=float(limit / Z95) or 1.0)
+
+
+def cross_validated(
+    found: Prediction, truth: Array, root: bool, bounds: tuple[float, float]
+) -> dict[str, float]:
+    """The scores of each half of the hidden cells, under the calibration from the other half."""
+    # Long runs keep a gap's cells, whose errors are alike, in one half.
+    half = np.arange(len(truth)) * 8 // len(truth) % 2 == 0
+    mean, std = np.empty((2, len(truth)))
+    for own in (half, ~half):
+        mean[own], std[own] = calibrate(found[~own], truth[~own], root, bounds)(found[own], bounds)
+    return scores(truth - mean, np.maximum(std, 1e-300))

@@ -1,0 +1,201 @@
+"""The scikit-learn transformer that fills gaps."""
+
+import sys
+from dataclasses import KW_ONLY
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Bunch, Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import make_generator, warn_unreliable
+from .._field.field import Field, as_field, as_field_like, remember_width, squeeze_shape
+from .._field.labels import aligned, check_labels, like
+from .._linalg import keep_freed_memory
+from .._resampling.engine import check_n_jobs
+from .._stored import Stored
+from .._summary import Block, Summary, Table, render
+from .._typing import Seed, parameters
+from ..models import SpectralModel
+from ..models._base import check_model
+from .candidates import Search
+from .lattice import Lattice, as_lattice, is_chunked
+from .limits import NEVER_SEEN, NO_TREND, Limits, check_not_classes, describe_left
+from .rims import warn_if_not_at_random
+from .tiles import Tiling
+from .windows import choose_windows
+
+
+@parameters
+class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
+    """Fill the gaps of a map, a cube or a series by kriging, with a standard error for each.
+
+    ``fit`` hides observed cells in the pattern of the gaps, and keeps the model that predicts them
+    best. The same cells set the errors, which follow the local roughness. Large data are fitted on
+    a few windows and filled in overlapping tiles. A chunked xarray input is never loaded whole,
+    and its results are chunked too.
+
+    Parameters
+    ----------
+    model : "auto" or SpectralModel, default="auto"
+    mask : array-like, optional
+        True where no gap is to be filled. It has the shape of ``X``, or of one time of a cube.
+    max_distance : float, optional
+        Leave the gaps that are more than so many cells from an observed one. A step in time
+        counts as a cell.
+    bounds : "auto", None or (lower, upper), default="auto"
+        No fill lies beyond them, and None is no limit. ``"auto"`` keeps data that are never
+        negative so, and likewise keeps them at most 1 or 100 if that is their greatest value.
+    fill_all : bool, default=False
+        Also fill a cube's pixels that are missing at every time, and values that look like the
+        codes of classes.
+    time_axis : int or "auto", default="auto"
+        Of a cube, among the axes longer than one. By default the axis of dates. Without one it is
+        the last, unless the pattern of the gaps shows that it is the first.
+    n_jobs : int, optional
+        How many tiles joblib fills at once. The result does not depend on it.
+    random_state : int, Generator or RandomState, default=0
+        For the windows and the hidden cells.
+    verbose : bool or int, default=0
+        Whether to show progress on stderr.
+
+    Attributes
+    ----------
+    name_ : str
+        The chosen candidate, in words.
+    model_ : SpectralModel
+    params_ : dict
+        Its coefficients, by name.
+    power_ : float
+        0.5 if it is a model of the square roots, which is tried for skewed amounts, and else 1.
+    hold_out_ : dict
+        For each candidate by name, its ``rmse``, ``crps`` and 95% ``coverage`` on the hidden
+        cells. It is empty if fewer than 100 could be hidden, and BIC has then chosen.
+    time_axis_ : int or None
+
+    Examples
+    --------
+    >>> from skspatial_spec.models import Matern
+    >>> truth = Matern(1.5).simulate((60, 60), [8.0], random_state=0)
+    >>> X = truth.copy()
+    >>> X[20:26, 30:38] = np.nan
+    >>> filled, std = LatticeImputer().fit(X).impute(X, return_std=True)
+    >>> bool(np.abs(filled - truth).max() < 4 * std.max() < 1)
+    True
+    """
+
+    model: SpectralModel | str = "auto"
+    _: KW_ONLY
+    mask: Any = None
+    max_distance: float | None = None
+    bounds: Any = "auto"
+    fill_all: bool = False
+    time_axis: int | str = "auto"
+    n_jobs: int | None = None
+    random_state: Seed = 0
+    verbose: int = 0
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose a model for ``X``, and fit it. ``X`` need not have gaps."""
+        lattice = as_lattice(X, self.time_axis)
+        check_labels(X)
+        check_n_jobs(self.n_jobs)
+        named = (
+            None
+            if isinstance(self.model, str) and self.model == "auto"
+            else check_model(self.model)
+        )
+        limits, rng = self._limits(lattice, X), make_generator(self.random_state)
+        windows = choose_windows(lattice, limits, rng)
+        for window in () if self.fill_all else windows:
+            check_not_classes(window.values)
+        warn_if_not_at_random(windows)
+        keep_freed_memory()
+        search = Search(lattice, windows, limits.bounds, rng, self._say)
+        chosen, self._filler = search.run(named)
+        self.name_, self.model_, self.params_ = chosen.name, chosen.model, chosen.params
+        self.hold_out_, self._ndim = search.trial.scores, lattice.ndim
+        self.power_ = 0.5 if chosen.root else 1.0
+        self.time_axis_ = lattice.first if lattice.ndim > 2 else None
+        remember_width(self, _outline(X))
+        return self
+
+    def _say(self, text: str) -> None:
+        if self.verbose:
+            print(f"{type(self).__name__}: {text}", file=sys.stderr)
+
+    def _limits(self, lattice: Lattice, X: Any) -> Limits:
+        mask = aligned(self.mask, X, "mask")
+        return Limits.of(lattice, mask, self.max_distance, self.bounds, self.fill_all)
+
+    def tiling(self, X: Any) -> Tiling:
+        """The tiles of ``X``, for a caller that writes each as it is filled."""
+        check_is_fitted(self)
+        lattice = as_lattice(X, self.time_axis, self.time_axis_)
+        if lattice.ndim != self._ndim:
+            raise ValueError(
+                f"X has {lattice.ndim} axes longer than one, but the fit was to {self._ndim}. "
+                "Reshape your data, or fit again."
+            )
+        return Tiling(
+            lattice, self._filler, self._limits(lattice, X), self.n_jobs, bool(self.verbose)
+        )
+
+    def transform(self, X: Any) -> Any:
+        """Return ``X`` with its gaps filled. Those that are to be left stay NaN."""
+        check_is_fitted(self)
+        as_field_like(self, _outline(X))
+        return self.impute(X)
+
+    def impute(self, X: Any, return_std: bool = False) -> Any:
+        """The same for any shape with the fitted number of axes, with standard errors if asked.
+
+        They are zero at the observed cells.
+        """
+        tiling = self.tiling(X)
+        if is_chunked(X):
+            filled, std = (like(X, part) for part in tiling.lazily())
+        else:
+            found = tiling.gather()
+            filled, std = like(X, found.values), like(X, found.std)
+            if unasked := {why: n for why in (NEVER_SEEN, NO_TREND) if (n := found.counts[why])}:
+                warn_unreliable(describe_left(unasked))
+        return (filled, std) if return_std else filled
+
+    def fill(self, X: Any) -> Bunch:
+        """Fill ``X`` in memory, and give an account of it.
+
+        Returns
+        -------
+        Bunch
+            ``filled``, ``std``, and the 95% limits ``lower`` and ``upper``, each like ``X``.
+            ``n_filled`` counts the predictions, and ``left`` the other gaps by reason.
+        """
+        tiling = self.tiling(X)
+        found = tiling.gather()
+        arrays = {name: like(X, x) for name, x in found.arrays(tiling.limits.bounds).items()}
+        return Bunch(**arrays, n_filled=found.n_filled, left=found.left)
+
+    def summary(self) -> Summary:
+        """Return the chosen model, and each candidate's scores on the hidden cells."""
+        check_is_fitted(self)
+        blocks: list[Block] = [f"Gaps are filled by {self.name_}."]
+        if self.hold_out_:
+            ranked = sorted(self.hold_out_.items(), key=lambda item: item[1]["crps"])
+            rows = [(name, s["rmse"], s["crps"], f"{s['coverage']:.1%}") for name, s in ranked]
+            blocks.append(Table(rows, ("on hidden cells", "RMSE", "CRPS", "coverage")))
+        return render(*blocks, *([Table(list(self.params_.items()))] if self.params_ else []))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _outline(X: Any) -> Field:
+    """A field with the shape and the labels of ``X``, which is not loaded if it is large."""
+    if not (isinstance(X, Lattice) or is_chunked(X)):
+        return as_field(X)
+    source = X.source if isinstance(X, Lattice) else X
+    return Field(np.broadcast_to(0.0, squeeze_shape(source.shape)), None, source.shape, source)

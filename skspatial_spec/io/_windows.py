@@ -1,0 +1,155 @@
+"""GeoTIFF and NetCDF files that are too large to hold, read and written a window at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+import numpy as np
+
+from .._field.labels import axis_labels
+from .._typing import Array, Shape
+from ._codes import apply_codes
+from ._netcdf import choose_variable, decoded_dataset, has_only_flags, place_dimension
+from ._netcdf_cells import filled_copy, netcdf4, read_cells
+from ._rasters import RasterWriter, choose_band, gdal, read_band
+from ._read import make_request
+from ._request import Found, Request, Writer, require
+from ._source import CELLS_PER_BYTE, check_size, format_of
+
+Index = tuple[slice, ...]
+Put = Callable[[Array, Array, Index], None]
+
+#: From so many cells on, a file is read by windows. Held whole, it would take about a gigabyte.
+LARGE = 2**23
+#: GDAL's cache in megabytes, which by default grows with the machine's memory.
+_CACHE = 256
+#: The side of the output's blocks, which divides that of the windows.
+_BLOCK = 256
+
+
+class _Format(Protocol):
+    form: str
+    shape: Shape
+    labels: list[tuple[str, Array]]
+    classes: str | None
+
+    def read(self, index: Index) -> Array: ...
+
+    def writing(self, stack: ExitStack, path: Path, dtype: str) -> Put: ...
+
+
+class _Raster:
+    form = "GTiff"
+
+    def __init__(self, stack: ExitStack, path: Path, request: Request):
+        rasterio = stack.enter_context(gdal())
+        stack.enter_context(rasterio.Env(GDAL_CACHEMAX=_CACHE << 20))
+        self.raster = stack.enter_context(rasterio.open(path, driver=self.form))
+        self.band, self.shape = choose_band(self.raster, request)[0], self.raster.shape
+        self.labels = axis_labels(np.broadcast_to(0, self.shape))
+        paletted = self.raster.colorinterp[self.band].name == "palette"
+        self.classes = "a palette" if paletted else None
+
+    def read(self, index: Index) -> Array:
+        return read_band(self.raster, self.band, _window(index))
+
+    def writing(self, stack: ExitStack, path: Path, dtype: str) -> Put:
+        writer = RasterWriter.of(self.raster, self.band)
+        # A compressed strip would be written anew for each window that crosses it.
+        writer.profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
+        put = stack.enter_context(writer.opened(path, self.shape, dtype))
+        return lambda filled, std, index: put(filled, std, _window(index))
+
+
+def _window(index: Index) -> tuple[tuple[int, int], ...]:
+    return tuple((side.start, side.stop) for side in index)
+
+
+class _Variable:
+    form = "netcdf"
+
+    def __init__(self, stack: ExitStack, path: Path, request: Request):
+        xr = require("xarray", "netcdf", "A NetCDF file")
+        self.file = stack.enter_context(netcdf4().Dataset(path))
+        dataset = decoded_dataset(xr, self.file, LARGE, request)
+        self.name = choose_variable(dataset, request)[0]
+        array, self.shape = dataset[self.name], self.file[self.name].shape
+        if array.size < LARGE or max(self.shape) >= LARGE:
+            raise ValueError("The variable is small, or has one long axis.")
+        self.labels = [(str(dim), array[dim].to_numpy()) for dim, n in array.sizes.items() if n > 1]
+        for dim, at in self.labels:
+            if np.any(np.abs(np.diff(place_dimension(dim, at, None, request).index)) != 1):
+                raise ValueError("The steps that the file skips have to be laid out in memory.")
+        middle = tuple(slice(n // 2, n // 2 + _BLOCK) for n in array.shape)
+        self.classes = "flag_values" if has_only_flags(array, self.read(middle)) else None
+
+    def read(self, index: Index) -> Array:
+        return read_cells(self.file[self.name], index)
+
+    def writing(self, stack: ExitStack, path: Path, dtype: str) -> Put:
+        return stack.enter_context(filled_copy(self.file, path, self.name, dtype))
+
+
+@dataclass
+class LargeFile:
+    """It is indexed like an array, with a slice for each of the file's axes."""
+
+    path: Path
+    content: _Format
+    request: Request
+
+    @property
+    def shape(self) -> Shape:
+        return self.content.shape
+
+    def __getitem__(self, index: Index) -> Array:
+        try:
+            values = self.content.read(index)
+        except (OSError, RuntimeError) as error:
+            raise ValueError(f"The file is damaged ({error.__cause__ or error}).") from error
+        # What is noted of the codes in one window does not hold of the file.
+        found = Found(values, [], cast(Writer, None))
+        apply_codes(found, replace(self.request, notes=[]))
+        return found.values
+
+    @contextmanager
+    def writing(self, path: Path, dtype: str) -> Iterator[Put]:
+        """Create the output, and yield ``put(filled, std, index)``, to call for every window."""
+        with ExitStack() as stack:
+            yield self.content.writing(stack, path, dtype)
+
+
+@contextmanager
+def open_large(file: str, options: dict[str, Any]) -> Iterator[LargeFile | None]:
+    """None unless the file is large, and these options of ``read_lattice`` take it as it is."""
+    request, path = make_request(**options), Path(file)
+    reshaping = (
+        request.coords,
+        request.covariates,
+        request.factors,
+        request.select,
+        request.spacing,
+    )
+    with ExitStack() as stack:
+        content = None if any(reshaping) or not path.is_file() else _open(stack, path, request)
+        if content is not None and math.prod(content.shape) >= LARGE:
+            request.allow("a GeoTIFF or NetCDF file", "value")
+            # There is no limit for memory's sake, but a nearly empty file is still refused.
+            size = path.stat().st_size
+            check_size(content.shape, request.max_cells or CELLS_PER_BYTE * size, size)
+            yield LargeFile(path, content, request)
+            return
+    yield None
+
+
+def _open(stack: ExitStack, path: Path, request: Request) -> _Format | None:
+    with path.open("rb") as stream:
+        form = format_of(stream)
+    # The reader of whole files says what is wrong with one that cannot be opened here.
+    with suppress(OSError, RuntimeError, ValueError):
+        if form in (_Raster.form, _Variable.form):
+            return (_Raster if form == _Raster.form else _Variable)(stack, path, request)
+    return None
