@@ -81,7 +81,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
     >>> X = truth.copy()
     >>> X[20:26, 30:38] = np.nan
     >>> filled, std = LatticeImputer().fit(X).impute(X, return_std=True)
-    >>> bool(np.abs(filled - truth).max() < 4 * std.max() < 1)
+    >>> bool(np.abs(filled - truth).max() < 2 * std.max() < 1)
     True
     """
 

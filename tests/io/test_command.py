@@ -66,7 +66,8 @@ def test_every_option_that_a_message_advises_exists():
     sources = "".join(path.read_text("utf-8") for path in Path(io.__file__).parent.glob("*.py"))
     advised = set(re.findall(r"--[a-z][a-z-]+", sources))
     assert "--date-format" in advised
-    assert advised <= {flag for option in _cli.check.params for flag in option.opts}
+    options = [*_cli.check.params, *_cli.fill.params]
+    assert advised <= {flag for option in options for flag in option.opts}
 
 
 def test_help_imports_no_numerical_code():
