@@ -99,7 +99,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """Fit the field or, for an integrated model, its differences."""
         self._check_gaps(field)
         stated = self._bound(field)
-        family = whittle_family(as_model(self.model), field)
+        family = whittle_family(self._oriented(field), field)
         self._differenced = family.n_lost > stated.n_lost
         steps = differences_of(field, family)
         fitter = self.fitter(steps, kept_ordinates(steps), family)

@@ -14,6 +14,7 @@ from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
 from .._field.labels import aligned
+from .._field.timing import find_time_axis
 from .._fitted.criteria import Likelihood
 from .._fitted.model import FittedModel
 from .._stored import Stored
@@ -83,11 +84,21 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     at_edge_: bool
     #: Whether the data decided that the model is one of their differences.
     _differenced = False
+    #: The axis that was time in the fitted data.
+    _time_axis = -1
+
+    def _time_axis_of(self, field: Field) -> int:
+        return find_time_axis(field.labels)
+
+    def _oriented(self, field: Field | None = None) -> SpectralModel:
+        """The model with its time axis: that of a field to fit, or else that of the fit."""
+        axis = self._time_axis if field is None or field.ndim == 1 else self._time_axis_of(field)
+        return as_model(self.model).with_time_axis(axis)
 
     def _bound(self, field: Field) -> Family:
         """The model's family, checked against a field."""
         check_integer("max_iter", self.max_iter, 1)
-        family = as_model(self.model).bind(field.ndim)
+        family = self._oriented(field).bind(field.ndim)
         needed = 5 * (family.n_estimated + 1) + family.n_lost
         field.require_cells(needed, f"this {type(as_model(self.model)).__name__} model")
         if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
@@ -109,17 +120,18 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
                 f"The model was fitted in dimension {fitted_axes}, but X has {field.ndim} axes "
                 "longer than one. Pass a field with the same axes."
             )
-        model = as_model(self.model)
+        model = self._oriented()
         return (self._differenced and model.bind_differences()) or model.bind(field.ndim)
 
     def _set_estimate(self, field: Field, family: Family, theta: Array, sigma2: float) -> None:
         self.coef_, self.coef_names_, self.sigma2_ = theta, family.names, sigma2
         self.params_ = dict(zip(family.names, theta.tolist(), strict=True), sigma2=sigma2)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
+        self._time_axis = self._time_axis_of(field) if field.ndim > 1 else -1
 
     def _simulate(self, shape: Shape | int | None, n_samples: int | None, seed: Seed) -> Array:
         shape = self.shape_ if shape is None else shape
-        return as_model(self.model).simulate(
+        return self._oriented().simulate(
             shape, self.params_, n_samples=n_samples, random_state=seed
         )
 

@@ -72,6 +72,10 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         logarithm or the square root if the likelihood clearly prefers it. Criteria include the
         Jacobian, and predictions and draws are on the data's scale. The trend, ``sigma2`` and
         adjusted means are on the transformed one.
+    variance : {"even", "local"}, default="even"
+        ``"local"`` scales the errors of predictions and conditional draws by the squared
+        leave-one-out residuals nearby, so that they are larger where the data are rough. The
+        estimates and the predictions themselves are the same.
     time_axis : int or "auto", default="auto"
         The axis of forecasts, seasons and shifts: by default one of dates, and else the last.
     max_iter : int, default=200
@@ -117,6 +121,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
     random: Sequence[str] | None = None
     covariance: str = "auto"
     power: float | str = 1
+    variance: str = "even"
     time_axis: int | str = "auto"
     max_iter: int = 200
     verbose: int = 0
@@ -157,6 +162,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         self, field: Field, exog: object, settings: Settings
     ) -> tuple[LikelihoodFit, Posterior]:
         """The fit, and its posterior in the simplest family that holds the estimate."""
+        check_choice("variance", self.variance, ("even", "local"))
         check_choice("covariance", self.covariance, ("auto", "robust"))
         family, wider = self._bound(field), as_model(self.model).bind_differences()
         design = self._design(field, exog)

@@ -37,6 +37,7 @@ class PredictionMixin(BaseModelEstimator):
     detrender: TrendTerms | None
     solver: str
     time_axis: int | str
+    variance: str
     terms: Sequence[str] | None
     random: Sequence[str] | None
     #: The variance of each random term, over ``sigma2``.
@@ -94,17 +95,22 @@ class PredictionMixin(BaseModelEstimator):
     def fitted_model(self, field: Field | None = None, exog: object = None) -> LikelihoodModel:
         """The estimate applied to a field, by default the fitted one, with a trend of its own."""
         fitted = as_field(self._X)
-        field = fitted if field is None else field
+        field, model = fitted if field is None else field, None
         if exog is None and np.array_equal(field.values, fitted.values, equal_nan=True):
-            if self._latest is not None:
-                return self._latest
-            exog = self._exog
+            exog, model = self._exog, self._latest
         elif exog is None and self._exog is not None:
             raise ValueError(
                 "The trend has covariates, so a new field needs its own: pass exog=. The scorers "
                 "cannot, so in a search use them with cv=WholeField()."
             )
-        return self.model_at(self.family_for(field), self.coef_, self.sigma2_, field, exog)
+        model = model or self.model_at(
+            self.family_for(field), self.coef_, self.sigma2_, field, exog
+        )
+        model.local = self.variance == "local"
+        return model
+
+    def _time_axis_of(self, field: Field) -> int:
+        return self._terms().axis_in(field)
 
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.

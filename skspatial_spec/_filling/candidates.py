@@ -82,7 +82,11 @@ class Search:
         local = lattice.ndim in (2, 3) and lattice.survey.n_observed > most and self.trial.possible
         chosen: Candidate[Predictor]
         if model is not None:
-            chosen = (self._local if local else self._whole)(one_line(model), model, False)
+            name, model = (
+                one_line(model),
+                model.with_time_axis(lattice.first if lattice.ndim > 2 else -1),
+            )
+            chosen = (self._local if local else self._whole)(name, model, False)
             self._enter(chosen)
         else:
             with warnings.catch_warnings():

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from .._lattice.roughness import FLOOR, SHRINKAGE
+from .._lattice.roughness import FLOOR
 from .._typing import Array
 from .kriging import Prediction
 
 #: The half-width of a 95% interval, in standard errors.
 Z95 = float(special.ndtri(0.975))
-#: The exponents are drawn towards their defaults as by so many hidden cells.
-_PRIOR_CELLS = 30
+#: The exponents of the variance and the roughness are drawn towards 1 and this, by a penalty that
+#: matters only with a few hundred hidden cells.
+_LOCAL, _PENALTY = 0.7, 3.0
 #: They are fitted to at most so many cells.
 _FITTED_CELLS = 6000
 
@@ -71,7 +72,7 @@ def calibrate(
     found: Prediction, truth: Array, root: bool, bounds: tuple[float, float]
 ) -> Calibration:
     """Minimise the CRPS, and then widen the intervals until they cover 95%."""
-    start = Calibration(root, local=SHRINKAGE, usual=float(found.roughness.mean()) or 1.0)
+    start = Calibration(root, local=_LOCAL, usual=float(found.roughness.mean()) or 1.0)
     every = slice(None, None, -(-len(truth) // _FITTED_CELLS))
     sample, seen = found[every], truth[every]
     errors = (signed_root(seen) if root else seen) - sample.mean
@@ -85,13 +86,13 @@ def calibrate(
 
     def loss(x: Array) -> float:
         mean, std = at(x)(sample, bounds)
-        prior = _PRIOR_CELLS * (4 * (x[1] - 1) ** 2 + (x[2] - SHRINKAGE) ** 2) / 10
+        prior = _PENALTY * (4 * (x[1] - 1) ** 2 + (x[2] - _LOCAL) ** 2)
         return float(np.log(crps(seen - mean, std).mean() + 1e-300) + prior / len(seen))
 
     limits = [(-6, 6), (0.7, 1.3), (0, 1)]
     best = at(
         optimize.minimize(
-            loss, [0, 1, SHRINKAGE], method="L-BFGS-B", bounds=limits, options={"eps": 1e-5}
+            loss, [0, 1, _LOCAL], method="L-BFGS-B", bounds=limits, options={"eps": 1e-5}
         ).x
     )
     mean, std = best(found, bounds)

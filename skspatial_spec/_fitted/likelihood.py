@@ -8,6 +8,7 @@ import numpy as np
 from .._field.field import Field
 from .._lattice.boxcox import BoxCox
 from .._lattice.periodograms import Periodogram
+from .._lattice.roughness import variance_factors
 from .._precision.kenward_roger import KenwardRoger
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
@@ -32,6 +33,8 @@ class LikelihoodModel(FittedModel):
         self.solver, self.regression, self.judged = solver, regression, judged
         #: The field before any transformation.
         self.given = self.field
+        #: Whether prediction errors follow the local roughness.
+        self.local = False
 
     def of_transformed(self, given: Field, scale: BoxCox) -> "LikelihoodModel":
         """Say that this model's field is a transformation of the one given."""
@@ -110,12 +113,20 @@ class LikelihoodModel(FittedModel):
         self._require_trend(np.flatnonzero(wanted))
         among = np.flatnonzero(wanted[~self.solver.observed])
         variance = self.posterior.variance(among, n_draws, rng) if rng else np.zeros(len(among))
-        return self.posterior.predict()[among], self.sigma2 * variance
+        return self.posterior.predict()[among], variance * (self._scales(wanted) if rng else 0)
+
+    def _scales(self, cells: Array) -> Array | float:
+        """What stands for ``sigma2`` in the errors at the cells of a mask."""
+        if not self.local:
+            return self.sigma2
+        return self.sigma2 * variance_factors(self.leave_one_out(), self.solver.observed)[cells]
 
     def draw_gaps(self, rng: np.random.Generator, count: int) -> Array:
         """Rows over the gaps, from their law given the observed cells."""
         mean = self.predict(~self.solver.observed, 0, None)[0]
-        return mean + math.sqrt(self.sigma2) * self.posterior.errors(rng, count)
+        return mean + np.sqrt(self._scales(~self.solver.observed)) * self.posterior.errors(
+            rng, count
+        )
 
     def noise(self) -> tuple[Array, Array]:
         noise, variance = self.posterior.noise()

@@ -1,6 +1,7 @@
 """Universal kriging as a scikit-learn regressor."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
@@ -41,7 +42,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         By name or position. They hold numbers or dates, as for :class:`TableToLattice`.
     degree : int, default=0
         That of a polynomial in the coordinates, which joins the covariates.
-    method
+    method, terms, random, variance
         As for :class:`LikelihoodEstimator`.
     spacing : float or dict, optional
         The grid's step, for all coordinates or by column, where the fitted rows do not show it.
@@ -75,6 +76,9 @@ class LatticeRegressor(RegressorMixin, Stored):
     _: KW_ONLY
     degree: int = 0
     method: str = "reml"
+    terms: Sequence[str] | None = None
+    random: Sequence[str] | None = None
+    variance: str = "even"
     spacing: Any = None
     off_grid: str = "raise"
     unseen: str = "average"
@@ -98,7 +102,14 @@ class LatticeRegressor(RegressorMixin, Stored):
 
     def _estimator(self) -> LikelihoodEstimator:
         model = Exponential(nugget=True) if self.model is None else self.model
-        return LikelihoodEstimator(clone(model, safe=False), self.method, OLSDetrender(self.degree))
+        return LikelihoodEstimator(
+            clone(model, safe=False),
+            self.method,
+            OLSDetrender(self.degree),
+            terms=self.terms,
+            random=self.random,
+            variance=self.variance,
+        )
 
     def _locate(self, coords: dict[Any, Any]) -> Array:
         pairs = zip(self._rulers, coords.values(), strict=True)
@@ -141,12 +152,14 @@ class LatticeRegressor(RegressorMixin, Stored):
     def _with_known_levels(self, exog: Exog, count: int) -> tuple[Exog, Array, Array]:
         """A known level in place of each unseen one, and what to add to the mean and variance."""
         exog, shift, doubt = dict(exog), np.zeros(count), np.zeros(count)
+        # A random term predicts a new level by itself.
+        fixed = self.estimator_.fitted_model().regression.design.factors if exog else {}
         for name, fitted in self._exog.items():
             values = exog[name]
             if (values.dtype == object) != (fitted.dtype == object):
                 was = "text or categories" if fitted.dtype == object else "numbers"
                 raise ValueError(f"The column {name!r} held {was} in fitting, so it must now too.")
-            if values.dtype != object or np.all(known := np.isin(values, fitted)):
+            if name not in fixed or np.all(known := np.isin(values, fitted)):
                 continue
             cause = (
                 f"No fitted row has these levels of {name!r}: {some(sorted(set(values[~known])))}."
@@ -154,7 +167,7 @@ class LatticeRegressor(RegressorMixin, Stored):
             if self.unseen == "raise":
                 raise ValueError(f"{cause} Drop those rows, or give unseen='average'.")
             warn_unreliable(f"{cause} They are predicted as the average level.")
-            levels = self.estimator_.adjusted_means(name)
+            levels = self.estimator_.adjusted_means(name, method="wald")
             exog[name] = np.where(known, values, str(levels.levels[0]))
             shift += ~known * (levels.means.mean() - levels.means[0])
             doubt += ~known * levels.means.var(ddof=min(len(levels.means) - 1, 1))

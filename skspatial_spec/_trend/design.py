@@ -22,6 +22,8 @@ from .._typing import Array
 
 #: Names a factor that stands for the means that an earlier step has removed.
 REMOVED_MEANS = "removed means"
+#: A term is redundant if earlier ones leave less than this share of its sum of squares.
+LEAST_SHARE = 1e-11
 #: From a batch of fields to their residuals, which are zero in the gaps.
 Detrend = Callable[[Array], Array]
 
@@ -84,8 +86,11 @@ class Design:
         self.names += names
         self.bases = [np.array(vectors) for vectors in self.vectors]
         self.index = tuple(np.array(self.terms).T)
+        self.kept = np.arange(len(self.names))
+        self._select()
+
+    def _select(self) -> None:
         size, plain = len(self.names), len(self.terms)
-        self.kept = np.arange(size)
         gram = np.ones((size, size))
         if self.observed is None:
             for basis, index in zip(self.bases, self.index, strict=True):
@@ -119,9 +124,13 @@ class Design:
 
     def uncentre(self) -> Array:
         """The matrix that moves the covariates' means back into the intercept."""
-        matrix = np.eye(len(self.kept))
-        matrix[0] -= np.concatenate([np.zeros(len(self.terms)), self.means])[self.kept]
-        return matrix
+        return self.uncentred(np.eye(len(self.kept)))
+
+    def uncentred(self, coef: Array) -> Array:
+        """The same for coefficients along the first axis."""
+        coef = coef.copy()
+        coef[0] -= np.concatenate([np.zeros(len(self.terms)), self.means])[self.kept] @ coef
+        return coef
 
     def analyse(self, fields: Array) -> Array:
         """Each kept term's sum of products with each field, over the observed cells."""
@@ -177,7 +186,7 @@ def independent(gram: Array) -> tuple[Array, Array]:
     factor = np.zeros_like(gram)
     for k in range(len(gram)):
         column = gram[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if column[0] > 1e-11 * gram[k, k]:
+        if column[0] > LEAST_SHARE * gram[k, k]:
             factor[k:, k] = column / np.sqrt(column[0])
     kept = np.flatnonzero(np.diag(factor))
     return kept, factor[np.ix_(kept, kept)]

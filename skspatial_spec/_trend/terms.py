@@ -15,6 +15,7 @@ from .._field.timing import find_time_axis, position_of
 from .._stored import Stored
 from .._typing import Array, parameters
 from .design import Design
+from .per_cell import PerCellDesign
 
 _MAX_TERMS = 5000
 
@@ -30,6 +31,7 @@ class TrendTerms(Stored):
     seasonal: Any = None
     n_harmonics: Any = None
     shifts: Any = None
+    per_cell: bool = False
     time_axis: int | str = "auto"
     seasonal_axis: int | None = None
 
@@ -55,12 +57,15 @@ class TrendTerms(Stored):
             self.col_effects
         )
         parts += [f"a season of {period:g} cells" for period, _ in self.seasons()]
+        parts += ["each pixel's own mean and seasons"] * bool(self.per_cell)
         if count := len(_listed(self.shifts)):
             parts.append("a shift in level" if count == 1 else f"{count} shifts in level")
         return " plus ".join(parts)
 
     def _build(self, field: Field, covariates: Covariates, degree: int, orthogonal: bool) -> Design:
         design = Design(field)
+        if self.per_cell:
+            design = PerCellDesign(field, self.axis_in(field), *self._waves(field))
         for axis, (name, wanted) in enumerate(
             (("row", self.row_effects), ("col", self.col_effects))
         ):
@@ -75,17 +80,25 @@ class TrendTerms(Stored):
         design.factorise(covariates)
         return design
 
-    def _add_along_time(self, design: Design, field: Field) -> None:
-        axis = self.axis_in(field)
-        time = np.arange(design.shape[axis])
+    def _waves(self, field: Field) -> tuple[list[str], list[Array]]:
+        """The names and values of the seasonal terms."""
+        time, names, waves = np.arange(field.shape[self.axis_in(field)]), [], []
         for period, count in self.seasons():
             if period > len(time):
                 raise ValueError(
                     f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
                     f"{period:g}."
                 )
-            names, waves = harmonics(time, period, count)
-            design.add_along(axis, names, list(waves))
+            own = harmonics(time, period, count)
+            names += own[0]
+            waves += list(own[1])
+        return names, waves
+
+    def _add_along_time(self, design: Design, field: Field) -> None:
+        axis = self.axis_in(field)
+        time = np.arange(design.shape[axis])
+        if not self.per_cell:
+            design.add_along(axis, *self._waves(field))
         for cell in self._shift_cells(field):
             design.add_along(axis, [shift_name(cell)], [1.0 * (time >= cell)])
 
@@ -127,7 +140,9 @@ class TrendTerms(Stored):
 
     def placed(self, field: Field) -> Self:
         """These terms with the field's labels turned into positions, so that they need none."""
-        if not field.is_labelled or (self.seasonal is None and self.shifts is None):
+        if not field.is_labelled or (
+            self.seasonal is None and self.shifts is None and not self.per_cell
+        ):
             return self
         axis = self.axis_in(field)
         terms = clone(self).set_params(shifts=self._shift_cells(field) or None)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from .._checks import check_integer, is_integer, make_generator
 from .._families.algebra import ProductFamily, SumFamily
@@ -72,6 +72,12 @@ class SpectralModel(BaseEstimator):
         for name, value in (self.fixed or {}).items():
             hold(family, name, value)
         return family
+
+    def with_time_axis(self, axis: int) -> "SpectralModel":
+        """This model, with that axis as time wherever it leaves the choice to the data."""
+        params = self.get_params().items()
+        open_ = {key: axis for key, item in params if key.endswith("time_axis") and item == "auto"}
+        return clone(self).set_params(**open_) if open_ else self
 
     def coef_names(self, ndim: int | None = None) -> list[str]:
         """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""

@@ -68,6 +68,8 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
     shifts : list, optional
         Where each new level starts: a position counted from 0, or a date. Any other label, such
         as a year, is given as text.
+    per_cell : bool, default=False
+        Give each pixel of a cube its own mean and seasons. The other terms are common to all.
     time_axis : int or "auto", default="auto"
         The axis of the seasons and shifts: by default one of dates, and else the last.
     seasonal_axis : int, optional
@@ -102,7 +104,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         self.aliased_terms_ = design.aliased
         warn_if_aliased(design)
         _warn_if_hiding(field, field.holding(residuals[0]))
-        self.coef_ = design.uncentre() @ coef[0]
+        self.coef_ = design.uncentred(coef[0])
         self.trend_ = field.restore(design.synthesise(coef), X)
         self._observed = field.observed
         self._recall = Recall(None if exog is None else field.digest(), copy.deepcopy(exog))
@@ -122,6 +124,12 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         """Fit the trend, and return ``X`` without it."""
         field, design, residuals = self._fit(X, y, exog)
         _warn_if_many(design, field)
+        if self.per_cell:
+            warn_unreliable(
+                f"Each pixel's terms take {len(design.kept) / field.n_observed:.1%} of the degrees "
+                "of freedom, which leaves about that much negative correlation in time. A later "
+                "test may reject a right model for it, so give the test detrender= instead."
+            )
         return field.restore(field.with_gaps(residuals), X)
 
     def transform(self, X: Any, exog: Any = None) -> Any:

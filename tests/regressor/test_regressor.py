@@ -164,3 +164,11 @@ def test_estimator_checks():
     results = check_estimator(LatticeRegressor(model, off_grid="nearest"), on_fail=None)
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
     assert sum(r["status"] == "passed" for r in results) > 40
+
+
+def test_a_random_factor_shrinks_its_levels_and_takes_new_ones(plots):
+    X, y = plots
+    regressor = LatticeRegressor(FIXED, COORDS, random=["gen"]).fit(X[:120], y[:120])
+    known, new = (regressor.predict(X[120:].assign(gen=gen), True) for gen in "BZ")
+    effects = regressor.estimator_.random_effects("gen").effects
+    assert known[0] - new[0] == pytest.approx(effects[1]) and np.all(new[1] > known[1] + 0.5)

@@ -8,6 +8,7 @@ from scipy import fft, stats
 from ..._field.field import Field
 from ..._summary import format_lag
 from ...models import (
+    ARMA,
     CAR,
     SAR,
     SMA,
@@ -16,6 +17,7 @@ from ...models import (
     Exponential,
     Matern,
     Product,
+    Separable,
     SeparableAR,
     SpectralModel,
     Sum,
@@ -33,6 +35,11 @@ _ROTATION_IF_NONE_FITS, _ROTATION = 2.0, 3.5
 #: An exponential whose nugget is below this wants to be smoother than it can.
 _NO_NUGGET = 1e-6
 _FOR_LARGE = ("white noise", "SAR by axis", "separable AR + noise", "exponential + nugget")
+_SPACE_TIME = "exponential x AR(1) + noise"
+
+
+def _space_time(space: SpectralModel) -> SpectralModel:
+    return Separable(space, ARMA(1, 0))
 
 
 def defaults(field: Field) -> dict[str, SpectralModel]:
@@ -46,8 +53,10 @@ def defaults(field: Field) -> dict[str, SpectralModel]:
         "separable AR + noise": SeparableAR() + WhiteNoise(),
         "exponential + nugget": Exponential(isotropic=False, nugget=True),
     }
+    in_time = {_SPACE_TIME: _space_time(Exponential()) + WhiteNoise()} if field.ndim == 3 else {}
     if field.n_observed > LARGE:
-        return {name: models[name] for name in _FOR_LARGE}
+        return {name: models[name] for name in _FOR_LARGE} | in_time
+    models |= in_time
     return models | ({"cepstral, order 2": Cepstral(2)} if field.ndim == 2 else {})
 
 
@@ -74,6 +83,9 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
                 f"{base.name} + {_effects_name(axis, label, field.ndim)}",
                 base.model + effects,
             )
+    if none_fits and leader.name == _SPACE_TIME:
+        two = _space_time(Matern(1.5)) + _space_time(Exponential())
+        yield "a second scale in space and time", "Matern x AR(1) + exponential x AR(1)", two
     exponential = named.get("exponential + nugget")
     smooth = exponential is not None and exponential.estimator.params_["nugget"] < _NO_NUGGET
     asymmetry = (
