@@ -14,15 +14,19 @@ def step_down(ar: Array) -> Iterator[Array]:
     while ar.shape[1]:
         yield ar
         head, last = ar[:, :-1], ar[:, -1:]
+        if not head.shape[1]:
+            return
         # Clipping keeps an unstable polynomial finite, and leaves a tiny imaginary step alone.
-        last = np.where(np.abs(last) < 1 - 1e-12, last, np.sign(last.real) * (1 - 1e-12))
-        ar = (head + last * head[:, ::-1]) / (1 - last**2)
-        ar = np.where(np.abs(ar) < 1e50, ar, 1e50 * np.sign(ar.real))
+        if not np.abs(last).max(initial=0) < 1 - 1e-12:
+            last = np.where(np.abs(last) < 1 - 1e-12, last, np.sign(last.real) * (1 - 1e-12))
+        ar = (head + last * head[:, ::-1]) / (1 - last * last)
+        if not np.abs(ar).max(initial=0) < 1e50:
+            ar = np.where(np.abs(ar) < 1e50, ar, 1e50 * np.sign(ar.real))
 
 
 def partial_autocorrelations(ar: Array) -> Array:
     """All of them lie in (-1, 1) if and only if the autoregression is stable."""
-    return np.column_stack([weights[:, -1] for weights in step_down(ar)][::-1])
+    return np.concatenate([weights[:, -1:] for weights in step_down(ar)][::-1], axis=1)
 
 
 def autoregression(partial: Array) -> Array:

@@ -30,6 +30,13 @@ _MAX_BAND = 2**28
 _BATCH_NUMBERS = 2**16
 
 
+def _cholesky(bands: Array) -> Array:
+    root, failed = lapack.dpbtrf(bands, lower=True, overwrite_ab=True)
+    if failed:
+        raise SingularCovariance
+    return root
+
+
 class BandedSolver(Solver):
     name = "banded"
     takes_differences = True
@@ -48,26 +55,31 @@ class BandedSolver(Solver):
         self.length, self.gaps = len(observed) - family.n_lost, np.flatnonzero(~observed)
         length, lost, degree = self.length, family.n_lost, self.order + family.n_lost
         when = np.append(np.arange(length), self.gaps - lost + degree / 2 + 0.25)
-        place = np.argsort(np.argsort(when, kind="stable"), kind="stable")
+        order = np.argsort(when, kind="stable")
+        place = np.argsort(order, kind="stable")
         self.values_at, self.gaps_at = place[:length], place[length:]
         self.covariance = FilteredCovariance(self.order, q)
-        lag, time = np.nonzero(np.arange(self.covariance.width)[:, None] < np.arange(length, 0, -1))
-        self.row, self.gap, effects = self.effects_of(self.gaps)
-        #: One triangle's entries, of V and then of G: their rows, columns and places in a table.
-        self.first = np.append(place[time], place[self.row])
-        self.second = np.append(place[time + lag], self.gaps_at[self.gap])
-        self.places = np.append(self.covariance.places(lag, time), effects)
-        self.width = int(np.abs(self.first - self.second).max())
-        self.shape = len(place), 3 * self.width + 1
-        if math.prod(self.shape) > _MAX_BAND:
+        self.row, self.gap, self.effects = self.effects_of(self.gaps)
+        #: For each row of the matrix, its filtered value, or for a gap one past the last.
+        self.sources = np.minimum(order, length)
+        rows, columns = place[self.row], self.gaps_at[self.gap]
+        ahead = place[np.minimum(np.arange(length) + self.covariance.width - 1, length - 1)]
+        self.width = int(max((ahead - self.values_at).max(), np.abs(rows - columns).max(initial=0)))
+        if len(place) * (3 * self.width + 1) > _MAX_BAND:
             raise ValueError(
                 f"Lags of up to {max(degree, q):,} on {len(observed):,} values need more than 2 "
                 "GB. Model a long season by OLSDetrender(seasonal=..., n_harmonics=...)."
             )
-        self.entries = [
-            j * self.shape[1] + 2 * self.width + i - j
-            for i, j in ((self.first, self.second), (self.second, self.first))
-        ]
+        #: The matrix in LAPACK's band storage, as places in a table. Its last entry is zero.
+        self.places = np.full((len(place), 3 * self.width + 1), -1)
+        self._enter(rows, columns, self.effects)
+        for lag in range(min(self.covariance.width, length)):
+            places = self.covariance.places(lag, np.arange(length - lag))
+            self._enter(place[: length - lag], place[lag:length], places)
+
+    def _enter(self, rows: Array, columns: Array, places: Array) -> None:
+        for i, j in ((rows, columns), (columns, rows)):
+            self.places[j, 2 * self.width + i - j] = places
 
     def effects_of(self, cells: Array) -> tuple[Array, Array, Array]:
         """The filtered values that cells enter: their times, the cells' positions, and the places
@@ -84,7 +96,7 @@ class BandedSolver(Solver):
         pairs = filter(None, map(self.family.polynomials, thetas))
         ar, ma = map(np.array, zip(*pairs, strict=True))
         differences = self.family.differences
-        weights = np.zeros((len(ar), 2, self.order + len(differences)))
+        weights = np.zeros((len(ar), 3, self.order + len(differences)))
         weights[:, 1, : len(differences)] = differences
         for lag in differences.nonzero()[0]:
             weights[:, 0, lag : lag + self.order + 1] += differences[lag] * ar
@@ -92,13 +104,19 @@ class BandedSolver(Solver):
 
     def lu(self, table: Array) -> tuple[Array, Array, float]:
         """The matrix's LU factors, their pivots, and its log determinant."""
-        matrix, values = np.zeros(self.shape), table.take(self.places)
-        for entries in self.entries:
-            matrix.reshape(-1)[entries] = values
-        lu, pivots, failed = lapack.dgbtrf(matrix.T, self.width, self.width, overwrite_ab=True)
+        matrix = table.take(self.places).T
+        lu, pivots, failed = lapack.dgbtrf(matrix, self.width, self.width, overwrite_ab=True)
         if failed:
             raise SingularCovariance
         return lu, pivots, float(np.log(np.abs(lu[2 * self.width])).sum())
+
+    def bands(self, table: Array, width: int = 0) -> Array:
+        """``V[t, t + h]`` at ``[h, t]``, with at least so many rows."""
+        own, head = self.covariance.width, np.arange(min(self.order + 1, self.length))
+        bands = np.zeros((max(own, width), self.length), order="F")
+        first = table.take(self.covariance.places(np.arange(own)[:, None], head))
+        bands[:own], bands[:own, : len(head)] = first[:, -1:], first
+        return bands
 
     def filter(self, ar: Array, series: Array) -> Array:
         """Difference each series and apply each autoregression: (len(ar), len(series), length)."""
@@ -116,13 +134,17 @@ class BandedSolver(Solver):
         step = max(1, _BATCH_NUMBERS // (series.size + self.covariance.size**2))
         for start in range(0, len(thetas), step):
             ar, tables = self.tables(thetas[start : start + step])
-            sides = filtered = self.filter(ar, series)
-            if len(self.gaps):
-                sides = np.zeros((len(ar), len(rows), self.shape[0]))
-                sides[..., self.values_at] = filtered
-            for table, side in zip(tables, sides, strict=True):
-                lu, pivots, logdet = self.lu(table)
-                yield side @ lapack.dgbtrs(lu, self.width, self.width, side.T, pivots)[0], logdet
+            for table, filtered in zip(tables, self.filter(ar, series), strict=True):
+                yield self._products(table, filtered)
+
+    def _products(self, table: Array, filtered: Array) -> tuple[Array, float]:
+        if not len(self.gaps):
+            root = _cholesky(self.bands(table))
+            white = lapack.dtbtrs(root, filtered.T, "L")[0]
+            return white.T @ white, 2 * float(np.log(root[0]).sum())
+        lu, pivots, logdet = self.lu(table)
+        sides = np.hstack([filtered, np.zeros((len(filtered), 1))]).take(self.sources, axis=1)
+        return sides @ lapack.dgbtrs(lu, self.width, self.width, sides.T, pivots)[0], logdet
 
     def derivatives_at(self, thetas: Array, problem: Problem) -> Sequence[Derivatives | None]:
         """All in one batch, unless one of them is singular."""
@@ -158,7 +180,7 @@ class BandedFactor(Factor):
         self, filtered: Array | float, at_gaps: Array | float = 0.0
     ) -> tuple[Array, Array]:
         solver = self.solver
-        sides = np.zeros((max(np.shape(filtered)[:1] + np.shape(at_gaps)[:1]), solver.shape[0]))
+        sides = np.zeros((max(np.shape(filtered)[:1] + np.shape(at_gaps)[:1]), len(solver.places)))
         sides[:, solver.values_at], sides[:, solver.gaps_at] = filtered, at_gaps
         found = lapack.dgbtrs(
             self.lu, solver.width, solver.width, sides.T, self.pivots, overwrite_b=True
@@ -175,22 +197,15 @@ class BandedFactor(Factor):
     def _root(self, vast: float) -> Array:
         """The banded Cholesky factor of V, after each gap has been given this much noise."""
         solver = self.solver
-        width, length = solver.covariance.width, solver.length
-        weights = self.table.take(solver.places[len(solver.places) - len(solver.row) :])
+        weights, length = self.table.take(solver.effects), solver.length
         reach = solver.order + solver.family.n_lost + 1 if vast and len(weights) else 0
-        bands = np.zeros((max(width, reach), length))
-        lags, head = np.arange(width)[:, None], np.arange(min(solver.order + 1, length))
-        first = self.table.take(solver.covariance.places(lags, head))
-        bands[:width], bands[:width, : len(head)] = first[:, -1:], first
+        bands = solver.bands(self.table, reach)
         for lag in range(min(reach, len(weights))):
             # A gap's effects are listed in the order of time, with none left out.
             early, late = slice(len(weights) - lag), slice(lag, None)
             noise = weights[early] * weights[late] * (solver.gap[early] == solver.gap[late])
             bands[lag] += vast * np.bincount(solver.row[early], noise, length)
-        root, failed = lapack.dpbtrf(bands, lower=True)
-        if failed:
-            raise SingularCovariance
-        return root
+        return _cholesky(bands)
 
     @cached_property
     def _diffuse_root(self) -> Array:
@@ -227,18 +242,18 @@ class BandedFactor(Factor):
     def precision_diagonal(self) -> Array:
         """By selected inversion of the matrix that holds V and the gaps' effects."""
         solver = self.solver
-        size, lost = solver.shape[0], solver.family.n_lost
+        size, lost, width = len(solver.places), solver.family.n_lost, solver.width
         # Gaps among the values that start an integrated series can make a leading minor singular.
         # They are given a variance of one, which Woodbury's identity then takes back.
         early = np.flatnonzero(solver.gaps < lost)
-        rows, columns = (np.append(x, solver.gaps_at[early]) for x in (solver.first, solver.second))
-        values = np.append(self.table[solver.places], -np.ones(len(early)))
-        half = sparse.csc_array((values / (1 + (rows == columns)), (rows, columns)), (size, size))
+        bands = self.table.take(solver.places[:, width:]).T
+        bands[width, solver.gaps_at[early]] = -1
+        matrix = sparse.dia_array((bands, np.arange(width, -width - 1, -1)), (size, size))
         row, cell, places = solver.effects_of(np.flatnonzero(solver.observed))
         effects = sparse.csc_array(
             (self.table[places], (solver.values_at[row], cell)), (size, solver.n_observed)
         )
-        diagonal = inverse_forms(half + half.T, effects)
+        diagonal = inverse_forms(matrix.tocsc(), effects)
         if len(early):
             at_values, at_gaps = self.unknowns(0.0, np.eye(len(early), len(solver.gaps)))
             weights = self._unfilter(at_values)[:, solver.observed]

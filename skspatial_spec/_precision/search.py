@@ -26,6 +26,8 @@ _FAR = 25
 _NEGLIGIBLE = 1e-3
 #: On a longer series, Whittle's search finds the exact likelihood's best optimum.
 _SHORT_SERIES = 700
+#: Whittle's estimate is only a start, so its search ends at a step of so many standard errors.
+_START_STEP = 0.05
 #: Over a step of this length in a correlation, or share of a range, the deviance is quadratic.
 _SHORT_STEP = 0.01
 #: A curvature below this is rounding error, and deviances closer than this are the same.
@@ -250,7 +252,7 @@ def _starts(
         periodogram = Periodogram(values.shape, taper=0.2)
     else:
         periodogram = Periodogram(values.shape, None if observed.all() else observed)
-    fitter = Fitter(family, periodogram, False, 30)
+    fitter = Fitter(family, periodogram, False, 30, last_step=_START_STEP)
     own = fitter.starts(_correlations(values, observed) if family.ndim > 1 else np.array([0.5]))
     starts, poles = list(own), {}
     with warnings.catch_warnings(), np.errstate(all="ignore"):

@@ -24,10 +24,11 @@ from .search import best_of_starts, binned, scan_poles
 
 #: With more frequencies than this, a series' starts are compared on so many bins.
 _LONG_SERIES, _ROUGH_BINS = 4096, 256
-#: On more cells than this, a last step of a hundredth of a standard error is not worth a pass. A
-#: series is then fitted on so many bins, provided that its log spectrum changes by less than the
-#: last number from each to the next. That moves the estimate by less than such a step.
-_LARGE, _FINE_BINS, _SMOOTH_STEP = 2**16, 4096, 0.01
+#: On more cells than this, a last step of so many standard errors is not worth a pass.
+_LARGE, _LARGE_STEP = 2**16, 0.01
+#: So long a series is fitted on so many bins, provided that its log spectrum changes by less than
+#: this from each to the next. That moves the estimate by less than such a step.
+_FINE_BINS, _SMOOTH_STEP = 4096, 0.01
 
 
 @dataclass
@@ -84,6 +85,7 @@ class Fitter:
         debiased: bool,
         max_iter: int,
         kept: Array | None = None,
+        last_step: float = 0.0,
     ):
         self.family = family
         self.periodogram = periodogram
@@ -96,6 +98,9 @@ class Fitter:
         self.n_frequencies = (
             periodogram.size - 1 if kept is None else int(multiplicity(self.shape) @ kept)
         )
+        last_step = max(last_step, _LARGE_STEP * (periodogram.size > _LARGE))
+        #: A step that promises less is not taken: it is under ``last_step`` standard errors.
+        self.skipped = 2 * last_step**2 / periodogram.size
         self.region = Region(family, self.shape)
 
     @cached_property
@@ -138,9 +143,8 @@ class Fitter:
         return estimate
 
     def _search(self, ordinates: Array, start: Array) -> tuple[WhittleObjective, Solution]:
-        size = self.periodogram.size
-        skipped = 2e-4 / size if size > _LARGE else 0.0
-        if skipped and len(self.shape) == 1 and not self.debiased:
+        size, skipped = self.periodogram.size, self.skipped
+        if size > _LARGE and len(self.shape) == 1 and not self.debiased:
             means, weights, grid = binned(ordinates, size, _FINE_BINS)
             objective = WhittleObjective(means, ModelSpectrum(self.family, grid), weights)
             solution = minimise(objective, start, self.region, self.max_iter, skipped, skipped)
@@ -195,7 +199,7 @@ class Fitter:
             starts = starts[:1]
         if len(starts) > 1 or data is not ordinates:
             starts = best_of_starts(
-                data, spectrum, weights, self.region, starts, self.max_iter
+                data, spectrum, weights, self.region, starts, self.max_iter, self.skipped
             ).theta
         return starts
 

@@ -32,13 +32,18 @@ def best_of_starts(
     region: Region,
     starts: Array,
     max_iter: int,
+    tolerance: float = 0.0,
 ) -> Solution:
     """Follow every start for each row of ordinates, and keep the best end."""
     count, repeats = len(ordinates), len(starts)
     objective = WhittleObjective(ordinates, spectrum, weights, repeats)
     if repeats == 1:
-        return minimise(objective, np.tile(starts, (count, 1)), region, max_iter)
-    solution = minimise(objective, np.tile(starts, (count, 1)), region, min(max_iter, 40), 1e-8)
+        return minimise(
+            objective, np.tile(starts, (count, 1)), region, max_iter, max(tolerance, 1e-10)
+        )
+    solution = minimise(
+        objective, np.tile(starts, (count, 1)), region, min(max_iter, 40), max(tolerance, 1e-8)
+    )
     # Rounding must not choose between starts that reach the same optimum, or its mirror image.
     value = solution.value.reshape(count, repeats)
     best = (value <= value.min(axis=1, keepdims=True) + 1e-7).argmax(axis=1)
