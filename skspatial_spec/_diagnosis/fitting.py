@@ -21,6 +21,7 @@ from .._trend.removed import remove, removed_groups
 from .._trend.term_checks import check_terms
 from .._trend.terms import TrendTerms
 from .._trend.trend import Trend
+from .._typing import Array
 from ..models import ARFIMA, SpectralModel
 from ..preprocessing import OLSDetrender
 from ..preprocessing._detrend import HIDDEN_MEANS
@@ -44,8 +45,8 @@ class Fitting:
         """The field less its least-squares trend."""
         return self.case.field
 
-    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
-        """The fitted estimator, and its BIC."""
+    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
+        """The fitted estimator, and its BIC. The estimate may be known to lie ``near`` a point."""
         raise NotImplementedError
 
     def model_of(self, estimator: BaseModelEstimator) -> FittedModel:
@@ -64,14 +65,14 @@ class ByLikelihood(Fitting):
         self.contrasts: tuple[int, float] | None = None
         self.volume = 0.0
 
-    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
+    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
         trend = self.case.residuals.trend
         terms = cast(TrendTerms | None, trend.detrender)
         estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
         if isinstance(trend.exog, Formula):
             estimator.set_params(**trend.exog.parameters())
         # One approximation for all keeps the candidates comparable.
-        fitted = estimator.fit_field(self.given, trend.exog, refine=False)
+        fitted = estimator.fit_field(self.given, trend.exog, refine=False, near=near)
         self._latest, regression = (estimator, fitted), fitted.regression
         if self.contrasts is None:
             self.contrasts, self.volume = regression.contrasts()[:2], regression.volume
@@ -103,7 +104,7 @@ class ByWhittle(Fitting):
     def residuals(self) -> Field:
         return self.data
 
-    def fit(self, model: SpectralModel) -> tuple[BaseModelEstimator, float]:
+    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
         if model.bind(self.given.ndim).n_lost:
             raise ValueError("An integrated model is ranked only by method='likelihood'.")
         if isinstance(model, ARFIMA):

@@ -19,6 +19,7 @@ from .._spec_tests.lattice import LatticeSpecTest, half_space
 from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
+from .._typing import Array
 from .._workers import map_in_order, workers_are_threads
 from ..models import SpectralModel
 from .fitting import Fitting
@@ -49,6 +50,8 @@ class Entry:
     limit: float = math.inf
     #: Whether it may be tested at once, while its factor is at hand.
     at_once: bool = True
+    #: Its estimate on nearly the same data.
+    near: Array | None = dataclasses.field(default=None, compare=False)
 
 
 @dataclass
@@ -176,21 +179,22 @@ class Ranking:
         return [result for result, _ in outcomes[::-1]]
 
     def _fit_and_test(self, entry: Entry) -> Candidate | None:
-        candidate = self._fit(entry.name, entry.model, entry.added)
+        candidate = self._fit(entry)
         all_tested = self.fitting.given.n_observed <= TEST_ALL_CELLS
         if candidate and entry.at_once and all_tested and candidate.bic < entry.limit:
             self.test(candidate)
         return candidate
 
-    def _fit(self, name: str, model: SpectralModel, added: bool) -> Candidate | None:
+    def _fit(self, entry: Entry) -> Candidate | None:
+        name, model = entry.name, entry.model
         self.say(f"Fitting {name}")
         warned: list[str] = []
         with self.guarded(f"{name} was not fitted.", warned):
-            estimator, bic = self.fitting.fit(model)
+            estimator, bic = self.fitting.fit(model, entry.near)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
             integrated = estimator.family_for(self.fitting.given).n_lost > 0
-            return Candidate(name, model, estimator, bic, warned, added, integrated)
+            return Candidate(name, model, estimator, bic, warned, entry.added, integrated)
         return None
 
     def run(self, kind: type[TestT], candidate: Candidate) -> TestT:

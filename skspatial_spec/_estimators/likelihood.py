@@ -182,14 +182,16 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
             return fit, Posterior(*set_up(family, field, design, settings, level, ratios), theta)
         return fit, fit.posterior
 
-    def fit_field(self, field: Field, exog: object, refine: bool = True) -> LikelihoodModel:
+    def fit_field(
+        self, field: Field, exog: object, refine: bool = True, near: Array | None = None
+    ) -> LikelihoodModel:
         """Set the fitted attributes, and hand over the fitted model without keeping its factor.
 
         Without ``refine``, an approximate solver stays at its first level of accuracy, and a
-        search whose steps are dear stops a little sooner.
+        search whose steps are dear stops a little sooner, and starts only from ``near``, if given.
         """
         keep_freed_memory()
-        settings = replace(self._settings(), refined=refine)
+        settings = replace(self._settings(), refined=refine, near=near)
         auto = isinstance(self.power, str) and self.power == "auto"
         self._scale = BoxCox.for_data(field.values, 1 if auto else self.power)
         self._placed = self._terms().placed(field)

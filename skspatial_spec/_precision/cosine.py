@@ -27,6 +27,8 @@ def _lag_products(n: int) -> Array:
 class CosineSolver(Solver):
     name = "cosine"
     exact = False
+    #: Its optimum lies about so far from the exact one.
+    last_step = 0.2
 
     def __init__(self, family: Family, observed: Array):
         super().__init__(family, observed)

@@ -33,6 +33,8 @@ class Settings:
     #: Whether the neighbour solver takes more neighbours where they matter, and a search whose
     #: steps are dear goes on to the last digits.
     refined: bool = True
+    #: The estimate on nearly the same field, from which such a search may start.
+    near: Array | None = None
 
 
 @dataclass
@@ -95,6 +97,9 @@ def fit_likelihood(
     solver, regression = set_up(family, field, design, settings)
     if not settings.refined and solver.cost(family, solver.observed) > _DEAR_STEP:
         solver.last_step = max(solver.last_step, _UNREFINED_STEP)
+        if settings.near is not None and family.ndim > 1:
+            near = np.append(settings.near, solver.family.default[len(settings.near) :])
+            start = LikelihoodRegion(solver.family, field.shape).clip(near[None])[0]
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}
     if start is None:

@@ -14,8 +14,9 @@ from .._linalg import kron_times, times_along
 from .._typing import Array, Shape
 from .box import OVERHEAD, BoxSolver, cost_of_gaps
 from .dense import MAX_DENSE
+from .mirror import Half
 from .solver import LEAST_PIVOT, Problem, SingularCovariance, Solver
-from .table import LagTable, lag_places
+from .table import LagTable
 from .window import central_window
 
 #: On a large lattice, starts are compared on a window of so many cells.
@@ -85,8 +86,7 @@ class KroneckerSolver(BoxSolver):
                 "Use solver='auto'."
             )
         self.tables = list(map(LagTable.of_all_lags, separation.factors, shapes))
-        cells = [np.arange(math.prod(shape)) for shape in shapes]
-        self.places = list(map(lag_places, shapes, cells, cells))
+        self.halves = [[Half(shape, sign) for sign in (1, -1)] for shape in shapes]
 
     def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
         observed, problem = central_window(self.observed, problem, _PILOT_CELLS)
@@ -96,14 +96,30 @@ class KroneckerSolver(BoxSolver):
     def root(self, theta: Array, gradient: bool) -> "KroneckerRoot":
         separation, (constant, slope) = self.separation, self.separation.weights
         parts = np.split(theta, separation.starts)[1:-1]
-        matrices = [
-            table.fill(own, gradient).take(places, axis=1)
-            for table, own, places in zip(self.tables, parts, self.places, strict=True)
+        factors = [
+            _eigen(halves, table.fill(own, gradient))
+            for halves, table, own in zip(self.halves, self.tables, parts, strict=True)
         ]
         if not slope.any():
-            return KroneckerRoot(matrices, constant, None)
+            return KroneckerRoot(factors, constant, None)
         fixed = self.family.coefficients[-1].fixed
-        return KroneckerRoot(matrices, constant + theta[-1] * slope, None if fixed else slope)
+        return KroneckerRoot(factors, constant + theta[-1] * slope, None if fixed else slope)
+
+
+def _eigen(halves: list[Half], table: Array) -> tuple[Array, Array, Array]:
+    """A factor's eigenvalues and eigenvectors, and its derivatives in those.
+
+    Each eigenvector is even or odd about the middle, so two problems of half the size give them.
+    """
+    size = sum(half.size for half in halves)
+    values, vectors = np.empty(size), np.empty((size, size))
+    changes, start = np.zeros((len(table) - 1, size, size)), 0
+    for half in halves:
+        own = slice(start, start := start + half.size)
+        stack = np.ascontiguousarray((half.expand @ table.T).T).reshape(len(table), half.size, -1)
+        values[own], folded = np.linalg.eigh(stack[0])
+        vectors[:, own], changes[:, own, own] = half.unfold @ folded, folded.T @ stack[1:] @ folded
+    return np.maximum(values, 0), vectors, changes
 
 
 def _outer(vectors: Sequence[Array]) -> Array:
@@ -113,23 +129,20 @@ def _outer(vectors: Sequence[Array]) -> Array:
 class KroneckerRoot:
     """The eigenvectors, over the roots of their eigenvalues.
 
-    Each of ``matrices`` stacks a factor and its derivatives. ``weights`` are those of their
+    Each of ``factors`` is as ``_eigen`` gives it. ``weights`` are those of their
     product and of the nugget, and ``slope`` is the weights' derivative, if they are estimated.
     """
 
-    def __init__(self, matrices: list[Array], weights: Array, slope: Array | None):
+    def __init__(
+        self, factors: list[tuple[Array, Array, Array]], weights: Array, slope: Array | None
+    ):
         self.weights, self.slope = weights, slope
-        values, self.vectors = zip(*(np.linalg.eigh(stack[0]) for stack in matrices), strict=True)
-        self.values, self.sizes = [np.maximum(v, 0) for v in values], list(map(len, values))
+        self.values, self.vectors, self.changes = zip(*factors, strict=True)
+        self.sizes = list(map(len, self.values))
         self.variances = weights[0] * _outer(self.values) + weights[1]
         if not self.variances.min() > LEAST_PIVOT * self.variances.mean():
             raise SingularCovariance
         self.gains, self.logdet = self.variances**-0.5, float(np.log(self.variances).sum())
-        #: Each factor's derivatives, in its eigenvectors.
-        self.changes = [
-            weights[0] * vectors.T @ stack[1:] @ vectors
-            for vectors, stack in zip(self.vectors, matrices, strict=True)
-        ]
 
     def apply(self, boxes: Array) -> Array:
         return kron_times([vectors.T for vectors in self.vectors], boxes) * self.gains
@@ -158,8 +171,10 @@ class KroneckerRoot:
         return kron_times([vectors**2 for vectors in self.vectors], 1 / self.variances)
 
     def _others(self, factor: int) -> Array:
-        """At each coordinate, the product of the other factors' eigenvalues."""
-        return _outer([np.ones(len(v)) if k == factor else v for k, v in enumerate(self.values)])
+        """At each coordinate, the product of the weight and the other factors' eigenvalues."""
+        return self.weights[0] * _outer(
+            [np.ones(len(v)) if k == factor else v for k, v in enumerate(self.values)]
+        )
 
     def _by_ratio(self) -> Array:
         """The derivative of the log variances, as one row or none."""

@@ -7,7 +7,7 @@ is even along all the axes at once, which still gives two.
 
 import itertools
 import math
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ from .._typing import Array, Shape
 from .box import OVERHEAD, BoxSolver, cost_of_gaps, inverse_cholesky
 from .cosine import CosineSolver
 from .dense import MAX_DENSE, DenseSolver
-from .neighbours import NeighbourSolver
+from .neighbours import DENSE_CELLS, NeighbourSolver
 from .solver import LEAST_PIVOT, Factor, Problem, SingularCovariance, Solver
 from .table import LagTable, lag_places
 
@@ -62,7 +62,7 @@ def _cost(observed: Array, blocks: int) -> float:
     return 2 * OVERHEAD + own + cost_of_gaps(observed, n**2 / blocks)
 
 
-class _Half:
+class Half:
     """The sums (sign 1) or the differences (-1) of the mirrored cells of one group of axes."""
 
     def __init__(self, shape: Shape, sign: int):
@@ -80,7 +80,7 @@ class _Half:
             lag_places(shape, cells, pairs.reshape(-1)),
             math.prod(2 * side - 1 for side in shape),
         )
-        self.collect = self.expand.T
+        self.collect, self.unfold = self.expand.T, self.fold.T
 
 
 def _two_in_a_row(values: Array, columns: Array, width: int) -> sparse.csr_array:
@@ -92,7 +92,7 @@ def _two_in_a_row(values: Array, columns: Array, width: int) -> sparse.csr_array
 class _Block:
     """One half of each group."""
 
-    def __init__(self, halves: tuple[_Half, ...]):
+    def __init__(self, halves: tuple[Half, ...]):
         self.halves, self.sides = halves, [half.size for half in halves]
         self.size = math.prod(self.sides)
         #: From each group's pair of indices in turn to all the rows' and then all the columns'.
@@ -114,7 +114,7 @@ class _Block:
 
 class _Layout:
     def __init__(self, groups: Groups):
-        halves = [[_Half(shape, sign) for sign in (1, -1)] for shape in groups]
+        halves = [[Half(shape, sign) for sign in (1, -1)] for shape in groups]
         self.blocks = [b for b in map(_Block, itertools.product(*halves)) if b.size]
         folds = [reduce(sparse.kron, [half.fold for half in b.halves]) for b in self.blocks]
         #: The orthogonal map from the cells to all the blocks' combinations.
@@ -123,6 +123,10 @@ class _Layout:
         self.unfold = sparse.csr_array(self.fold.T)
         ends = np.cumsum([0, *(block.size for block in self.blocks)])
         self.parts = [slice(a, b) for a, b in itertools.pairwise(ends)]
+
+
+#: A diagnosis fits one lattice many times, with one or two kinds of symmetry.
+_small_layout = lru_cache(maxsize=2)(_Layout)
 
 
 class MirrorSolver(BoxSolver):
@@ -170,7 +174,8 @@ class MirrorSolver(BoxSolver):
         table, shape = self.table.fill(theta, gradient), self.observed.shape
         groups = mirror_groups(table, shape)
         if groups not in self._layouts:
-            self._layouts[groups] = _Layout(groups)
+            small = self.observed.size <= DENSE_CELLS
+            self._layouts[groups] = (_small_layout if small else _Layout)(groups)
         return MirrorRoot(self._layouts[groups], table, shape)
 
 

@@ -225,8 +225,10 @@ def _explore(
     """The distinct optima that may be the best, best first. Without ``max_iter``, roughly."""
     if not len(starts):
         return []
-    rough = None if max_iter else 0.1 * math.sqrt(max(1, problem.dof / SKETCH_CELLS))
-    ends = list(_descend_all(solver, problem, starts, max_iter or 30, rough, say))
+    rough = max(0.1 * math.sqrt(max(1, problem.dof / SKETCH_CELLS)), solver.last_step)
+    ends = list(
+        _descend_all(solver, problem, starts, max_iter or 30, None if max_iter else rough, say)
+    )
     ends.sort(key=lambda end: end.derivatives.deviance)
     kept: list[Optimum] = []
     for end in ends:

@@ -23,7 +23,7 @@ from ...models import (
     Sum,
     WhiteNoise,
 )
-from ..ranking import LARGE, Ranking
+from ..ranking import CLEARLY_WORSE, LARGE, Candidate, Ranking
 from .proposal import Proposal, missing_lags
 
 #: Up to so many cells, fits are cheap enough to try each feature on several models.
@@ -92,7 +92,8 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
         abs(plain[0].zscore((1, 1)) - plain[0].zscore((1, -1))) if plain and field.ndim == 2 else 0
     )
     if asymmetry > (_ROTATION_IF_NONE_FITS if none_fits else _ROTATION):
-        yield "rotation", "rotated exponential + nugget", Exponential(nugget=True, rotated=True)
+        if exponential is None or _may_catch_up(exponential, plain[0], field.n_observed):
+            yield "rotation", "rotated exponential + nugget", Exponential(nugget=True, rotated=True)
         if smooth:
             yield "rotation", "rotated Matern + nugget", Matern(nugget=True, rotated=True)
     elif none_fits and smooth:
@@ -104,6 +105,12 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
     if (lags := missing_lags(leader)) and not _is_filtered(leader.model):
         name = f"{leader.name} + lags {' '.join(map(format_lag, lags))}"
         yield "the missing lags", name, _with_lags(leader.model, lags)
+
+
+def _may_catch_up(candidate: Candidate, rival: Candidate, cells: int) -> bool:
+    """Whether mending all of its misfit would bring it near a rival."""
+    test = candidate.portmanteau
+    return test is None or candidate.bic - 2 * cells * test.misfit_ < rival.bic + CLEARLY_WORSE
 
 
 def _with_lags(model: SpectralModel, lags: list[tuple[int, ...]]) -> SpectralModel:

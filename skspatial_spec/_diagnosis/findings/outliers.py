@@ -144,7 +144,9 @@ def _rank_without(study: Study, cells: list[tuple[int, ...]]) -> Ranking:
     other = replace(ranking, fitting=plan.fitting(), candidates=[], notes=[])
     count = next((count for most, count in _REFITS.items() if given.n_observed <= most), 0)
     best, leaders = ranking.best, (ranking.best, *ranking.candidates[:count])
-    entries = {c.name: Entry(c.name, c.model, at_once=c is best) for c in leaders}
+    entries = {
+        c.name: Entry(c.name, c.model, at_once=c is best, near=c.estimator.coef_) for c in leaders
+    }
     other.fit_all(sorted(entries.values(), key=lambda e: e.model.bind(given.ndim).n_estimated))
     for candidate in other.candidates:
         decided = other.survivor is not None and other.survivor.bic < candidate.bic
