@@ -274,7 +274,10 @@ def _starts(
         starts = starts[:1]
     ranked = np.array(starts)
     ranked = np.where(family.admissible(region.clip(ranked))[:, None], region.clip(ranked), ranked)
-    several = family.multimodal or region.closed.any() or family.costly
+    # The variances of random terms have one start, so only the model's own coefficients count.
+    model = solver.fixed(family.default)[0].family
+    closed = any(model.coefficients[k].closed for k in model.free)
+    several = model.multimodal or closed or model.costly
     most = 1 if not several else 2 if solver.n_observed > SKETCH_CELLS else 6
     if len(ranked) > most:
         ranked = ranked[np.argsort(deviances(ranked[:16]), kind="stable")[:most]]
