@@ -6,6 +6,7 @@ from . import model_selection as model_selection
 from . import models as models
 from . import plotting as plotting
 from ._checks import ReliabilityWarning as ReliabilityWarning
+from ._diagnosis.forecasting import forecast as forecast
 from ._diagnosis.report import Diagnosis as Diagnosis
 from ._diagnosis.run import diagnose as diagnose
 from ._estimators.base import BaseWhittleEstimator as BaseWhittleEstimator

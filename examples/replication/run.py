@@ -27,6 +27,7 @@ STUDIES = [
     "stationarity",
     "innovations",
     "diagnosis",
+    "series",
     "trials",
 ]
 

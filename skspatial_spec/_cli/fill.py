@@ -26,6 +26,7 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
     type=click.IntRange(0),
     help="How far to forecast. By default 12 steps for a series without gaps, else 0.",
 )
+@click.option("--no-combine", is_flag=True, help="Forecast a series by its best model alone.")
 @click.option(
     "--model",
     default="auto",

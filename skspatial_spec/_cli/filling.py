@@ -53,6 +53,7 @@ def fill_file(file: str, output: Path, given: dict[str, Any]) -> None:
 
 def _asks_for_diagnosis(given: dict[str, Any]) -> bool:
     chosen = given["model"] == "diagnosis" or given["method"] != "auto"
+    chosen |= given["transform"] not in (None, "auto")
     return chosen or given["degree"] is not None or any(given[name] for name in _OF_DIAGNOSIS)
 
 
@@ -138,16 +139,21 @@ def _fill_by_diagnosis(
     if field.observed is None and not steps:
         raise ValueError(_NOTHING_TO_FILL)
     model = _named(given, field.ndim)
+    if given["transform"] is None:
+        given = given | {"transform": "auto"}
     report = diagnosis(found, given, None if model is None else {given["model"]: model})
     warned: list[str] = []
     with noting(warned):
-        result = report.fill(steps, **limits)
+        result = report.fill(steps, combine=False if given["no_combine"] else None, **limits)
         lengths = iter(result.filled.shape)
         shape = [next(lengths) if n > 1 else 1 for n in field.full_shape]
         filled, std = result.filled.reshape(shape), result.std.reshape(shape)
         written = write_lattice(output, found, filled, std, dtype=given["dtype"])
     count = result.filled.size - field.n_observed - result.n_unknown
-    account = _account(count, result.left, result.model, result.hold_out, written)
+    method = result.get("method", result.model)
+    if field.observed is not None and list(result.get("weights", [result.model])) != [result.model]:
+        method = f"{result.model} in the gaps and, ahead, by {method}"
+    account = _account(count, result.left, method, result.hold_out, written)
     click.echo(render(*report.cautions(), *warned, *account))
 
 

@@ -61,6 +61,16 @@ READING: dict[str, tuple[str, str, dict[str, Any]]] = {
 }
 
 
+_POWERS = {"auto": "auto", "none": 1, "log": 0, "sqrt": 0.5, "reciprocal": -1, "square": 2}
+
+
+def _power(context: click.Context, option: click.Parameter, given: str | None) -> object:
+    try:
+        return given if given is None else _POWERS[given] if given in _POWERS else float(given)
+    except ValueError:
+        raise click.BadParameter(f"Give {', '.join(_POWERS)} or a number.") from None
+
+
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     each = "Take each of its values in turn, such as each site."
     command = click.option("--each", metavar="COLUMN", help=each)(command)
@@ -81,7 +91,13 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--row-effects", is_flag=True, help="Remove a level for each row."),
         click.option("--col-effects", is_flag=True, help="Remove a level for each column."),
         click.option(
-            "--seasonal", type=float, multiple=True, help="Remove this period along the last axis."
+            "--seasonal", type=float, multiple=True, help="Remove this period along the time axis."
+        ),
+        click.option(
+            "--transform",
+            callback=_power,
+            metavar="|".join([*_POWERS, "POWER"]),
+            help="A Box-Cox power. By default check only advises one, and fill chooses one.",
         ),
         click.option("--alpha", type=float, default=0.05, help="The level of the tests."),
         click.option("--n-bootstrap", type=click.IntRange(1), default=499),

@@ -113,6 +113,7 @@ def diagnosis(found: Bunch, given: dict[str, Any], models: Any = None) -> Diagno
         verbose=not given["quiet"],
         exog=found.exog,
         method=given["method"],
+        power=given["transform"],
         models=models,
         search=models is None and not given["no_search"],
     )

@@ -62,6 +62,10 @@ class Overview:
     trend: str | None = None
     covariates: list[str] | None = None
     method: str = "whittle"
+    #: The Box-Cox power that was applied, and what was first added to the values.
+    power: float = 1.0
+    power_shift: float = 0.0
+    time_axis: int = -1
     alpha: float
     n_bootstrap: int
     models: list[RankedModel]

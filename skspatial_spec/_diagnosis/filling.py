@@ -1,4 +1,4 @@
-"""The gaps and the future of a diagnosed lattice, predicted by one of its models."""
+"""The gaps of a diagnosed lattice, predicted by one of its models."""
 
 import contextlib
 from typing import Any, cast
@@ -7,37 +7,26 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._estimators.likelihood import LikelihoodEstimator
-from .._field.field import as_field
 from .._filling.lattice import as_lattice
 from .._filling.limits import Limits
 from .._filling.predictors import WholeKriging
 from .._filling.tiles import Tiling
 from .._filling.trial import Filler, Trial
 from .._filling.windows import read_window
-from .._typing import Array
 from .pictures import Fitted
 
 #: So many of the leading models are tried on hidden cells.
 _TRIED = 4
 
 
-def _exact(fitted: Fitted, name: str) -> LikelihoodEstimator:
+def exact_estimator(fitted: Fitted, name: str) -> LikelihoodEstimator:
+    """A candidate as fitted by the likelihood, which predicts the trend too."""
     estimator = fitted.estimators[name]
     if estimator.fits_trend:
         return cast(LikelihoodEstimator, estimator)
     exact = LikelihoodEstimator(estimator.model, detrender=cast(Any, fitted.detrender))
+    exact.set_params(power=fitted.scale.power, time_axis=fitted.time_axis)
     return exact.fit(fitted.data, exog=fitted.exog)
-
-
-def predict(
-    fitted: Fitted, name: str, X: Array, wanted: Array | bool = True
-) -> tuple[Array, Array]:
-    """The filled lattice and its errors. A cell whose trend is unknown stays NaN."""
-    estimator = _exact(fitted, name)
-    known = estimator.fitted_model(as_field(X)).predictable()
-    return cast(
-        tuple[Array, Array], estimator.impute(X, True, where=known.reshape(X.shape) & wanted)
-    )
 
 
 def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch:
@@ -49,7 +38,7 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch
     limits, rng = Limits.of(lattice, **options), np.random.default_rng(0)
 
     def predictor(name: str) -> WholeKriging:
-        return WholeKriging(_exact(fitted, name), fitted.exog, lattice.first)
+        return WholeKriging(exact_estimator(fitted, name), fitted.exog, lattice.first)
 
     scores: dict[str, dict[str, float]] = {}
     window = read_window(lattice, limits, lattice.whole)

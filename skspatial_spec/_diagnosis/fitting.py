@@ -12,8 +12,10 @@ from .._estimators.common import BaseModelEstimator
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import Field, as_field
 from .._field.formula import Formula
+from .._field.timing import find_time_axis
 from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
+from .._lattice.boxcox import BoxCox
 from .._pipelines import fit_transformed
 from .._spec_tests.procedure import Case
 from .._trend.design import Design
@@ -60,8 +62,9 @@ class ByLikelihood(Fitting):
 
     method = "likelihood"
 
-    def __init__(self, given: Field, case: Case):
+    def __init__(self, given: Field, case: Case, power: float, time_axis: int):
         super().__init__(given, given, case)
+        self.power, self.time_axis = power, time_axis
         self.contrasts: tuple[int, float] | None = None
         self.volume = 0.0
 
@@ -71,6 +74,9 @@ class ByLikelihood(Fitting):
         estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
         if isinstance(trend.exog, Formula):
             estimator.set_params(**trend.exog.parameters())
+        estimator.set_params(power=self.power)
+        if self.time_axis != find_time_axis(self.given.labels):
+            estimator.set_params(time_axis=self.time_axis)
         # One approximation for all keeps the candidates comparable.
         fitted = estimator.fit_field(self.given, trend.exog, refine=False, near=near)
         self._latest, regression = (estimator, fitted), fitted.regression
@@ -89,10 +95,10 @@ class ByWhittle(Fitting):
 
     method = "whittle"
 
-    def __init__(self, given: Field, detrender: object, exog: object):
-        field = given
+    def __init__(self, given: Field, detrender: object, exog: object, scale: BoxCox):
+        field, self.jacobian = scale.of(given), scale.log_jacobian(given.values)
         if detrender is not None or exog is not None:
-            field = _detrended(given, clone(detrender or OLSDetrender(0)), exog)
+            field = _detrended(field, clone(detrender or OLSDetrender(0)), exog)
         field.standardised()
         smooth = field.is_complete_series and leaks(field)
         (residuals,) = Trend(detrender, field, exog).detrend([field])
@@ -110,12 +116,12 @@ class ByWhittle(Fitting):
         if isinstance(model, ARFIMA):
             model = clone(model).set_params(stationary=True)
         estimator = whittle_estimator(model, self.data, self.case.smooth).fit(self.data)
-        return estimator, float(self.model_of(estimator).likelihood().bic)
+        return estimator, float(self.model_of(estimator).likelihood().bic) - 2 * self.jacobian
 
 
 def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
     """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
-    X = given.values.reshape(given.full_shape) if given.source is None else given.source
+    X = given.restore(given.values, given.source)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", HIDDEN_MEANS)
         field = as_field(fit_transformed(detrender, X, exog))
@@ -123,16 +129,18 @@ def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
     return field.holding(remove([], groups, field.observed, np.nan_to_num(field.values)))
 
 
-def choose_fitting(method: str, given: Field, detrender: object, exog: object) -> Fitting:
+def choose_fitting(
+    method: str, given: Field, detrender: object, exog: object, scale: BoxCox, time_axis: int
+) -> Fitting:
     random = isinstance(exog, Formula) and bool(exog.random)
     if method != "whittle" and isinstance(detrender, TrendTerms | None):
-        (residuals,) = Trend(detrender, given, exog).detrend([given])
+        (residuals,) = Trend(detrender, given, exog).detrend([scale.of(given)])
         if isinstance(design := residuals.trend.remove, Design):
             check_terms(design)
         if random or "likelihood" in (method, choose_method(residuals, prefer="likelihood")):
-            return ByLikelihood(given, Case(residuals))
+            return ByLikelihood(given, Case(residuals), scale.power, time_axis)
     elif method == "likelihood":
         raise ValueError(f"method='likelihood' needs an OLSDetrender; got {detrender!r}.")
     elif random:
         raise ValueError("Random terms need method='likelihood', with an OLSDetrender or none.")
-    return ByWhittle(given, detrender, exog)
+    return ByWhittle(given, detrender, exog, scale)

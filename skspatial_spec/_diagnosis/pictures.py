@@ -8,6 +8,7 @@ from typing import Any
 from .._estimators.common import BaseModelEstimator
 from .._field.field import as_field
 from .._field.labels import Labelled
+from .._lattice.boxcox import UNTRANSFORMED, BoxCox
 from .._spec_tests.marginal import MarginalTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._spec_tests.stationarity import StationarityTest
@@ -34,6 +35,12 @@ class Fitted:
     stationarity: StationarityTest | None = None
     detrender: object = None
     exog: object = None
+    time_axis: int = -1
+    #: The power that was asked for, if any, and the transformation that was applied.
+    power: float | str | None = None
+    scale: BoxCox = UNTRANSFORMED
+    #: Whether the user named the candidates.
+    own_models: bool = True
 
     @property
     def labelled(self) -> Labelled:
@@ -56,9 +63,12 @@ def pictures(fitted: Fitted, name: str) -> list[Picture]:
     estimator = fitted.estimators[name]
     X = fitted.labelled
     given = X if estimator.fits_trend else fitted.residuals
-    field = FieldDisplay(fitted.data, as_field(fitted.residuals).values, fitted.labels)
+    field = FieldDisplay(
+        fitted.scale.forward(fitted.data), as_field(fitted.residuals).values, fitted.labels
+    )
+    scaled = f", as {fitted.scale.description}" * (fitted.scale.power != 1)
     found = [
-        Picture("The data.", partial(field.draw, "Data")),
+        Picture(f"The data{scaled}.", partial(field.draw, "Data")),
         Picture("The trend, with any covariates and factors.", partial(field.draw, "Trend")),
         Picture("What the trend leaves for the model.", partial(field.draw, "Residuals")),
         Picture(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._field.field import Field
+from .._lattice.boxcox import UNTRANSFORMED, BoxCox
 from .._trend.terms import TrendTerms
 from .._typing import Array
 from ..models import SpectralModel
@@ -26,6 +27,14 @@ class Plan:
     own_trend: bool = True
     read_design: bool = True
     trial: bool = False
+    time_axis: int = -1
+    #: The power that was asked for, and the transformation that is applied.
+    power: float | str | None = None
+    scale: BoxCox = UNTRANSFORMED
+
+    @property
+    def scaled(self) -> Field:
+        return self.scale.of(self.field)
 
     @property
     def terms(self) -> TrendTerms | None:
@@ -33,4 +42,6 @@ class Plan:
         return self.detrender if isinstance(self.detrender, TrendTerms) else None
 
     def fitting(self) -> Fitting:
-        return choose_fitting(self.method, self.field, self.detrender, self.exog)
+        return choose_fitting(
+            self.method, self.field, self.detrender, self.exog, self.scale, self.time_axis
+        )

@@ -6,24 +6,23 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, Self
 
-import numpy as np
 from sklearn.utils import Bunch
 
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
-from .._field.continuing import warn_if_backwards
 from .._summary import Block, Summary, render
 from .._threads import OneBlasThread
 from ..plotting._display import literal, new_figure
 from .content import read
-from .filling import fill_gaps, predict
+from .filling import fill_gaps
 from .findings import FINDINGS
 from .findings.base import Content
+from .forecasting import MOST_STEPS, with_forecast
 from .page import page
 from .pictures import Fitted, Picture, pictures
 from .wording import cautions, details, opening
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Diagnosis(OneBlasThread):
@@ -57,17 +56,19 @@ class Diagnosis(OneBlasThread):
         self,
         steps: int = 0,
         *,
+        combine: bool | None = None,
         mask: Any = None,
         max_distance: float | None = None,
         bounds: Any = "auto",
         fill_all: bool = False,
     ) -> Bunch:
-        """Predict the gaps, and so many steps beyond the end of the last axis.
+        """Predict the gaps, and so many steps beyond the end of the time axis.
 
-        The best model predicts. If none survives, the four leading ones first predict observed
-        cells that are hidden in the pattern of the gaps, and the one with the least CRPS is used.
-        Its errors are then those found there. The other arguments are as for
-        :class:`LatticeImputer`.
+        The best model fills the gaps. If none survives, the four leading ones first predict
+        observed cells that are hidden in the pattern of the gaps, and the one with the least CRPS
+        is used. Its errors are then those found there. With ``combine``, a series is forecast as by
+        :func:`forecast`, with the best model among those combined; that is the default unless the
+        candidates were given. The other arguments are as for :class:`LatticeImputer`.
 
         Returns
         -------
@@ -75,29 +76,21 @@ class Diagnosis(OneBlasThread):
             ``filled``, ``std`` and the 95% limits ``lower`` and ``upper``, arrays with one axis for
             each that is longer than one. ``n_unknown`` counts the cells that stay NaN, and ``left``
             does so by reason. ``model`` is the model's name, and ``hold_out`` has the RMSE, CRPS
-            and 95% coverage of any trial.
+            and 95% coverage of any trial. A forecast adds ``weights``, ``power`` and
+            ``method``, which say what was combined.
         """
-        fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, 10**6)
+        fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, MOST_STEPS)
         if steps and fitted.exog is not None:
             raise ValueError(
                 "A forecast needs the covariates' future values. Add those cells to the data, with "
                 "their covariates and no value, and fill them as gaps."
             )
+        limits = {"mask": mask, "max_distance": max_distance, "bounds": bounds}
+        found = fill_gaps(fitted, self.best, bool(self.survivors), fill_all=fill_all, **limits)
         if not steps:
-            limits = {"mask": mask, "max_distance": max_distance, "bounds": bounds}
-            return fill_gaps(fitted, self.best, bool(self.survivors), fill_all=fill_all, **limits)
-        warn_if_backwards(*fitted.labels[-1])
-        name = self.best
-        ahead = [(0, 0)] * (fitted.data.ndim - 1) + [(0, steps)]
-        filled, std = predict(fitted, name, np.pad(fitted.data, ahead, constant_values=np.nan))
-        return Bunch(
-            filled=filled,
-            std=std,
-            n_unknown=int(np.isnan(filled).sum()),
-            model=name,
-            left={},
-            hold_out={},
-        )
+            return found
+        combine = not fitted.own_models if combine is None else combine
+        return with_forecast(found, fitted, self.best, steps, combine, bounds)
 
     def add_notes(self, notes: Iterable[str]) -> None:
         """Add to the report's notes, such as how its file was read."""

@@ -12,16 +12,20 @@ from .._field.covariates import as_formula, read_exog, with_terms
 from .._field.field import as_field
 from .._field.formula import term_name
 from .._field.labels import Labelled, axis_labels, check_labels
+from .._field.timing import find_time_axis
+from .._lattice.boxcox import BoxCox
 from .._progress import ProgressBar
 from .._resampling.engine import check_draws, check_n_jobs
+from .._series.forecasts import FEWEST
 from .._summary import one_line
 from .._threads import one_blas_thread
+from .._trend.terms import TrendTerms
 from .._typing import Array, Seed
 from .._version import __version__
 from ..models import GARMA, SpectralModel
 from ..preprocessing import OLSDetrender
 from .candidates import default_models, read_models
-from .candidates.series import is_futile
+from .candidates.series import FEWEST_TESTED, is_futile
 from .content import Overview, RankedModel, read
 from .findings import FINDINGS
 from .findings.base import Study
@@ -43,6 +47,8 @@ def diagnose(
     detrender: Any = "auto",
     method: str = "auto",
     search: bool | None = None,
+    power: float | str | None = None,
+    time_axis: int | str = "auto",
     alpha: float = 0.05,
     n_bootstrap: int = 499,
     name: str | None = None,
@@ -54,13 +60,13 @@ def diagnose(
 
     Candidates are ranked by BIC. One survives if neither :class:`PortmanteauTest` nor
     :class:`LatticeSpecTest` rejects it at half of ``alpha``. The report also names outlying cells,
-    uneven variance, a unit root, a season or cycle, and a transformation that would help. Warnings,
-    and any candidate's failure, go into the report.
+    uneven variance, a unit root, seasons, shifts in level, a cycle, and a transformation that would
+    help. Warnings, and any candidate's failure, go into the report.
 
     Parameters
     ----------
     X : array-like
-        A series, field or cube, with or without gaps.
+        A series, field or cube, with or without gaps. A series of 8 to 14 values is not tested.
     exog : array or dict, optional
         Covariates and factors, as for :class:`LikelihoodEstimator`. The report ends with each
         factor's adjusted means.
@@ -78,8 +84,13 @@ def diagnose(
         residuals by Whittle's method. ``"auto"`` takes the second only for a complete lattice of
         over 250,000 cells, a trend of hundreds of terms, or a detrender of your own.
     search : bool, optional
-        Whether to add seasonal terms, and try the further models that the data point to. By
-        default that is done unless ``models`` is given.
+        Whether to add seasons and shifts to the trend, and try the further models that the data
+        point to. By default that is done unless ``models`` is given.
+    power : float or "auto", optional
+        A Box-Cox power to apply, as for :class:`LikelihoodEstimator`. By default one is only
+        advised, and :meth:`Diagnosis.fill` may choose one. With 1, it does not.
+    time_axis : int or "auto", default="auto"
+        The axis of seasons and forecasts: by default one of dates, and else the last.
     alpha : float, default=0.05
     n_bootstrap : int, default=499
     name : str, optional
@@ -103,7 +114,7 @@ def diagnose(
     []
     """
     field, alpha = as_field(X), check_level(alpha)
-    field.require_cells(15, "diagnose")
+    field.require_cells(FEWEST if field.ndim == 1 else FEWEST_TESTED, "diagnose")
     field.standardised()
     check_choice("method", method, ("auto", "likelihood", "whittle"))
     check_n_jobs(n_jobs)
@@ -113,8 +124,12 @@ def diagnose(
             f"{int(np.ceil(2 / alpha)) - 1}."
         )
     own_trend = not (isinstance(detrender, str) and detrender == "auto")
-    if not own_trend:
-        detrender = OLSDetrender(1 if field.ndim == 1 else 2)
+    detrender = detrender if own_trend else OLSDetrender(1 if field.ndim == 1 else 2)
+    axis = find_time_axis(field.labels, time_axis)
+    if isinstance(detrender, TrendTerms):
+        detrender = detrender.along(time_axis)
+        detrender, axis = detrender.placed(field), detrender.axis_in(field)
+    scale = BoxCox.for_data(field.values, 1 if power is None or power == "auto" else power)
     candidates = default_models(field) if models is None else read_models(models)
     search = models is None if search is None else search
     seed = int(make_generator(random_state).integers(2**31))
@@ -135,6 +150,9 @@ def diagnose(
             search,
             own_trend,
             design,
+            time_axis=axis,
+            power=power,
+            scale=scale,
         )
         fitting = plan.fitting()
         # Refuse an exact trend once, and not for each model.
@@ -144,33 +162,46 @@ def diagnose(
     with ProgressBar(len(candidates) * (1 + search / 3) + FINDING_STEPS, not verbose) as bar:
         ranking = Ranking(fitting, alpha, options, verbose, notes=notes, bar=bar)
         study = Study(plan, ranking, fitted, [])
-        for kind in FINDINGS:
-            if kind.before_ranking:
-                study.seek(kind)
-        _rank(study.plan, study.ranking)
-        for kind in FINDINGS:
-            if not kind.before_ranking:
-                study.seek(kind)
+        _conduct(study)
         _keep_fits(study)
     # A DataFrame has no name of its own, but may have a column that is called so.
     if name is None and not hasattr(X, "columns"):
         name = getattr(X, "name", None)
     content = asdict(_overview(study, "the data" if name is None else str(name)))
     for finding in study.findings:
-        content |= finding.to_dict()
+        content |= asdict(finding)
     # Tuples become lists, as in a report that was stored.
     return Diagnosis(json.loads(json.dumps(content)), fitted)
 
 
-def _rank(plan: Plan, ranking: Ranking) -> None:
-    entries = [Entry(name, model) for name, model in plan.candidates.items()]
+def _conduct(study: Study) -> None:
+    if (cells := study.plan.field.n_observed) < FEWEST_TESTED:
+        study.ranking.notes.append(
+            f"With only {cells} values nothing was tested, and no season, shift or outlier sought."
+        )
+        study.findings += [kind() for kind in FINDINGS]
+        _rank(study.plan, study.ranking, tested=False)
+        return
+    for kind in FINDINGS:
+        if kind.before_ranking:
+            study.seek(kind)
+    _rank(study.plan, study.ranking)
+    for kind in FINDINGS:
+        if not kind.before_ranking:
+            study.seek(kind)
+    study.settle()
+
+
+def _rank(plan: Plan, ranking: Ranking, tested: bool = True) -> None:
+    entries = [Entry(name, model, at_once=tested) for name, model in plan.candidates.items()]
     # Whether a cycle's model is worth its cost depends on the other fits.
     last = [e for e in entries if isinstance(e.model, GARMA) and not plan.own_models]
     ranking.fit_all([entry for entry in entries if entry not in last])
     ranking.fit_all([entry for entry in last if not is_futile(entry.model, ranking)])
     if not ranking.candidates:
         raise ValueError(" ".join(["No candidate could be fitted.", *ranking.notes]))
-    ranking.test_leaders()
+    if tested:
+        ranking.test_leaders()
 
 
 def _keep_fits(study: Study) -> None:
@@ -181,6 +212,8 @@ def _keep_fits(study: Study) -> None:
     fitted.estimators = {c.name: c.estimator for c in ranking.candidates}
     fitted.tests = {c.name: c.portmanteau for c in ranking.candidates if c.portmanteau}
     fitted.detrender, fitted.exog = plan.detrender, plan.exog
+    fitted.time_axis, fitted.own_models = plan.time_axis, plan.own_models
+    fitted.power, fitted.scale = plan.power, plan.scale
 
 
 def _overview(study: Study, name: str) -> Overview:
@@ -196,6 +229,9 @@ def _overview(study: Study, name: str) -> Overview:
         trend=plan.terms.in_words() if plan.terms else None,
         covariates=list(map(term_name, as_formula(plan.exog, plan.field).fixed)),
         method=ranking.fitting.method,
+        power=plan.scale.power,
+        power_shift=plan.scale.shift,
+        time_axis=plan.time_axis,
         alpha=ranking.alpha,
         n_bootstrap=int(ranking.options["n_bootstrap"]),
         models=[read(RankedModel, c.to_dict(ranking.alpha)) for c in ranking.candidates],

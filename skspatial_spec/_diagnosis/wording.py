@@ -144,9 +144,13 @@ def details(content: Content) -> list[Block]:
         *_words(content, *_SHOWN),
         Heading("Models"),
         _ranking(content),
-        f"The ranking is by {method}. A model fails if either p-value is at most "
-        f"{content.alpha / 2:g}. These p-values are approximate, because the same data chose "
-        "the models. The misfit is the log-likelihood per cell that is still to be gained.",
+        f"The ranking is by {method}."
+        + any(row.pvalues for row in models)
+        * (
+            " A model fails if either p-value is at most "
+            f"{content.alpha / 2:g}. These p-values are approximate, because the same data chose "
+            "the models. The misfit is the log-likelihood per cell that is still to be gained."
+        ),
         *_words(content, Section.SEARCH),
         Heading(f"Estimates for {best.name}"),
         Table(estimates, ("", "estimate", "std. error")),

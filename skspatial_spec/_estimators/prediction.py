@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
@@ -61,9 +60,7 @@ class PredictionMixin(BaseModelEstimator):
                 "detrender must be an OLSDetrender, which names the trend's terms; got "
                 f"{self.detrender!r}."
             )
-        terms = self.detrender or TrendTerms(0)
-        inherits = terms.time_axis == "auto" and self.time_axis != "auto"
-        return clone(terms).set_params(time_axis=self.time_axis) if inherits else terms
+        return (self.detrender or TrendTerms(0)).along(self.time_axis)
 
     def _design(self, field: Field, exog: object) -> Design:
         terms = self._terms() if field.is_labelled else self._placed or self._terms()

@@ -78,7 +78,7 @@ def calendar_periods(times: Array) -> list[float]:
             and (usual := np.bincount(counts[counts > 0]).argmax()) > 1
         ):
             periods.append(float(usual))
-    per_year = _YEAR / float(steps.mean())
+    per_year = _YEAR / float(np.polyfit(np.arange(len(elapsed)), elapsed, 1)[0])
     whole = steps.min() >= 5 and abs(per_year - round(per_year)) < _WHOLE * per_year
     periods.append(float(round(per_year)) if whole else round(per_year, 2))
     return [period for period in periods if period >= 2]

@@ -94,6 +94,10 @@ class BoxCox:
         return self.inverse(mean), (self.inverse(mean + std) - self.inverse(mean - std)) / 2
 
 
+#: The data as they are.
+UNTRANSFORMED = BoxCox()
+
+
 def lower_bound(y: Array) -> float:
     """Zero for data that never go below it, and so presumably cannot."""
     return 0.0 if np.nanmin(y) >= 0 else -np.inf

@@ -138,6 +138,11 @@ class TrendTerms(Stored):
             cells.add(cell)
         return sorted(cells)
 
+    def along(self, time_axis: int | str) -> Self:
+        """These terms with that time axis, unless they have their own."""
+        inherits = self.time_axis == "auto" and time_axis != "auto"
+        return cast(Self, clone(self).set_params(time_axis=time_axis)) if inherits else self
+
     def placed(self, field: Field) -> Self:
         """These terms with the field's labels turned into positions, so that they need none."""
         if not field.is_labelled or (

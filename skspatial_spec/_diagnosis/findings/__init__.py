@@ -10,14 +10,18 @@ from .outliers import Outliers
 from .random_effects import RandomEffects
 from .search import Search
 from .season import Seasonality
+from .shifts import Shifts
 from .stationarity import Stationarity
-from .transformation import Transformation
+from .transformation import Rescaling, Transformation
 from .unit_root import UnitRoot
+from .volatility import Volatility
 
 #: In the order in which they are sought. One may use those above it.
 FINDINGS: tuple[type[Finding], ...] = (
     TrialDesign,
     Seasonality,
+    Rescaling,
+    Shifts,
     UnitRoot,
     Search,
     Outliers,
@@ -28,4 +32,5 @@ FINDINGS: tuple[type[Finding], ...] = (
     RandomEffects,
     AdjustedMeans,
     Cyclicity,
+    Volatility,
 )

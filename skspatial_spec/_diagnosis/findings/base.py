@@ -1,7 +1,7 @@
 """What a finding is, what it is found from, and the report that holds the findings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from typing import ClassVar, Self, TypeVar, cast
 
@@ -46,8 +46,9 @@ class Finding:
         """None leaves its keys out of the dict."""
         raise NotImplementedError
 
-    def to_dict(self) -> dict[str, object]:
-        return asdict(self)
+    def settled(self, study: "Study") -> Self:
+        """This finding in the light of the final ranking, if it was made before that."""
+        return self
 
     def words(self, content: "Content") -> Iterator[Block]:
         raise NotImplementedError
@@ -92,6 +93,11 @@ class Study:
             found = kind.find(self)
         if found is not None:
             self.findings.append(found)
+
+    def settle(self) -> None:
+        for k, found in enumerate(self.findings):
+            with self.ranking.guarded("A finding was left incomplete.", []):
+                self.findings[k] = found.settled(self)
 
 
 def _one_of(kind: type[FindingT], findings: Sequence[Finding]) -> FindingT:

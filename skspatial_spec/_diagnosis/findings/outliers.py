@@ -106,7 +106,7 @@ class Outliers(Finding):
             return shown
         cells = np.array([row.cell for row in self.outliers]).T
         at = [positions(labels)[k] for (_, labels), k in zip(fitted.labels, cells, strict=True)]
-        x, y = (at[0], fitted.data[cells[0]]) if len(at) == 1 else at[::-1]
+        x, y = (at[0], fitted.scale.forward(fitted.data)[cells[0]]) if len(at) == 1 else at[::-1]
         ring = {"markersize": 11, "markerfacecolor": "none", "color": RED, "markeredgewidth": 1.5}
         data = shown[0].marked("Rings mark outlying values.", lambda ax: ax.plot(x, y, "o", **ring))
         return [data, *shown[1:]]

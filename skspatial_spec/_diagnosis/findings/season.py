@@ -1,20 +1,24 @@
-"""A season, which joins the trend before the candidates are ranked."""
+"""The seasons, which join the trend before the candidates are ranked."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from sklearn.base import clone
 
+from ..._field.calendars import as_times
 from ..._field.field import Field
+from ..._field.timing import calendar_periods, dated_axis
+from ..._series import seasons
+from ..._series.trend import with_seasons
 from ..._spec_tests.cycle import estimate_period
+from ..._typing import Array
 from .base import Content, Finding, Section, Study
 
-#: A whole period up to this gets a level for each season, and a longer one a few harmonics.
-_MOST_SEASONS, _HARMONICS = 24, 4
-#: A wave of whole period is a season after so many cycles, and any other after so many.
-_MIN_SEASONS, _STEADY_CYCLES = 3, 20
+#: The harmonics of a long period that was found as a single wave.
+_HARMONICS = 4
+#: A cube's leading pattern is taken from about so many of its series.
+_PIXELS = 500
 
 
 @dataclass(frozen=True)
@@ -23,63 +27,79 @@ class Season:
     interval: list[float]
     axis: str
     added: bool = False
+    n_harmonics: int | None = None
 
 
 @dataclass(frozen=True)
 class Seasonality(Finding):
+    #: The first of the seasons, which is all that format 2 has.
     season: Season | None = None
+    seasons: Sequence[Season] = ()
 
     section, failure, before_ranking = Section.TIME, "No season was sought.", True
 
     @classmethod
     def find(cls, study: Study) -> Self:
-        terms = study.plan.terms
-        found = _steady_wave(study.ranking.fitting.residuals, terms and terms.seasonal)
-        if found is None:
+        plan, axis = study.plan, study.plan.time_axis
+        # Two axes are a map, unless dates or the user say otherwise.
+        if plan.field.ndim == 2 and axis == 1 and dated_axis(plan.labels) is None:
             return cls()
-        period, interval = found
-        added = bool(study.plan.search and terms and terms.seasonal is None)
-        if added:
-            harmonics = None if period <= _MOST_SEASONS and period.is_integer() else _HARMONICS
-            study.replan(detrender=clone(terms).set_params(seasonal=period, n_harmonics=harmonics))
-        return cls(Season(period, interval, study.plan.labels[-1][0], added))
-
-    def to_dict(self) -> dict[str, object]:
-        entries = asdict(self)
-        if self.season and not self.season.added:
-            del entries["season"]["added"]
-        return entries
+        series = _leading_series(study.ranking.fitting.residuals, axis)
+        known = [seasons.Season(*season) for season in plan.terms.seasons()] if plan.terms else []
+        found = seek_seasons(series, plan.labels[axis][1], known)
+        added = bool(found and plan.search and plan.terms)
+        if added and plan.terms:
+            study.replan(detrender=with_seasons(plan.terms, list(found), axis, plan.field.ndim))
+        rows = [
+            Season(season.period, interval, plan.labels[axis][0], added, season.n_harmonics)
+            for season, interval in found.items()
+        ]
+        return cls(rows[0] if rows else None, rows)
 
     def words(self, content: Content) -> Iterator[str]:
         if season := self.season:
+            periods = " and ".join(f"{row.period:.5g}" for row in self.seasons)
+            periods, several = periods or f"{season.period:.4g}", len(self.seasons) > 1
             action = (
                 "Seasonal terms were added to the trend."
                 if season.added
-                else "The trend should hold seasonal terms for it."
+                else f"The trend should hold seasonal terms for {'them' if several else 'it'}."
             )
-            yield f"There is a season of period {season.period:.4g} along {season.axis}. {action}"
+            what = "are seasons" if several else "is a season"
+            yield f"There {what} of period {periods} along {season.axis}. {action}"
 
 
-def _steady_wave(residuals: Field, known: object) -> tuple[float, list[float]] | None:
-    """A wave of steady phase along a series, or along a cube's last axis."""
-    if residuals.ndim == 2 or residuals.shape[-1] < 24:
-        return None
-    series = residuals.values
-    if residuals.ndim > 1:
-        # Regions may be out of step, so take the leading pattern's course and not the mean's.
-        lines = np.nan_to_num(series).reshape(-1, series.shape[-1])
-        lines = lines[:: 1 + len(lines) // 500]
-        series = np.linalg.svd(lines - lines.mean(axis=1, keepdims=True), full_matrices=False)[2][0]
-    found = estimate_period(series, 2.0, len(series) / _MIN_SEASONS)
-    if found.kind != "sinusoid":
-        return None
-    # A season whose size drifts leaves waves beside the ones that the trend holds.
-    for period in [] if known is None else np.ravel(np.asarray(known)):
-        harmonic = max(round(period / found.value), 1)
-        if 0 < round(len(series) * abs(1 / found.value - harmonic / period), 1) <= 2:
-            return None
+def seek_seasons(
+    series: Array, at: Array, known: Sequence[seasons.Season] = ()
+) -> dict[seasons.Season, list[float]]:
+    """Each further season of a series with these labels, and an interval for its period."""
+    calendar = None if (times := as_times(at)) is None else calendar_periods(times)
+    found = {s: [s.period] * 2 for s in seasons.find_seasons(series, calendar, known)}
+    return found if found or known or calendar is not None else _long_wave(series)
+
+
+def _leading_series(residuals: Field, axis: int) -> Array:
+    """Regions may be out of step, so take the leading pattern's course and not the mean's."""
+    if residuals.ndim == 1:
+        return residuals.values
+    lines = np.moveaxis(residuals.values, axis, -1).reshape(-1, residuals.shape[axis])
+    lines = lines[~np.isnan(lines).all(axis=1)]
+    lines = lines[:: 1 + len(lines) // _PIXELS]
+    centred = np.nan_to_num(lines - np.nanmean(lines, axis=1, keepdims=True))
+    course = np.linalg.svd(centred, full_matrices=False)[2][0]
+    return np.where(np.isnan(lines).all(axis=0), np.nan, course)
+
+
+def _long_wave(series: Array) -> dict[seasons.Season, list[float]]:
+    """A slow wave of steady phase and its interval. A regression on the past can absorb one."""
+    longest = len(series) / seasons.CYCLES
+    if longest <= seasons.MOST_LEVELS:
+        return {}
+    found = estimate_period(series, 2.0, longest)
+    if found.kind != "sinusoid" or found.value <= seasons.MOST_LEVELS:
+        return {}
     whole = abs(found.value - round(found.value)) <= max(3 * found.stderr, 2e-3 * found.value)
-    if not whole and len(series) < _STEADY_CYCLES * found.value:
-        return None
+    if not whole and len(series) < seasons.STEADY_CYCLES * found.value:
+        return {}
     period = float(round(found.value)) if whole else float(f"{found.value:.6g}")
-    return period, list(found.interval)
+    return {seasons.Season(period, _HARMONICS): list(found.interval)}

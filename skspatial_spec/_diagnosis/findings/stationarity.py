@@ -9,6 +9,7 @@ from ..._spec_tests.stationarity import StationarityTest
 from ...plotting import StationarityDisplay
 from ..pictures import Fitted, Picture
 from .base import Content, Finding, Section, Study, format_label, format_pvalue
+from .volatility import Volatility
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,17 @@ class Stationarity(Finding):
         if (found := self.stationarity) is None:
             return
         overall = format_pvalue(found.pvalue)
+        clustered = content.get(Volatility).volatility_clustering
         if found.pvalue > content.alpha:
-            yield f"There is no sign of uneven variance or dependence ({overall})."
+            what = "a lasting change in the" if clustered else "uneven"
+            yield f"There is no sign of {what} variance or dependence ({overall})."
             return
-        if change := found.changes.get("variance"):
+        if (change := found.changes.get("variance")) and clustered:
+            yield (
+                f"Those spells make the variance uneven ({format_pvalue(change.pvalue)}). The "
+                "tests allow for that; for the standard errors use covariance='robust'."
+            )
+        elif change:
             yield (
                 f"The variance is uneven ({format_pvalue(change.pvalue)}): it is "
                 f"{change.inside:.2g} times the average at {change.where}, and "

@@ -1,12 +1,13 @@
 """Whether a series may have a unit root."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from ..._checks import noting
 from ..._spec_tests.unit_root import UnitRootTest
 from ..._trend.terms import TrendTerms
+from ..content import RankedModel, read
 from .base import Content, Finding, Section, Study, format_pvalue
 
 
@@ -25,22 +26,38 @@ class UnitRoot(Finding):
         ranking.say("Testing for a unit root")
         terms = plan.terms or TrendTerms(int(plan.detrender is not None))
         with noting([]):
-            test = UnitRootTest(detrender=terms, **ranking.options).fit(plan.field, exog=plan.exog)
+            test = UnitRootTest(detrender=terms, **ranking.options).fit(plan.scaled, exog=plan.exog)
         return cls(test.pvalue_ > ranking.alpha, test.pvalue_)
+
+    def settled(self, study: Study) -> Self:
+        """The test's alternatives are autoregressions, so it cannot overrule the ranking."""
+        best = study.ranking.best
+        row = read(RankedModel, best.to_dict(study.ranking.alpha))
+        # A fractional model has one if its interval for d reaches 1.
+        reaches = row.params.get("d", 1) + 1.96 * row.stderr.get("d", 0) >= 1
+        return replace(self, unit_root=self.unit_root or (row.integrated and reaches))
 
     def words(self, content: Content) -> Iterator[str]:
         if self.unit_root_pvalue is None:
             return
-        pvalue = format_pvalue(self.unit_root_pvalue)
-        remedy = (
-            f"{content.best.name} allows for that."
-            if content.best.integrated
-            else "A stationary model would then overstate how well the trend and forecasts are "
-            "known, so prefer an ARIMA model for those."
-        )
-        yield (
-            f"The series has a possible unit root ({pvalue}): it cannot be told from one "
-            f"that wanders without returning to its trend. {remedy}"
-            if self.unit_root
-            else f"The data rule out a unit root ({pvalue})."
-        )
+        pvalue, best = format_pvalue(self.unit_root_pvalue), content.best
+        if not self.unit_root:
+            slow = f" But under {best.name} a shock fades too slowly for it to be stationary."
+            yield f"The data rule out a unit root ({pvalue}).{slow * best.integrated}"
+        elif self.unit_root_pvalue <= content.alpha:
+            yield (
+                f"The series has a possible unit root, though the evidence is mixed: the test "
+                f"rejects one in a simple model ({pvalue}), but the best model, {best.name}, takes "
+                "differences."
+            )
+        else:
+            remedy = (
+                f"{best.name} allows for that."
+                if best.integrated
+                else f"{best.name} may then overstate how well the trend is known, so the default "
+                "forecast combines it with ARIMA models."
+            )
+            yield (
+                f"The series has a possible unit root ({pvalue}): it cannot be told from one "
+                f"that wanders without returning to its trend. {remedy}"
+            )

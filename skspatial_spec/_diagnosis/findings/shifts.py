@@ -1,0 +1,103 @@
+"""Shifts in the level of a series, which join the trend before the candidates are ranked."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
+
+from ..._estimators.likelihood import LikelihoodEstimator
+from ..._series.shifts import Steps
+from ..._series.trend import gains_of_powers, seek_shifts, with_shifts
+from ..._trend.terms import TrendTerms, shift_name
+from ...plotting._display import RED, positions
+from ..pictures import Fitted, Picture
+from .base import Content, Finding, Section, Study, format_label, listed
+
+
+@dataclass(frozen=True)
+class Shift:
+    #: The first cell of the new level.
+    index: int
+    label: str
+    #: Under the best model, on the scale that was analysed.
+    size: float | None = None
+    stderr: float | None = None
+    added: bool = False
+
+
+@dataclass(frozen=True)
+class Shifts(Finding):
+    shifts: Sequence[Shift] = ()
+    possible_shifts: Sequence[Shift] = ()
+
+    section, failure, before_ranking = Section.TIME, "No shift in level was sought.", True
+
+    @classmethod
+    def find(cls, study: Study) -> Self:
+        plan = study.plan
+        if plan.field.ndim > 1 or not (plan.terms or plan.detrender is None):
+            return cls()
+        study.ranking.say("Looking for shifts in level")
+        terms, at = plan.terms or TrendTerms(0), plan.labels[0][1]
+        gains = gains_of_powers(plan.field, terms, plan.exog) if plan.scale.power == 1 else {}
+        search = seek_shifts(plan.scaled, terms, gains, plan.exog)
+        if added := bool(search.best.cells and plan.search and plan.terms):
+            study.replan(detrender=with_shifts(terms, search.best, plan.own_trend))
+        return cls(
+            [Shift(k, format_label(at[k]), added=added) for k in search.best.cells],
+            [Shift(k, format_label(at[k])) for k in search.possible],
+        )
+
+    def settled(self, study: Study) -> Self:
+        if not self.shifts:
+            return self
+        plan, best = study.plan, study.ranking.best
+        fit, terms = cast(LikelihoodEstimator, best.estimator), plan.terms or TrendTerms(0)
+        if not self.shifts[0].added:
+            terms = with_shifts(terms, Steps(tuple(row.index for row in self.shifts)), True)
+        if not (self.shifts[0].added and fit.fits_trend):
+            fit = LikelihoodEstimator(best.model, detrender=terms)
+            fit.fit_field(plan.scaled, plan.exog, refine=False)
+        places = [fit.trend_terms_.index(shift_name(row.index)) for row in self.shifts]
+        sized = [
+            replace(row, size=float(fit.trend_coef_[k]), stderr=float(fit.trend_stderr_[k]))
+            for row, k in zip(self.shifts, places, strict=True)
+        ]
+        return replace(self, shifts=sized)
+
+    def words(self, content: Content) -> Iterator[str]:
+        axis = content.axes[0]
+        if self.shifts:
+            each = [f"at {axis} = {row.label}{_size(row, content.power)}" for row in self.shifts]
+            them = "it" if len(each) == 1 else "them"
+            action = (
+                f"The trend now holds {them}, and forecasts keep the last level."
+                if self.shifts[0].added
+                else f"The trend should hold {them}: see OLSDetrender(shifts=...)."
+            )
+            yield (
+                f"The level shifts {listed(each)}. Neither long memory nor a unit root explains "
+                f"the data as well. {action}"
+            )
+        if places := ", ".join(row.label for row in self.possible_shifts):
+            yield (
+                f"The level may shift at {axis} = {places}"
+                ", but the data cannot tell that from long memory or a unit root. If you know of a "
+                "cause, give it as OLSDetrender(shifts=...)."
+            )
+
+    def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
+        def mark(ax: Any) -> None:
+            for row in self.shifts:
+                ax.axvline(positions(fitted.labels[0][1])[row.index], color=RED, linestyle="--")
+
+        if not self.shifts:
+            return shown
+        return [shown[0].marked("Dashes mark shifts in level.", mark), *shown[1:]]
+
+
+def _size(row: Shift, power: float) -> str:
+    if row.size is None:
+        return ""
+    share = f", or {math.expm1(row.size):+.0%}" if power == 0 else ""
+    return f", by {row.size:+.3g} (standard error {row.stderr:.2g}){share}"

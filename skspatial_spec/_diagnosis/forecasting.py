@@ -1,0 +1,119 @@
+"""Forecasts: of a series straight from its values, and of any lattice from its diagnosis."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._checks import check_integer, check_level
+from .._estimators.common import as_model
+from .._field.continuing import continued, warn_if_backwards
+from .._field.field import as_field, as_field_to_fit, to_floats
+from .._field.labels import like
+from .._filling.lattice import as_lattice
+from .._filling.limits import read_bounds
+from .._lattice.boxcox import BoxCox, choose_power, lower_bound
+from .._series.forecasts import FEWEST, Forecast, forecast_series
+from .._series.trend import gains_of_powers, seek_shifts, with_seasons, with_shifts
+from .._threads import one_blas_thread
+from .._trend.terms import TrendTerms
+from .filling import exact_estimator
+from .findings.season import seek_seasons
+from .pictures import Fitted
+
+MOST_STEPS = 10**6
+_ERRORS = ("std", "lower", "upper")
+
+
+@one_blas_thread
+def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 0.05) -> Bunch:
+    """Forecast a series by a combination of simple models, without testing any.
+
+    Seasons, shifts in level and a scale are sought as :func:`diagnose` seeks them. The intervals
+    allow for doubt about the model, its coefficients, and whether a line goes on.
+
+    Parameters
+    ----------
+    X : array-like
+        A series of at least 8 values, with or without gaps. Its dates say which seasons to try.
+    steps : int
+    power : float or "auto", default="auto"
+        A Box-Cox power, as for :class:`LikelihoodEstimator`.
+    alpha : float, default=0.05
+        The intervals are at level ``1 - alpha``.
+
+    Returns
+    -------
+    Bunch
+        ``mean``, ``std``, ``lower`` and ``upper``, as :meth:`LikelihoodEstimator.forecast` gives
+        them. ``weights`` has each model's weight by name, ``power`` the power, ``seasons`` the
+        periods and ``shifts`` the first cell of each new level. ``method`` says it in words.
+
+    Examples
+    --------
+    >>> from skspatial_spec.datasets import load_sunspots
+    >>> ahead = forecast(load_sunspots().data, 5)
+    >>> ahead.power, bool(ahead.lower.min() >= 0)
+    (0.5, True)
+    """
+    field, steps = as_field_to_fit(X), check_integer("steps", steps, 1, MOST_STEPS)
+    if field.ndim > 1:
+        raise ValueError(
+            f"forecast is for a series, but X has dimension {field.ndim}. Use "
+            "diagnose(X).fill(steps)."
+        )
+    field.require_cells(FEWEST, "a forecast")
+    field.standardised()
+    warn_if_backwards(*field.labels[0])
+    auto = isinstance(power, str) and power == "auto"
+    scale = BoxCox.for_data(field.values, 1 if auto else power)
+    seasons = list(seek_seasons(scale.forward(field.values), field.labels[0][1]))
+    terms = with_seasons(TrendTerms(1), seasons)
+    gains = gains_of_powers(field, terms) if auto else {}
+    shifts = seek_shifts(scale.of(field), terms, gains).best
+    scale = choose_power(gains, field.n_observed) if auto else scale
+    found = forecast_series(field, with_shifts(terms, shifts), steps, scale, 1 - check_level(alpha))
+    found = found.within(lower_bound(field.values))
+    mean = continued(X, found.mean, steps)
+    return Bunch(
+        mean=mean,
+        **{key: like(mean, getattr(found, key).reshape(np.shape(mean))) for key in _ERRORS},
+        weights=found.weights,
+        power=scale.power,
+        seasons=[season.period for season in seasons],
+        shifts=list(shifts.cells),
+        method=found.method,
+    )
+
+
+def with_forecast(
+    past: Bunch, fitted: Fitted, best: str, steps: int, combine: bool, bounds: object
+) -> Bunch:
+    """The result of ``fill_gaps``, carried on. A pixel that stayed empty gets no forecast."""
+    axis = fitted.time_axis
+    warn_if_backwards(*fitted.labels[axis])
+    found = _forecast(fitted, best, steps, combine)
+    found = found.within(*read_bounds(bounds, as_lattice(fitted.labelled, axis)))
+    empty = np.isnan(past.filled).all(axis=axis, keepdims=True)
+    ahead = {"filled": found.mean} | {key: getattr(found, key) for key in _ERRORS}
+    result = Bunch(**past)
+    for key, values in ahead.items():
+        result[key] = np.concatenate([past[key], np.where(empty, np.nan, values)], axis)
+    result.n_unknown = int(np.isnan(result.filled).sum())
+    result.update(weights=found.weights, power=found.scale.power, method=found.method)
+    return result
+
+
+def _forecast(fitted: Fitted, best: str, steps: int, combine: bool) -> Forecast:
+    """By a combination that includes the best model, or by that alone."""
+    field, terms, scale = as_field(fitted.data), fitted.detrender, fitted.scale
+    if combine and field.ndim == 1 and isinstance(terms, TrendTerms | None):
+        terms = terms or TrendTerms(0)
+        if fitted.power is None:
+            scale = choose_power(gains_of_powers(field, terms), field.n_observed)
+        rival = best, as_model(fitted.estimators[best])
+        return forecast_series(field, terms, steps, scale, rival=rival)
+    ahead, shape = exact_estimator(fitted, best).forecast(steps), list(field.shape)
+    shape[fitted.time_axis] = steps
+    mean, std, lower, upper = (to_floats(ahead[key]).reshape(shape) for key in ("mean", *_ERRORS))
+    return Forecast(mean, std, lower, upper, {best: 1.0}, scale)

@@ -1,0 +1,1 @@
+"""What only time has: seasons, shifts in level, volatility, and forecasts."""

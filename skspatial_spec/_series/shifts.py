@@ -1,0 +1,164 @@
+"""Shifts in the level of a series.
+
+A shift looks like long memory or a unit root, and a model of either absorbs it. So each model of
+the errors is given the steps that suit it best, and the best model with steps is set against the
+best without. A single wild value competes with each step.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, product
+
+import numpy as np
+from scipy import special
+
+from .._field.field import Field
+from .._precision.fit import mask_of
+from .._precision.posterior import Posterior
+from .._trend.design import Design
+from .._typing import Array
+from ..models import ARFIMA, ARIMA, ARMA, SpectralModel
+from .grid import Grid
+
+#: The chance that a random walk, whose every step is a fresh chance, gets a false shift.
+_LEVEL = 0.03
+#: A level must last so many values, and this share of the series, to be told from a passing spell.
+_SHORTEST, _TRIM = 4, 0.05
+#: The fewest residual degrees of freedom at which shifts are sought.
+_FEWEST = 20
+#: So many steps and wild values are sought in all.
+_MOST = 5
+#: The variance of a step's estimate is exact at so many places, and interpolated between them.
+_KNOTS = 48
+#: Up to so many values, products are quicker with the precision written out as a matrix.
+_WRITTEN_OUT = 150
+#: A step is judged by the variance of so many values on each side, if so many times the average.
+_NEARBY, _UNEVEN = 12, 1.5
+_AR = (0, 0.3, 0.6, -0.4, 0.15, 0.45, 0.7, 0.8, 0.88, 0.94, 0.98)
+#: A shift inflates the estimate of AR(1), so it is also sought under the first few.
+_ALWAYS = 3
+_MEMORY = (0.15, 0.3, 0.45)
+_MA = (0.4, 0, -0.3, -0.55, -0.75)
+_SEASONAL_AR = (0.4, 0.8)
+#: A sum of squares that has fallen to this share is rounding error.
+_ALIASED = 1e-10
+
+
+@dataclass(frozen=True)
+class Steps:
+    #: The first cell of each new level.
+    cells: tuple[int, ...] = ()
+    #: Whether the mean has a line as well.
+    line: bool = False
+    #: The deviance, with a charge for the line, each step and each wild value.
+    cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class ShiftSearch:
+    best: Steps = Steps()
+    #: Shifts that explain the data as well as long memory or a unit root does, but no better.
+    possible: tuple[int, ...] = ()
+
+
+def find_shifts(field: Field, design: Design, season: int | None = None) -> ShiftSearch:
+    """``design`` holds the rest of the mean, to which a line is added where BIC wants one.
+
+    Given a ``season``, errors whose seasonal pattern drifts compete too.
+    """
+    if field.n_observed < _FEWEST + len(design.kept):
+        return ShiftSearch()
+    models: list[tuple[SpectralModel, Iterable[object]]] = [
+        (ARMA(1, 0), product(_AR)),
+        (ARFIMA(stationary=True), product(_MEMORY)),
+        (ARIMA(0, 1, 1), product(_MA)),
+    ]
+    if season:
+        models.append((ARIMA(0, 1, 1, (1, 0, 0, season)), product(_MA[2:], _SEASONAL_AR)))
+    line = np.linspace(-1, 1, field.values.size)[mask_of(field)]
+    charge = float(special.chdtri(1, _LEVEL / field.n_observed))
+    paths = []
+    for k, (model, thetas) in enumerate(models):
+        grid = Grid(field, design, model.bind(1), thetas, optional=line)
+        costs = grid.deviances - np.maximum(grid.gains - math.log(len(line)), 0)
+        rows = {int(costs.argmin()), int(grid.deviances.argmin()), *range(_ALWAYS * (k == 0))}
+        scans = (_Scan(grid.posterior(row), grid.deviances[row], charge) for row in sorted(rows))
+        paths.append([steps for scan in scans for steps in scan.paths(line)])
+    best = min(chain(*paths), key=lambda steps: steps.cost)
+    rival = min(paths[0], key=lambda steps: steps.cost)
+    in_doubt = not best.cells and rival.cost - charge < best.cost
+    return ShiftSearch(best, rival.cells if in_doubt else ())
+
+
+class _Scan:
+    """Further regressors under one model of the errors. P is the precision of its contrasts."""
+
+    def __init__(self, posterior: Posterior, deviance: float, charge: float):
+        self.posterior, self.deviance, self.charge = posterior, float(deviance), charge
+        self.cells = np.flatnonzero(posterior.regression.seen)
+        n = len(self.cells)
+        self.order = order = np.arange(n)
+        self.matrix = self._apply(np.eye(n)) if n <= _WRITTEN_OUT else None
+        self.shortest = max(_SHORTEST, int(_TRIM * n))
+        count = min(n, _KNOTS, max(2**22 // n, 16))
+        knots = np.unique(np.linspace(self.shortest, n - self.shortest, count).astype(int))
+        steps = 1.0 * (order >= knots[:, None])
+        #: ``s' P s``, for the step s that starts at each place.
+        self.information = np.interp(order, knots, (steps * self._times_p(steps)).sum(axis=1))
+
+    def _times_p(self, rows: Array) -> Array:
+        return self._apply(rows) if self.matrix is None else rows @ self.matrix
+
+    def _apply(self, rows: Array) -> Array:
+        return self.posterior.project(self.posterior.factor.solve(rows))
+
+    def paths(self, line: Array) -> Iterator[Steps]:
+        yield from self._path(np.zeros((0, len(line))))
+        solved = self._times_p(line[None])
+        if (size := float(solved[0] @ line)) > _ALIASED * self.information.max():
+            yield from self._path(solved / math.sqrt(size))
+
+    def _path(self, added: Array) -> Iterator[Steps]:
+        """Add the step or the wild value that lowers the deviance most, again and again.
+
+        ``added`` holds P times the regressors so far, which are orthonormal under P.
+        """
+        posterior, order, n = self.posterior, self.order, len(self.order)
+        y, dof, most = posterior.residuals, posterior.regression.problem.dof, self.information.max()
+        dual = posterior.dual - added @ y @ added
+        squares = max(float(dual @ y), _ALIASED * posterior.profile.squares)
+        cost = self.deviance + dof * math.log(squares / posterior.profile.squares)
+        line = len(added) > 0
+        cost += line * math.log(n)
+        found, misses = list[int](), 0
+        allowed = (order >= self.shortest) & (order <= n - self.shortest)
+        yield Steps((), line, cost)
+        for _ in range(min(_MOST, dof // 10)):
+            information = self.information - (_tail_sums(added) ** 2).sum(axis=0)
+            scores = _tail_sums(dual) ** 2 / np.maximum(information, 1e-3 * most) * allowed
+            places = int(scores.argmax()), int(np.abs(dual).argmax())
+            rows = 1.0 * np.array([order >= places[0], order == places[1]])
+            solved = self._times_p(rows) - rows @ added.T @ added
+            sizes = np.maximum((rows * solved).sum(axis=1), _ALIASED * most)
+            gains = (rows @ dual) ** 2 / sizes * [allowed[places[0]], 1]
+            k = int(gains.argmax())
+            added = np.vstack([added, solved[k] / math.sqrt(sizes[k])])
+            dual = dual - added[-1] @ y * added[-1]
+            left = max(squares - gains[k], _ALIASED * posterior.profile.squares)
+            gain, squares = dof * math.log(squares / left), left
+            nearby = dual[max(places[k] - _NEARBY, 0) : places[k] + _NEARBY]
+            gain /= max(np.mean(nearby**2) / (np.mean(dual**2) + 1e-300) / _UNEVEN, 1)
+            cost += self.charge - gain
+            if k == 0:
+                found.append(int(self.cells[places[0]]))
+                allowed &= np.abs(order - places[0]) >= self.shortest
+            yield Steps(tuple(sorted(found)), line, cost)
+            # A level that rises and falls again may gain little until both steps are in.
+            if (misses := misses + (gain < self.charge)) > 1 or gain < self.charge / 2:
+                return
+
+
+def _tail_sums(rows: Array) -> Array:
+    """The products of each row with the step that starts at each place."""
+    return np.cumsum(rows[..., ::-1], axis=-1)[..., ::-1]
