@@ -1,6 +1,8 @@
 """Fitting all of a diagnosis's candidates by one method, so that their criteria compare."""
 
+import copy
 import warnings
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -13,10 +15,14 @@ from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import Field, as_field
 from .._field.formula import Formula
 from .._field.timing import find_time_axis
+from .._fitted.likelihood import LikelihoodModel
 from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
 from .._lattice.boxcox import BoxCox
 from .._pipelines import fit_transformed
+from .._precision.choice import cheapest_exact, is_exact_for_most
+from .._precision.fit import mask_of
+from .._precision.neighbours import NeighbourSolver
 from .._spec_tests.procedure import Case
 from .._trend.design import Design
 from .._trend.removed import remove, removed_groups
@@ -77,7 +83,6 @@ class ByLikelihood(Fitting):
         estimator.set_params(power=self.power)
         if self.time_axis != find_time_axis(self.given.labels):
             estimator.set_params(time_axis=self.time_axis)
-        # One approximation for all keeps the candidates comparable.
         fitted = estimator.fit_field(self.given, trend.exog, refine=False, near=near)
         self._latest, regression = (estimator, fitted), fitted.regression
         if self.contrasts is None:
@@ -87,7 +92,24 @@ class ByLikelihood(Fitting):
                 "Its differences remove more than the trend does, so its likelihood cannot be "
                 "compared with the others'. Give a detrender with those terms."
             )
-        return estimator, float(fitted.likelihood().bic) + self.volume - regression.volume
+        return estimator, self._bic(estimator, fitted) + self.volume - regression.volume
+
+    def _bic(self, estimator: LikelihoodEstimator, fitted: LikelihoodModel) -> float:
+        """On a field, all are exact or all share one approximation, however each was fitted.
+
+        The approximation can cost a long range under a large nugget more than a rival gains.
+        """
+        solver = fitted.solver
+        if solver.family.ndim > 1 and solver.family.names and solver.exact != self._exact:
+            kind = (
+                cheapest_exact(solver.family, solver.observed) if self._exact else NeighbourSolver
+            )
+            fitted = copy.copy(estimator).set_params(solver=kind.name).fitted_model()
+        return float(fitted.likelihood().bic)
+
+    @cached_property
+    def _exact(self) -> bool:
+        return is_exact_for_most(mask_of(self.given))
 
 
 class ByWhittle(Fitting):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._linalg import damped_inverse
 from .._typing import Array
-from .dense import DenseSolver
+from .choice import cheapest_exact
 from .neighbours import NeighbourSolver
 from .search import Optimum, Progress, descend, in_errors, off_zero
 from .solver import Problem, SingularCovariance, Solver
@@ -20,7 +20,7 @@ _WINDOW = 3000
 #: for up to so many cells at each level.
 _SHIFT, _AFFORDABLE = 0.15, (400_000, 40_000)
 #: That is only the typical size of a random shift. Above this one, the true shift may well pass
-#: what is tolerated, and a lattice that is small enough has it measured by the dense solver.
+#: what is tolerated, and a lattice that is small enough has it measured by an exact solver.
 _SAFE_SHIFT, TOLERATED_SHIFT = 0.1, 0.25
 
 
@@ -32,7 +32,8 @@ def top_level(cells: int) -> int:
 def _measured_shift(solver: Solver, problem: Problem, theta: Array) -> float:
     """How far any coefficient lies from the exact likelihood's optimum, in errors."""
     family = solver.family
-    exact = descend(DenseSolver(family, solver.observed), problem, theta, 6, _SAFE_SHIFT / 2)
+    kind = cheapest_exact(family, solver.observed)
+    exact = descend(kind(family, solver.observed), problem, theta, 6, _SAFE_SHIFT / 2)
     free = off_zero(solver, exact.theta)
     inverse = damped_inverse(exact.derivatives.curvature[np.ix_(free, free)])
     # Along a ridge the search stops early, and Newton's step shows what is left.

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import check_choice
 from .._families.family import Family
+from .._families.matern import MaternFamily
 from .._typing import Array
 from .banded import BandedSolver
 from .dense import DenseSolver
@@ -32,3 +33,14 @@ def choose_solver(name: str, family: Family, observed: Array, level: int = 0) ->
     if not (plain or kind.takes_differences):
         raise ValueError(f"solver={name!r} cannot take these differences. Use solver='auto'.")
     return kind(family, observed).at_level(level)
+
+
+def cheapest_exact(family: Family, observed: Array) -> type[Solver]:
+    return min((k for k in SOLVERS if k.exact), key=lambda kind: kind.cost(family, observed))
+
+
+def is_exact_for_most(observed: Array) -> bool:
+    """Whether ``"auto"`` is exact on this field for every model that is even along each axis."""
+    even = MaternFamily(["range"], np.ones(observed.ndim), False, True)
+    exact = cheapest_exact(even, observed)
+    return exact.cost(even, observed) <= NeighbourSolver.cost(even, observed)

@@ -72,6 +72,11 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
             "Some of the larger model's coefficients have no effect under the smaller, so the "
             "p-value is only a guide."
         )
+    if inner.names and null.solver.exact != other.solver.exact and null.field.ndim > 1:
+        warn_unreliable(
+            "One likelihood is exact and the other approximate, which favours the exact one. Fit "
+            "both with solver='neighbours'."
+        )
     statistic = max(2 * float(larger.log_likelihood_ - smaller.log_likelihood_), 0.0)
     inside = {c.name for c in inner.coefficients if c.fixed and c.default > c.lower}
     bounded = added + sum(

@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft
 
-from skspatial_spec import LikelihoodEstimator, OLSDetrender
+from skspatial_spec import LikelihoodEstimator, OLSDetrender, ReliabilityWarning, diagnose
 from skspatial_spec import models as m
 from skspatial_spec._precision.choice import SOLVERS, choose_solver
 from skspatial_spec._precision.cosine import CosineSolver
+from skspatial_spec._precision.neighbours import NeighbourSolver
 from skspatial_spec._precision.solver import Problem
+from skspatial_spec.model_selection import likelihood_ratio_test
 
 AR, NOISE = m.SeparableAR(), m.WhiteNoise()
 #: A solver, a model, its number of axes and its coefficients.
@@ -144,3 +146,24 @@ def test_the_cheapest_solver_is_chosen(model, shape, gaps, name):
 def test_a_solver_that_cannot_serve_says_why(name, model, shape, cause, rng):
     with pytest.raises(ValueError, match=cause):
         LikelihoodEstimator(model, solver=name).fit(rng.normal(size=shape))
+
+
+@pytest.mark.parametrize("most, judge", [(2e7, "neighbours"), (5e7, "dense")])
+def test_a_diagnosis_judges_all_by_one_likelihood(most, judge, monkeypatch):
+    X = (AR + NOISE).simulate((24, 25), [0.9, 0.9, 9.0], random_state=0)
+    # Scaled down: only the separable model is fitted exactly, or all but the rotated one.
+    monkeypatch.setattr(NeighbourSolver, "cost", lambda *_: most)
+    shape = {"range_major": 9.0, "range_minor": 5.0, "angle": 0.5}
+    models = [AR + NOISE, m.Exponential(nugget=True, rotated=True, fixed=shape)]
+    report = diagnose(X, models=models, n_bootstrap=39)
+    assert {fit.solver_ for fit in report.estimators.values()} == {"kronecker", "neighbours"}
+    for row in report.to_dict()["models"]:
+        fit = report.estimators[row["name"]]
+        assert row["bic"] == pytest.approx(fit.set_params(solver=judge).bic(X), abs=1e-6)
+
+
+def test_a_ratio_of_an_exact_and_an_approximate_likelihood_warns():
+    X = (AR + NOISE).simulate((12, 12), [0.8, 0.8, 2.0], random_state=0)
+    fits = LikelihoodEstimator(AR), LikelihoodEstimator(AR + NOISE, solver="neighbours")
+    with pytest.warns(ReliabilityWarning, match="One likelihood is exact"):
+        likelihood_ratio_test(*(fit.fit(X) for fit in fits))
