@@ -33,6 +33,8 @@ from .reliability import doubt_about_whittle, warn_of_unit_root
 from .uncertainty import COVARIANCES, whittle_covariance
 
 _KURTOSIS_CELLS = 2**15
+#: The middle of a large field stands for it only if at least this share is observed there.
+_LEAST_OBSERVED = 0.25
 
 
 class BaseWhittleEstimator(BaseModelEstimator):
@@ -156,7 +158,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         middle = tuple(
             slice((n - m) // 2, (n + m) // 2) for n, m in zip(values.shape, block, strict=True)
         )
-        if observed is None or observed[middle].mean() > 0.25:
+        if observed is None or observed[middle].mean() > _LEAST_OBSERVED:
             values, observed = values[middle], None if observed is None else observed[middle]
         wrap = self.residuals != "padded"
         residuals = innovations(fitter.family, self.coef_, values, observed, wrap)

@@ -20,6 +20,9 @@ from .._trend.removed import kept_ordinates
 from .._typing import Array, parameters
 from .common import coefficient_table, normal_intervals
 
+#: The plain estimates are asymptotically normal up to this d, and the exact one in this range.
+_MOST_PLAIN, _EXACT_RANGE = 0.75, (-0.5, 1.75)
+
 
 @parameters
 class LocalWhittleEstimator(Stored):
@@ -121,13 +124,13 @@ class LocalWhittleEstimator(Stored):
 
     def _warn_beyond_range(self) -> None:
         if self.method != "exact":
-            if self.d_ > 0.75:
+            if self.d_ > _MOST_PLAIN:
                 warn_unreliable(
                     f"d = {self.d_:.2f}. Above 0.75 the standard error does not hold, and above 1 "
                     "the estimate is pulled towards 1. Use method='exact', the two-step exact "
                     "local Whittle estimate, or estimate d from the differences and add 1."
                 )
-        elif not -0.5 < self.d_ < 1.75:
+        elif not _EXACT_RANGE[0] < self.d_ < _EXACT_RANGE[1]:
             remedy = "differences, and add" if self.d_ > 0 else "cumulative sums, and subtract"
             warn_unreliable(
                 f"d = {self.d_:.2f}, but the exact estimate and its standard error hold only from "

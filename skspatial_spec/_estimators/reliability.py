@@ -30,6 +30,11 @@ _MAX_GAP_LEAK = 2.0
 _MAX_PULL = 0.5
 #: A root further than this over the length from one is never mistaken for a unit root.
 _NEAR_UNIT_ROOT = 30
+#: The check for a unit root fits autoregressions as long as the model's, so it skips very long
+#: ones.
+_LONGEST_CHECKED = 60
+#: A unit root is ruled out at this level.
+_LEVEL = 0.05
 
 
 def doubt_about_whittle(field: Field, fitter: Fitter, theta: Array, leakage: float) -> str | None:
@@ -79,7 +84,7 @@ def warn_of_unit_root(
         polynomials is None
         or family.n_lost
         or not len(family.free)
-        or not 1 < len(polynomials[0]) < 60
+        or not 1 < len(polynomials[0]) < _LONGEST_CHECKED
     ):
         return
     roots = np.roots(polynomials[0])
@@ -90,7 +95,7 @@ def warn_of_unit_root(
         q = int(len(roots) == 1 and len(polynomials[1]) > 1)
         check = UnitRoot(field, design(), len(roots) - 1, q)
         null = check.null_statistics(np.random.default_rng(0).standard_normal((399, check.n_steps)))
-        if (pvalue := bootstrap_pvalue(check.statistic, null)) > 0.05:
+        if (pvalue := bootstrap_pvalue(check.statistic, null)) > _LEVEL:
             warn_unreliable(
                 f"The series may have a unit root (p = {pvalue:.2f}): this stationary fit cannot "
                 "be told from an integrated one, whose trend and forecasts are far less certain. "

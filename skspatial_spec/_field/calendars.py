@@ -18,6 +18,13 @@ _WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Su
 _BY_CHANCE = 1e-3
 #: Day 0 of a spreadsheet, for dates from March 1900 on.
 SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
+#: Dates that are at least this many days apart may be monthly.
+_SHORTEST_MONTH = 27
+#: A calendar is taken only if the dates fill this share of it, and closed days only over more days
+#: than this.
+_LEAST_FILL, _THREE_WEEKS = 0.5, 20
+#: Numbers in this range may be years.
+FIRST_YEAR, LAST_YEAR = 1600, 2200
 
 
 def is_cftime(value: object) -> bool:
@@ -111,14 +118,18 @@ def _by_months_or_weekdays(name: object, dates: Array) -> Axis | None:
         return None
     days, months = points.astype("datetime64[D]"), points.astype("datetime64[M]")
     if (
-        gaps.min() >= 27
+        gaps.min() >= _SHORTEST_MONTH
         and np.all(months[1:] > months[:-1])
         and (np.any(gaps % gaps.min()) or gaps.min() > 28)
     ):
         axis = numeric_axis(name, dates.astype("datetime64[M]").astype(np.int64))
         rule, hour = _day_of_month(days), (points - days).min()
         return replace(axis, label=lambda k: rule(axis.label(k).astype("datetime64[M]")) + hour)
-    if gaps.sum() > 20 and not np.any(gaps % 1) and np.any(gaps % gaps.min() + (gaps.min() == 1)):
+    if (
+        gaps.sum() > _THREE_WEEKS
+        and not np.any(gaps % 1)
+        and np.any(gaps % gaps.min() + (gaps.min() == 1))
+    ):
         return _by_open_days(name, dates, days, points[0] - days[0])
     return None
 
@@ -163,7 +174,7 @@ def _by_open_days(name: object, dates: Array, days: Array, hour: Array) -> Axis 
     span = np.arange(days[0], days[-1] + _DAY)
     missed = 1 - len(days) / np.count_nonzero(mask[_weekday(span)])
     note = None
-    if missed < 0.5 and missed ** (len(span) // 7) < _BY_CHANCE:
+    if 1 - missed > _LEAST_FILL and missed ** (len(span) // 7) < _BY_CHANCE:
         closed = ", ".join(np.array(_WEEK)[~mask])
         note = f"No date in {name!r} falls on {closed}, so those days were stepped over."
     elif mask[5:].any() or np.diff(days).min() > _DAY:
@@ -204,7 +215,7 @@ def _by_restarting_periods(name: object, dates: Array) -> Axis | None:
             f"The dates in {name!r} step by {period:g} days and start afresh each {word}. They "
             f"were taken as evenly spaced, {count} to the {word}."
         )
-        if axis.fill >= 0.5:
+        if axis.fill >= _LEAST_FILL:
             return axis
     return None
 
@@ -214,7 +225,7 @@ def _cftime_axis(name: object, dates: Array, step: float | None) -> Axis:
     elapsed = (dates - first).astype("timedelta64[us]")
     gaps = np.diff(distinct(elapsed)) / _DAY
     months = np.array([12 * date.year + date.month - 1 for date in dates])
-    if step is None and np.ptp(gaps if len(gaps) else 0) and gaps.min() >= 27:
+    if step is None and np.ptp(gaps if len(gaps) else 0) and gaps.min() >= _SHORTEST_MONTH:
         axis, day = numeric_axis(name, months), min(date.day for date in dates)
 
         def label(k: Array) -> Array:
@@ -234,7 +245,7 @@ def coded_dates(values: Array) -> Array | None:
     and may be map coordinates.
     """
     low = float(values.min())
-    if 1600 <= low <= values.max() < 2200 and values.dtype.kind == "f":
+    if FIRST_YEAR <= low <= values.max() < LAST_YEAR and values.dtype.kind == "f":
         values, low = np.round(100 * values.astype(float), 6), 100 * low
     digits = len(f"{low:.0f}")
     if low < 0 or digits not in (6, 8, 10, 12, 14) or values.max() >= 3 * 10 ** (digits - 1):

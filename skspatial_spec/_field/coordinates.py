@@ -12,7 +12,7 @@ from .._checks import check_integer, warn_unreliable
 from .._summary import describe_shape
 from .._typing import Array, Shape
 from .axes import Axis, distinct, numeric_axis
-from .calendars import as_times, coded_dates, time_axis
+from .calendars import FIRST_YEAR, LAST_YEAR, as_times, coded_dates, time_axis
 from .field import to_floats
 
 #: Codes that follow the year with a period: its name, the year's factor, and the last periods.
@@ -166,7 +166,7 @@ def _coded_period(values: Array) -> str | None:
     """What numbers such as 200004 or 2000366 may count. They could also be what they seem."""
     low, high = values.min(), values.max()
     for period, factor, last in _PERIOD_CODES:
-        if 1600 <= int(low) // factor < int(high) // factor < 2200:
+        if FIRST_YEAR <= int(low) // factor < int(high) // factor < LAST_YEAR:
             within = values.astype(float) % factor
             if within.min() == 1 and within.max() in last and not np.any(within % 1):
                 return period

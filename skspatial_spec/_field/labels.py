@@ -18,6 +18,8 @@ COORDINATE_NAMES = re.compile(
     r"rows?|cols?|columns?|[xyijt]|time|date|datetime|timestamp|year|quarter|month|day|lat(itude)?|"
     r"lon(g|gitude)?|easting|northing"
 )
+#: A table with a column named like a coordinate is taken for a long one up to this width.
+_WIDEST_LONG = 8
 
 
 @dataclass(eq=False)
@@ -173,7 +175,7 @@ def check_labels(X: Any) -> None:
     names = [name for name in column_names(X) or () if isinstance(name, str)]
     coordinates = [name for name in names if COORDINATE_NAMES.fullmatch(name.lower())]
     # A field's columns may be lettered, and so include an i or an x.
-    if coordinates and 1 < len(names) < 9:
+    if coordinates and 1 < len(names) <= _WIDEST_LONG:
         trouble = f"X has a column {coordinates[0]!r}, so it looks like a long table"
     elif not library:
         return

@@ -104,7 +104,7 @@ def pilot_forms(draws: ExactDraws, forms: Forms, count: int) -> Array:
 
 
 def robust_covariance(posterior: Posterior, covariance: Array) -> Array:
-    """A sandwich, whose filling is the scores' variance when the innovations' signs are flipped."""
+    """The sandwich covariance, with the scores' variance taken from the wild bootstrap."""
     scores = (
         posterior.regression.problem.dof
         / 2

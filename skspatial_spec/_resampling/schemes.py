@@ -21,7 +21,10 @@ from .._typing import Array, Shape
 from .engine import Task
 from .innovations import Resampler, iid, spread_over
 
+#: Above this lag-one correlation, a series' gaps are interpolated before its phases are drawn.
 _PERSISTENT = 0.75
+#: With fewer interior residuals than this to resample, those at the edge are used too.
+_FEWEST_INTERIOR = 5
 
 
 class Scheme(Protocol):
@@ -30,7 +33,7 @@ class Scheme(Protocol):
     def __call__(self, rng: np.random.Generator, count: int) -> Array: ...
 
 
-def trusted_residuals(
+def interior_residuals(
     family: Family, theta: Array, values: Array, observed: Array | None
 ) -> tuple[Array, Array]:
     """The whitened field, and its observed cells but for the outermost, which lack neighbours."""
@@ -44,11 +47,11 @@ def trusted_residuals(
     known = np.zeros_like(seen)
     known[inner] = seen[inner]
     kept = residuals[known]
-    return residuals, seen if len(kept) < 5 or np.ptp(kept) < 1e-9 else known
+    return residuals, seen if len(kept) < _FEWEST_INTERIOR or np.ptp(kept) < 1e-9 else known
 
 
 def residual_pool(family: Family, theta: Array, values: Array, observed: Array | None) -> Pool:
-    residuals, known = trusted_residuals(family, theta, values, observed)
+    residuals, known = interior_residuals(family, theta, values, observed)
     return Pool(residuals[known])
 
 
@@ -75,7 +78,7 @@ class ResidualScheme:
         observed: Array | None,
         resampler: Resampler = iid,
     ):
-        residuals, known = trusted_residuals(family, theta, values, observed)
+        residuals, known = interior_residuals(family, theta, values, observed)
         self.embedding = Embedding(family, theta, values.shape) if family.names else None
         self.size = values.shape if self.embedding is None else self.embedding.size
         self.cells = math.prod(self.size)

@@ -6,7 +6,7 @@ from scipy import fft
 from .._lattice.periodograms import outer
 from .._spectral.fitter import Fitter
 from .._typing import Array
-from .schemes import trusted_residuals
+from .schemes import interior_residuals
 
 
 def lag_variances(fitter: Fitter, theta: Array, values: Array) -> Array:
@@ -16,7 +16,7 @@ def lag_variances(fitter: Fitter, theta: Array, values: Array) -> Array:
     as the periodogram weights them. The lags are those of the torus, in the order of the FFT.
     """
     periodogram = fitter.periodogram
-    residuals, known = trusted_residuals(fitter.family, theta, values, periodogram.observed)
+    residuals, known = interior_residuals(fitter.family, theta, values, periodogram.observed)
     weights = known if periodogram.window is None else known * periodogram.window**2
     residuals = residuals - np.mean(residuals, where=known)
     squares = np.square(residuals, out=residuals)

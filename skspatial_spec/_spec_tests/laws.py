@@ -13,6 +13,9 @@ from scipy import linalg, optimize, special
 
 from .._typing import Array
 
+#: On a longer axis, a taper's correlation between neighbouring frequencies is left out of the law.
+_MOST_CORRELATED = 400
+
 
 class NullLaw:
     """The law of a statistic whose large values speak against the null hypothesis."""
@@ -86,15 +89,15 @@ class NormalRatio(NullLaw):
         )
 
 
-def chi_square_surprise(x: Array, df: Array) -> Array:
+def chi_square_minus_log_p(x: Array, df: Array) -> Array:
     """``-log`` of the chi-square p-value, which stays finite where that underflows."""
     tail = special.chdtrc(np.maximum(df, 1), np.maximum(x, 0))
-    surprise = -np.log(np.maximum(tail, 1e-300))
+    minus_log_p = -np.log(np.maximum(tail, 1e-300))
     far = tail < 1e-300
     if far.any():
         a, half = np.broadcast_to(df, x.shape)[far] / 2, x[far] / 2
-        surprise[far] = half - a * np.log(half) + special.gammaln(a) + np.log(half - a + 1)
-    return np.where(df > 0, surprise, 0.0)
+        minus_log_p[far] = half - a * np.log(half) + special.gammaln(a) + np.log(half - a + 1)
+    return np.where(df > 0, minus_log_p, 0.0)
 
 
 @dataclass(frozen=True)
@@ -174,7 +177,7 @@ class WeightedChiSquare(NullLaw):
 
 def _walk_eigenvalues(steps: int, correlation: Array | None) -> tuple[Array, float]:
     """The leading eigenvalues of the mean square of a scaled random walk, and the sum of all."""
-    if correlation is None or steps > 400:
+    if correlation is None or steps > _MOST_CORRELATED:
         odd = 2 * np.arange(min(steps, _EIGENVALUES)) + 1
         return (2 * steps * np.sin(odd * np.pi / (4 * steps + 2))) ** -2.0, (steps + 1) / (
             2 * steps

@@ -17,6 +17,8 @@ from .._typing import Array, Shape
 #: The reach of the autoregression that is fitted to the residuals of a series, and of a field.
 _SERIES_REACH, _FIELD_REACH = 16, 2.3
 _TILE_CELLS, _BINS = 50, 20
+#: What a gain below each limit is called. A gain of g cuts prediction errors by about g.
+_SIZES = {"negligible": 0.002, "small": 0.02, "moderate": 0.1}
 
 
 def from_correlation(ratios: Array, weights: Array, shape: Shape, cells: float) -> float:
@@ -72,13 +74,5 @@ def from_law(probabilities: Array) -> float:
 
 
 def in_words(gain: float) -> str:
-    size = (
-        "negligible"
-        if gain < 0.002
-        else "small"
-        if gain < 0.02
-        else "moderate"
-        if gain < 0.1
-        else "large"
-    )
+    size = next((word for word, limit in _SIZES.items() if gain < limit), "large")
     return f"{gain:.2g} in log-likelihood per cell ({size})"

@@ -203,7 +203,7 @@ class ModelProcedure(Procedure[Fit]):
     #: Whether ``uneven_law`` is to be used.
     adapts_law = False
     #: Whether estimating the coefficients moves the statistic of exact innovations.
-    feels_estimation = True
+    has_estimation_effect = True
 
     def __init__(self, test: ModelTest, case: Case):
         self.full_refit = check_choice("refit", test.refit, ("one-step", "full")) == "full"
@@ -232,7 +232,7 @@ class ModelProcedure(Procedure[Fit]):
         field = case.field
         if case.exact is None:
             return self.estimator.fitter(field, case.residuals.kept_ordinates())
-        family = case.exact.tangent(field.shape) if self.feels_estimation else Flat(field.ndim)
+        family = case.exact.tangent(field.shape) if self.has_estimation_effect else Flat(field.ndim)
         return Fitter(family, Periodogram(field.shape, field.observed), False, 30)
 
     def aim(self, alternative: Alternative) -> Callable[[Frequencies, Array], Array]:

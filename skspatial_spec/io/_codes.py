@@ -8,6 +8,11 @@ from .._typing import Array
 from ._cells import LIKELY_CODE, Parser, kind_of
 from ._request import Found, Request
 
+#: A code beyond this is one of the huge floats, which programs print to few digits.
+_HUGE = 1e15
+#: Values with more distinct positive numbers than this are amounts, and not scores.
+_MOST_SCORES = 10
+
 
 def apply_codes(found: Found, request: Request) -> None:
     """Blank the user's codes in the values and covariates, and ask about any likely others."""
@@ -51,21 +56,25 @@ def _numbers(codes: Sequence[str], flag: str) -> list[float]:
 
 def _equal(values: Array, code: float) -> Array:
     """A code may have been stored in single precision, and a huge one printed short."""
-    if 1e15 < abs(code) < np.inf:
+    if _HUGE < abs(code) < np.inf:
         return np.asarray(np.abs(values - code) <= 1e-5 * abs(code))
     return np.asarray((values == code) | (values == float(np.float32(code))))
 
 
 def _spelling(value: float) -> str | None:
     """The value as a code would be written, if it is like one."""
-    text = f"{value:.0f}" if value == round(value) and abs(value) < 1e15 else f"{value:.7g}"
+    text = f"{value:.0f}" if value == round(value) and abs(value) < _HUGE else f"{value:.7g}"
     return text if LIKELY_CODE.fullmatch(text) and _equal(np.array(value), float(text)) else None
 
 
 def _is_only_negative(values: Array, code: float) -> bool:
     """Whether this number recurs among amounts, and not among a few scores such as -1, 0 and 1."""
     negative = values[values < 0]
-    return len(negative) > 2 and negative.max() == code and len(np.unique(values[values > 0])) > 10
+    return (
+        len(negative) > 2
+        and negative.max() == code
+        and len(np.unique(values[values > 0])) > _MOST_SCORES
+    )
 
 
 def _likely_code(values: Array, genuine: Sequence[float]) -> str | None:
@@ -84,7 +93,7 @@ def _likely_code(values: Array, genuine: Sequence[float]) -> str | None:
         if any(_equal(np.array(code), number) for number in genuine):
             continue
         gap, spread, nearest = np.abs(rest - code).min(), np.ptp(rest), np.abs(rest).max()
-        if abs(code) > 1e15:
+        if abs(code) > _HUGE:
             apart = nearest < 1e-6 * abs(code)
         else:
             piled_up = abs(code) >= 999 and np.sum(values == code) > 2 and gap > spread / 4

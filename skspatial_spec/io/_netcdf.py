@@ -21,6 +21,10 @@ from ._placing import Placed, place, spread
 from ._request import Found, Request, listed, position, require
 from ._source import LEAST_BYTES, Source, cell_limit, check_size
 
+#: Pressure levels and depths are whole numbers, which some fine grid always holds. A coordinate
+#: that fills less of its grid than this is irregular.
+_LEAST_FILL = 0.25
+
 
 def read_netcdf(source: Source, request: Request) -> Found:
     xr, library = require("xarray", "netcdf", "A NetCDF file"), netcdf4()
@@ -202,8 +206,7 @@ def _is_number(labels: Array, wanted: Any) -> Array:
 def place_dimension(dim: str, labels: Array, step: Any, request: Request) -> Placed:
     try:
         axis = place(dim, labels, request, step)
-        # Pressure levels and depths are whole numbers, which some fine grid always holds.
-        if step is None and axis.fill < 0.25:
+        if step is None and axis.fill < _LEAST_FILL:
             raise ValueError(
                 f"The coordinate {dim!r} is irregular: it fills {len(labels):,} of the "
                 f"{len(axis.labels):,} places of a grid. If those gaps are real, give the spacing."

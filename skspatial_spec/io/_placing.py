@@ -15,6 +15,9 @@ from ._cells import Parser
 from ._request import Request
 from ._sheet import column_of
 
+#: Labels of rows or columns must fill this share of their grid. Measurements seldom do.
+LEAST_FILL = 0.5
+
 
 @dataclass
 class Placed:
@@ -85,7 +88,7 @@ def counts_up(cells: Sequence[str]) -> bool:
     return bool(steps[0] and np.allclose(steps, steps[0]))
 
 
-def are_labels(cells: Sequence[str], parser: Parser, least_fill: float = 0.5) -> bool:
+def are_labels(cells: Sequence[str], parser: Parser, least_fill: float = LEAST_FILL) -> bool:
     """Whether the cells lie on a regular grid, and fill most of it. Numbers must be in order."""
     if len(cells) < 3:
         return False

@@ -24,6 +24,9 @@ from ._times import joined_time, roles_among
 _FILL_NAMED, _FILL_GUESSED = 0.05, 0.5
 #: Subsets of the candidates are searched, so their number is bounded.
 _MOST_CANDIDATES = 8
+#: Text with this share of numbers may be measurements, and labels must fill this share of their run
+#: to order a series.
+_PARTLY_NUMBERS, _FILL_LABELS = 0.2, 0.8
 
 
 @dataclass
@@ -184,7 +187,11 @@ def _measurements(columns: Sequence[Column], sheet: Sheet) -> list[Column]:
 def _partly_numbers(columns: Sequence[Column]) -> list[Column]:
     """Columns of text that may be measurements, with many cells such as <0.1."""
     samples = ((c, c.load()[:: 1 + len(c.lines) // 500]) for c in columns if c.kind == "text")
-    return [c for c, cells in samples if np.mean([is_value(as_text(x)) for x in cells]) > 0.2]
+    return [
+        c
+        for c, cells in samples
+        if np.mean([is_value(as_text(x)) for x in cells]) > _PARTLY_NUMBERS
+    ]
 
 
 def _is_running(column: Column) -> bool:
@@ -311,7 +318,7 @@ def _orders_a_series(candidate: Candidate) -> bool:
     """Whether a column that tells the rows apart is a position, and not a name or a count."""
     column, rising = candidate.columns[0], bool(np.all(np.diff(candidate.codes) > 0))
     if column.kind == "text":
-        return rising and candidate.axis is not None and candidate.axis.fill > 0.8
+        return rising and candidate.axis is not None and candidate.axis.fill > _FILL_LABELS
     return rising or column.number == 0
 
 

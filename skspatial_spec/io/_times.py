@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._field.axes import distinct
+from .._field.calendars import FIRST_YEAR, LAST_YEAR
 from .._typing import Array
 from ._dates import DateStyle, calendar_dates, week_dates
 from ._names import DESIGN, PARTS_OF_DATE, role
@@ -63,7 +64,7 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
 
 
 def are_years(column: Column) -> bool:
-    return _is_within(column, 1600, 2200)
+    return _is_within(column, FIRST_YEAR, LAST_YEAR)
 
 
 def _is_within(column: Column, low: int, high: int) -> bool:

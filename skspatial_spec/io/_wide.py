@@ -12,16 +12,21 @@ from ._cells import SUMMARY, Parser, is_value
 from ._dates import MONTHS, EitherCalendar, split_years
 from ._names import is_coordinate, role
 from ._outline import REPEATED_HEADER
-from ._placing import Placed, are_labels, counts_up, place, spread
+from ._placing import LEAST_FILL, Placed, are_labels, counts_up, place, spread
 from ._request import Found, Request, listed
 from ._sheet import Column, Sheet, as_text, column_of, is_whole
 from ._table_writers import Margin, WideWriter
 from ._times import are_years, date_parts
 
+#: A table without a header is a matrix if it has more columns of values than this.
+_WIDEST_LONG = 5
+#: The fewest rows, and columns, in which sums cannot be matched by chance.
+_FEWEST_SUMMED = 4
+
 
 def looks_wide(sheet: Sheet) -> bool:
     if sheet.header is None:
-        many = sum(column.kind in ("number", "date") for column in sheet.columns) > 5
+        many = sum(column.kind in ("number", "date") for column in sheet.columns) > _WIDEST_LONG
         return many and not date_parts(sheet.columns)
     parser, (corner, *_) = sheet.columns[0].parser, sheet.header
     header = [sheet.header[column.number] for column in _without_remarks(sheet)]
@@ -228,11 +233,11 @@ def _is_permutation(column: Column) -> bool:
 
 def _ends_with_sums(values: Array) -> bool:
     """Whether the last row is the sum of the others, up to rounding."""
-    if min(values.shape) < 4:
+    if min(values.shape) < _FEWEST_SUMMED:
         return False
     sums = np.nansum(values[:-1], axis=0)
     close = np.abs(values[-1] - sums) <= 1e-3 * np.nansum(np.abs(values[:-1]), axis=0)
-    return bool(close.all() and np.count_nonzero(sums) >= 4)
+    return bool(close.all() and np.count_nonzero(sums) >= _FEWEST_SUMMED)
 
 
 def _margin(column: Column | None, name: str, length: int, what: str, request: Request) -> Margin:
@@ -251,7 +256,7 @@ def _margin(column: Column | None, name: str, length: int, what: str, request: R
         return Margin(Placed.in_order(name, length), column.original(), None)
     try:
         axis = place(name, coordinate.values, request)
-        if axis.fill < 0.5:
+        if axis.fill < LEAST_FILL:
             raise ValueError(f"They would fill {length:,} of {len(axis.labels):,} places.")
     except ValueError as error:
         cause = re.split(" Round | Drop ", str(error))[0].replace("max_cells", "--max-cells")

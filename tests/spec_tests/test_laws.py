@@ -44,16 +44,16 @@ def test_supremum_tail_decreases_beyond_its_table():
 def test_nested_chi_square_matches_simulation(rng):
     dfs = (1, 2, 6, 14)
     sums = rng.chisquare(np.diff(dfs, prepend=0), (200_000, 4)).cumsum(axis=1)
-    surprise = laws.chi_square_surprise(sums, np.array(dfs)).max(axis=1)
+    minus_log_p = laws.chi_square_minus_log_p(sums, np.array(dfs)).max(axis=1)
     for x in (1, 4, 6):
-        share = np.mean(surprise > x)
+        share = np.mean(minus_log_p > x)
         assert laws.NestedChiSquare(dfs).sf(x) == pytest.approx(
             share, abs=3.5 * np.sqrt(share / 200_000)
         )
 
 
 def test_surprise_is_continuous_where_the_p_value_underflows():
-    steps = np.diff(laws.chi_square_surprise(np.arange(1300.0, 1600), np.array(5)))
+    steps = np.diff(laws.chi_square_minus_log_p(np.arange(1300.0, 1600), np.array(5)))
     assert steps == pytest.approx(0.5, abs=0.01)
 
 

@@ -24,6 +24,8 @@ _LEVEL = 0.02
 _HARMONICS = 6
 #: The least half-width of a peak that is not a line.
 _NARROWEST = 0.5
+#: No period is estimated from fewer values.
+_FEWEST_VALUES = 8
 
 
 @dataclass(frozen=True)
@@ -271,7 +273,7 @@ def estimate_period(series: Array, shortest: float = 2.0, longest: float = math.
     series = series[seen[0] : seen[-1] + 1]
     n, observed = len(series), ~np.isnan(series)
     low, high = max(n / longest, MIN_CYCLES), n / shortest
-    if low > high or len(seen) < 8:
+    if low > high or len(seen) < _FEWEST_VALUES:
         return Period(math.inf, math.inf, (shortest, longest), None)
     values = np.where(observed, series - np.nanmean(series), 0)
     search = _Search(values / values.std(), observed)

@@ -79,7 +79,7 @@ class SinusoidRatio:
         theta = np.broadcast_to(fit.theta, (len(fields), fit.theta.shape[1]))
         spectrum = np.broadcast_to(spectrum, transform.shape)
         value = self._value(self._without(transform, cycles, spectrum), theta, spectrum)
-        # The wave that the model has bent towards may not be the highest after whitening.
+        # The fit may have absorbed a sinusoid, which is then not the highest after whitening.
         if len(self.fitter.family.free) and self.low < self.high:
             other = strongest(fft.irfft(transform, self.n), self.low, self.high)
             rows = np.flatnonzero(np.abs(other - cycles) > 0.5)

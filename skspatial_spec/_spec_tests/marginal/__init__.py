@@ -24,6 +24,10 @@ from .innovations import InnovationsProcedure
 from .procedure import EmpiricalProcedure, MarginalProcedure, StandardLaw
 from .weights import read_weights
 
+#: The surrogates lose the size where adjacent cells correlate above the first, and under the second
+#: share of a cell's neighbours is observed (see the stress study).
+_STRONG, _FEW_NEIGHBOURS = 0.65, 0.65
+
 
 def tie_inflation(values: Array) -> float:
     """How much the ties among the values add to the Anderson-Darling statistic, on average."""
@@ -170,7 +174,7 @@ class MarginalTest(BaseSpecTest):
             self._warn_about_memory(field.ndim)
         if self.calibration_ == "bootstrap" and field.observed is not None:
             correlation, pairs = adjacent_pairs(field.standardised()[0], field.observed)
-            if correlation > 0.65 and pairs < 0.65:
+            if correlation > _STRONG and pairs < _FEW_NEIGHBOURS:
                 warn_unreliable(
                     "The data are strongly dependent and have many scattered gaps. The test then "
                     "rejects too often on a field, and too seldom on a series, so distrust a "

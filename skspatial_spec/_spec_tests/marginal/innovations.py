@@ -14,6 +14,9 @@ from ..model_test import Fit, ModelProcedure, ModelTest
 from ..procedure import Case, Outcome
 from .procedure import StandardLaw, standardise
 
+#: With fewer interior cells than this, those at the edge are tested too.
+_FEWEST_INTERIOR = 10
+
 
 @dataclass
 class LawScheme:
@@ -38,7 +41,7 @@ class InnovationsProcedure(ModelProcedure):
     """
 
     method = "innovations"
-    feels_estimation = False
+    has_estimation_effect = False
 
     def __init__(self, test: ModelTest, case: Case, law: StandardLaw):
         super().__init__(test, case)
@@ -57,7 +60,7 @@ class InnovationsProcedure(ModelProcedure):
         self.kept[tuple(slice(m, n - m) for m, n in zip(margins, shape, strict=True))] = True
         if self.observed is not None:
             self.kept &= self.observed
-            if self.kept.sum() < 10:
+            if self.kept.sum() < _FEWEST_INTERIOR:
                 self.kept = self.observed
         self.completion = None if self.observed is None else Completion(family, self.observed)
 

@@ -24,6 +24,9 @@ from ..misfit import from_law
 from ..procedure import Case, Outcome, Procedure, Refitted, Replicates
 from .weights import Weight, cell_averages
 
+#: A density that is this much higher at an extreme quantile than anywhere else is unbounded.
+_STILL_RISING = 1.1
+
 
 class StandardLaw:
     """A continuous scipy.stats distribution, shifted and scaled to mean 0 and variance 1."""
@@ -60,9 +63,8 @@ class StandardLaw:
         k = int(density.argmax())
         bounds = points[max(k - 1, 0)], points[min(k + 1, len(points) - 1)]
         best = optimize.minimize_scalar(lambda x: -self.law.pdf(x), bounds=bounds, method="bounded")
-        if (
-            not np.isfinite(density[k])
-            or max(density[0] / max(density[1:-1]), density[-1] / max(density[1:-1])) > 1.1
+        if not np.isfinite(density[k]) or max(density[0], density[-1]) > _STILL_RISING * max(
+            density[1:-1]
         ):
             raise ValueError(
                 f"The {self.name} density is unbounded, but the test needs its maximum."

@@ -19,7 +19,7 @@ from ..directions import (
     require_df,
     whitened_statistic,
 )
-from ..laws import NestedChiSquare, NullLaw, Scaled, WeightedChiSquare, chi_square_surprise
+from ..laws import NestedChiSquare, NullLaw, Scaled, WeightedChiSquare, chi_square_minus_log_p
 from ..model_test import Fit, ModelProcedure
 from ..procedure import Case, Outcome
 from .correlations import FrequencyDomain, LagVectors, TimeDomain, lags_within
@@ -170,9 +170,9 @@ class PortmanteauProcedure(ModelProcedure):
                 statistics[:, 0], {"df": dfs[:, 0], "dfs": dfs, "choice": np.zeros(len(dfs), int)}
             )
             if self.searching:
-                surprise = chi_square_surprise(statistics, dfs)
-                choice = surprise.argmax(axis=1)
-                outcome.statistic = surprise.max(axis=1)
+                minus_log_p = chi_square_minus_log_p(statistics, dfs)
+                choice = minus_log_p.argmax(axis=1)
+                outcome.statistic = minus_log_p.max(axis=1)
                 outcome.details.update(choice=choice, df=dfs[np.arange(len(dfs)), choice])
         if detailed:
             require_df(outcome.details["df"][0])

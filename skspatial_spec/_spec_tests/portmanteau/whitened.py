@@ -14,13 +14,13 @@ from ..._resampling.innovations import choose_resampler
 from ..._resampling.schemes import Scheme
 from ..._typing import Array
 from ..directions import Direction, check_side, require_df
-from ..laws import chi_square_surprise
+from ..laws import chi_square_minus_log_p
 from ..procedure import Case, Outcome, Procedure, Replicates
 from ..whitening import Whitened
 from .options import PortmanteauOptions, lag_radii, whitened_lags
 
 #: The replicates that standardise the statistic: at least so many, and so many for each form.
-#: On a large lattice the forms are nearly normal, and each replicate is dear.
+#: On a large lattice the forms are nearly normal, and each replicate is costly.
 _PILOT, _LARGE_PILOT, _LARGE = (400, 12), (100, 4), 10_000
 #: A sum of forms is a direction of its own if it keeps this share of its terms' variances.
 _NEW = 1e-6
@@ -105,9 +105,9 @@ class WhitenedProcedure(Procedure[None]):
         squares = np.cumsum(components**2, axis=1)[:, self.counts - 1]
         if len(self.counts) == 1:
             return Outcome(squares[:, 0], {"df": self.dfs})
-        surprise = chi_square_surprise(squares, self.dfs)
-        choice = surprise.argmax(axis=1)
-        return Outcome(surprise.max(axis=1), {"choice": choice, "df": self.dfs[choice]})
+        minus_log_p = chi_square_minus_log_p(squares, self.dfs)
+        choice = minus_log_p.argmax(axis=1)
+        return Outcome(minus_log_p.max(axis=1), {"choice": choice, "df": self.dfs[choice]})
 
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
         forms = self.forms(self.exact.posterior.dual[None])

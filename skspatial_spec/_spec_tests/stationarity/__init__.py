@@ -20,6 +20,12 @@ from .maps import bounding_box, draw_maps
 from .procedure import StationarityProcedure
 
 KINDS = ("variance", "dependence")
+#: A change is named at this level. A p-value up to twice it is near enough to be checked for
+#: leftover correlation.
+_LEVEL = 0.05
+#: A leftover correlation counts beyond the first z-score, and they matter together once they shift
+#: the variance's z-score by the second.
+_CLEAR, _MISLEADING = 3.5, 0.5
 
 
 def leftover_correlation(residuals: Array, n_observed: int) -> float:
@@ -32,9 +38,9 @@ def leftover_correlation(residuals: Array, n_observed: int) -> float:
         lines = np.moveaxis(residuals, axis, 0)
         for lag in range(1, min(len(lines), 25 if residuals.ndim == 1 else 4)):
             products = lines[lag:] * lines[:-lag]
-            if products.sum() ** 2 > 3.5**2 * np.sum(products**2):
+            if products.sum() ** 2 > _CLEAR**2 * np.sum(products**2):
                 found.append(float(products.sum()) / np.count_nonzero(products))
-    matters = sum(r**2 for r in found) * math.sqrt(n_observed) > 0.5
+    matters = sum(r**2 for r in found) * math.sqrt(n_observed) > _MISLEADING
     return max(found, key=abs) if matters else 0.0
 
 
@@ -44,8 +50,8 @@ class StationarityTest(ModelTest):
 
     The model whitens the data. The size of its innovations, and their correlation with the next
     cell along each axis, are then compared between blocks of many sizes. In a series the test also
-    looks for ARCH. The replicates are permutations of the innovations, so they are cheap. Above
-    100,000 cells, with gaps or without, the default calibration is asymptotic.
+    looks for ARCH. The replicates are permutations of the innovations, so they are cheap. On a
+    large lattice (see ``calibration``) the default is asymptotic, with gaps or without.
 
     The model must be about right, for correlation that it leaves looks like patchy variance; the
     test warns of that. ``score`` returns the statistic, so greater is worse: searches need a
@@ -117,16 +123,18 @@ class StationarityTest(ModelTest):
         residuals, shape = details["residuals"][0], field.full_shape
         maps = draw_maps(residuals, details["sizes"][0], ~np.isnan(field.values))
         self.pvalues_ = {kind: self._pvalue(details[kind][0]) for kind in KINDS}
-        if self.pvalues_["dependence"] <= 0.05:
+        if self.pvalues_["dependence"] <= _LEVEL:
             procedure = cast(StationarityProcedure, result.procedure)
             given = self._pvalue(procedure.variance_given(residuals, maps.dependence))
             self.pvalues_["variance"] = max(self.pvalues_["variance"], given)
-        self.changes_ = [kind for kind in KINDS if self.pvalues_[kind] <= 0.05]
+        self.changes_ = [kind for kind in KINDS if self.pvalues_[kind] <= _LEVEL]
         self.variance_map_ = maps.variance.reshape(shape)
         self.dependence_map_ = maps.dependence.reshape(-1, *shape)
         self.dependence_axis_, self.contrasts_ = maps.axis, maps.contrasts
         self.regions_ = {kind: bounding_box(maps.boxes[kind].reshape(shape)) for kind in KINDS}
-        if self.pvalue_ <= 0.1 and (left := leftover_correlation(residuals, field.n_observed)):
+        if self.pvalue_ <= 2 * _LEVEL and (
+            left := leftover_correlation(residuals, field.n_observed)
+        ):
             warn_unreliable(
                 f"The model leaves a correlation of {left:.2f} in its innovations, which can pass "
                 "for a change, so the p-value may be too small. Use a model that PortmanteauTest "

@@ -8,7 +8,7 @@ from scipy import signal, special
 
 from ..._lattice.frequencies import lattice_axes
 from ..._typing import Array
-from ..laws import NestedChiSquare, NullLaw, chi_square_surprise
+from ..laws import NestedChiSquare, NullLaw, chi_square_minus_log_p
 
 #: The fewest cells, on average, in a block whose variance is compared.
 _BLOCK_CELLS = 8
@@ -83,7 +83,7 @@ class Blocks:
         """From scores of mean 0 and variance 1, by the sum of squares between the blocks."""
         pairs = zip(self._sums(sizes), self.counts, strict=True)
         squares = np.array([(sums**2 / np.maximum(counts, 1)).sum(1) for sums, counts in pairs])
-        evidence = chi_square_surprise(squares.T, np.array(self.variance_dfs)).max(axis=1)
+        evidence = chi_square_minus_log_p(squares.T, np.array(self.variance_dfs)).max(axis=1)
         return np.maximum(evidence, self._arch(sizes)) if self.observed.ndim == 1 else evidence
 
     def _arch(self, sizes: Array) -> Array:
@@ -119,7 +119,7 @@ class Blocks:
                 spread[:, level] += share * (weights**2 * (second**2 - fourth)).sum(axis=1)
         dfs = np.array(self.dependence_dfs)
         scaled = dfs + excess * np.sqrt(dfs / np.maximum(spread, 1e-6))
-        return chi_square_surprise(scaled, dfs).max(axis=1)
+        return chi_square_minus_log_p(scaled, dfs).max(axis=1)
 
     def law(self) -> NullLaw:
         scans = tuple(map(int, self.variance_dfs)), tuple(self.dependence_dfs)

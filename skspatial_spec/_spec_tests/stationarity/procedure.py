@@ -78,7 +78,7 @@ class Shuffled:
 
 class StationarityProcedure(ModelProcedure):
     default_bootstrap = "iid"
-    feels_estimation = False
+    has_estimation_effect = False
 
     def __init__(self, test: ModelTest, case: Case):
         super().__init__(test, case)

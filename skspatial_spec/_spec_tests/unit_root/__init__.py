@@ -17,6 +17,9 @@ from ..procedure import Case
 from ..runner import Result
 from .procedure import UnitRootProcedure
 
+#: Leftover correlation makes the p-value too small, so it matters only if that is small.
+_NEAR_REJECTION = 0.1
+
 
 @parameters
 class UnitRootTest(BaseSpecTest):
@@ -60,7 +63,9 @@ class UnitRootTest(BaseSpecTest):
 
     def _report(self, result: Result) -> None:
         procedure = cast(UnitRootProcedure, result.procedure)
-        if self.pvalue_ <= 0.1 and (lag := procedure.missed_lag(procedure.values(result.field))):
+        if self.pvalue_ <= _NEAR_REJECTION and (
+            lag := procedure.missed_lag(procedure.values(result.field))
+        ):
             warn_unreliable(
                 f"Both models leave correlation at lag {lag}, so the p-value may be far too small. "
                 "Give any season to the detrender, as in OLSDetrender(1, seasonal=12), or give a "
