@@ -24,7 +24,8 @@ def signed_root(values: Array) -> Array:
 
 def crps(errors: Array, std: Array) -> Array:
     """The continuous ranked probability score of normal laws (Gneiting and Raftery 2007)."""
-    z = np.clip(errors / std, -40, 40)
+    std = np.maximum(std, np.abs(errors) / 1e6 + 1e-300)
+    z = errors / std
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     return np.asarray(errors * (2 * special.ndtr(z) - 1) + std * (2 * density - np.pi**-0.5))
 
@@ -112,4 +113,4 @@ def cross_validated(
     mean, std = np.empty((2, len(truth)))
     for own in (half, ~half):
         mean[own], std[own] = calibrate(found[~own], truth[~own], root, bounds)(found[own], bounds)
-    return scores(truth - mean, np.maximum(std, 1e-300))
+    return scores(truth - mean, std)

@@ -1,7 +1,7 @@
 """Ordinary kriging of each block from its neighbours, blended where blocks overlap."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +18,8 @@ from .neighbourhoods import TIMES, Block
 _TABULATED = {False: (0, 288, 288), True: (2 * TIMES + 2, 96, 96)}
 #: Shares of the variance that are added to the diagonal, in turn, until it can be factorised.
 _JITTERS = (1e-13, 1e-10, 1e-7, 1e-4)
+#: A block that is this many cells from its neighbours is solved at so many nodes along each side.
+_FAR, _NODES = 64, 9
 #: For the local variance, a step in time counts as three cells.
 _STEPS = (3, 1, 1)
 
@@ -82,8 +84,24 @@ def krige(
     for block in blocks:
         if len(block.values):
             own = np.ravel_multi_index(tuple((block.targets - (0, *origin)).T), wanted.shape)
-            sums[cells.searchsorted(own)] += block.weights[:, None] * _solve(block, covariance)
+            sums[cells.searchsorted(own)] += block.weights[:, None] * _predict(block, covariance)
     return Prediction(*(sums[:, :3] / np.where(sums[:, 3:] > 0, sums[:, 3:], np.nan)).T)
+
+
+def _predict(block: Block, covariance: Covariance) -> Array:
+    """Far from every neighbour the results are smooth, and are interpolated from a few targets."""
+    low, high = block.targets.min(axis=0), block.targets.max(axis=0)
+    nearest = np.maximum(low - block.neighbours, block.neighbours - high)[:, 1:].max(axis=1).min()
+    if nearest < _FAR or len(block.targets) <= _NODES**2:
+        return _solve(block, covariance)
+    rows, columns = (np.unique(np.linspace(low[a], high[a], _NODES).round()) for a in (1, 2))
+    nodes = np.array(np.meshgrid(low[0], rows, columns, indexing="ij"), np.intp).reshape(3, -1).T
+    found = _solve(replace(block, targets=nodes), covariance).reshape(len(rows), len(columns), -1)
+    for axis, at in enumerate((rows, columns)):
+        cells = np.arange(at[0], at[-1] + 1)
+        weights = np.array([np.interp(cells, at, unit) for unit in np.eye(len(at))])
+        found = np.moveaxis(np.tensordot(weights, found, (0, axis)), 0, axis)
+    return np.asarray(found[tuple((block.targets - low)[:, 1:].T)])
 
 
 def _inverse_root(matrix: Array) -> Array:

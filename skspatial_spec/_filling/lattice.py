@@ -14,7 +14,7 @@ from .._field.labels import axis_labels, library_of, like
 from .._field.packing import decoded
 from .._field.timing import dated_axis, find_time_axis
 from .._typing import Array, Shape
-from .neighbourhoods import OVERVIEW, Level, coarse_levels, overview
+from .neighbourhoods import CUBE_MARGIN, OVERVIEW, Level, coarse_levels, overview
 
 Index = tuple[slice, ...]
 
@@ -90,8 +90,9 @@ class Lattice:
             sides = [TILE, TILE]
         elif self.ndim == 3:
             times = math.ceil(self.shape[0] / math.ceil(self.shape[0] / SPAN))
-            side = math.ceil(math.sqrt(_CUBE_CELLS / times) / _ALIGNED) * _ALIGNED
-            sides = [times, min(side, TILE), min(side, TILE)]
+            side = min(max(math.isqrt(_CUBE_CELLS // times) // _ALIGNED, 1) * _ALIGNED, TILE)
+            # Two tiles whose margins cover the whole would only repeat each other's work.
+            sides = [times, *(n if n <= side + CUBE_MARGIN else side for n in self.shape[1:])]
         return [
             [slice(k, min(k + side, n)) for k in range(0, n, side)]
             for n, side in zip(self.shape, sides, strict=True)

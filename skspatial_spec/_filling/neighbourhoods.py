@@ -31,6 +31,8 @@ _TIME_STRETCH, _TIME_STEP = 0.3, 0.5
 _DEEPEST = 8
 #: What a tile needs around it: its blocks' overlap, and the search of the levels that it holds.
 MARGIN = 64 + 8 + (RADIUS << (OVERVIEW - 1)) + _DEEPEST
+#: A cube's blocks are smaller, and find their neighbours closer by.
+CUBE_MARGIN = 40
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,11 @@ _TRIED_STARTS, _MAX_ITER = 12, 20
 _TOLERANCE = 3e-4
 
 
-def _offsets(levels: int, times: int) -> Array:
+def _offsets(levels: int, times: int, radius: int) -> Array:
     """The cells around a centre, in the order in which a patch takes those that are observed."""
     ranks: dict[Shape, float] = {}
-    for k, t, i, j in itertools.product(
-        range(levels), range(-times, times + 1), range(-4, 5), range(-4, 5)
-    ):
+    steps = range(-radius, radius + 1)
+    for k, t, i, j in itertools.product(range(levels), range(-times, times + 1), steps, steps):
         # The irregular shift breaks ties.
         rank = np.hypot(i - 0.31, j - 0.17) + 0.45 * (t - 0.3) ** 2
         cell = (t, i << k, j << k)
@@ -42,7 +41,10 @@ class Patches:
 
     def __init__(self, windows: Sequence[Array], levels: int, rng: np.random.Generator):
         count, size = _DESIGN[len(windows[0]) > 1]
-        offsets = _offsets(levels, min(len(windows[0]) - 1, 2))
+        # Where few cells are observed, a patch has to look further to find its own.
+        share = np.mean([np.mean(~np.isnan(window)) for window in windows])
+        radius = int(np.clip(2.5 / np.sqrt(share), 4, 24))
+        offsets = _offsets(levels, min(len(windows[0]) - 1, 2), radius)
         drawn = []
         for window in windows:
             seen = np.flatnonzero(~np.isnan(window))

@@ -16,12 +16,11 @@ from .._workers import count_workers, map_in_order
 from .errors import Z95
 from .lattice import Index, Lattice
 from .limits import NO_TREND, REASONS, Limits, sort_gaps
-from .neighbourhoods import MARGIN, OVERVIEW, TIMES, Level
+from .neighbourhoods import CUBE_MARGIN, MARGIN, OVERVIEW, TIMES, Level
 from .predictors import Piece
 from .trial import Filler
 
-#: A cube's blocks are smaller than a field's, and find their neighbours closer by.
-_CUBE_MARGINS = (2 * TIMES, 40, 40)
+_CUBE_MARGINS = (2 * TIMES, CUBE_MARGIN, CUBE_MARGIN)
 #: So many tiles for each worker are read at a time.
 _AHEAD = 3
 #: How a cell that was predicted is counted, beside those that were left.

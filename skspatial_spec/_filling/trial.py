@@ -9,6 +9,7 @@ from dataclasses import astuple, dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Array
 from .errors import Calibration, calibrate, cross_validated, signed_root
@@ -55,7 +56,14 @@ def hide(observed: Array, gaps: Array, turn: int, rng: np.random.Generator) -> A
             break
     else:
         hidden |= observed & (rng.random(observed.shape) < _LEAST_SHARE)
-    return _some_parts(hidden, _MOST_SHARE * count, [-(-n // 4) for n in observed.shape], rng)
+    if np.count_nonzero(hidden) <= _MOST_SHARE * count or not gaps.any():
+        return hidden
+    # Where gaps abound, only some parts are hidden, each about as wide as a gap. Among
+    # scattered samples they shrink to single cells, or the gaps would be far wider than they are.
+    depth = np.quantile(ndimage.distance_transform_edt(~observed)[gaps], 0.9)
+    width = float(4 * observed.mean() * depth)
+    sides = [max(min(round(width), n // 4), 1) for n in observed.shape]
+    return _some_parts(hidden, _MOST_SHARE * count, sides, rng)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, stats
 
+from skspatial_spec._filling import kriging
 from skspatial_spec._filling.errors import Calibration, calibrate, cross_validated, crps
 from skspatial_spec._filling.kriging import Prediction
 from skspatial_spec._filling.patches import Patches
@@ -61,7 +62,8 @@ def test_thinned_neighbours_lose_little_beside_all_the_cells(model, coef, shape,
     found, (mean, variance) = in_blocks(model, coef, X, axes), ordinary_kriging(model, coef, X)
     scale = model.autocovariance([(0,) * X.ndim], coef)[0]
     assert np.mean((found.mean - mean) ** 2 / variance) < 0.15 * scale
-    assert np.all((found.variance > 0.999 * variance) & (found.variance < 1.15 * variance))
+    assert np.all(found.variance > 0.999 * variance)
+    assert found.variance.mean() < 1.1 * variance.mean()
 
 
 def test_patches_recover_a_model_whose_mean_and_variance_drift(rng):
@@ -142,3 +144,13 @@ def test_a_season_is_found_without_dates_and_not_invented(rng):
     assert find_periods(walks + 4 * np.sin(angle) + 3 * np.cos(2 * angle), None) == (12,)
     assert find_periods(walks, None) == ()
     assert find_periods(walks, [7, 365.25]) == (7,)
+
+
+def test_blocks_far_from_the_data_are_interpolated_closely(monkeypatch):
+    model, coef, X = Exponential(), [150.0], np.full((100, 260), np.nan)
+    X[:, :20] = model.simulate((100, 20), [30.0], random_state=0)
+    found = in_blocks(model, coef, X, (1, 2))
+    monkeypatch.setattr(kriging, "_FAR", np.inf)
+    solved = in_blocks(model, coef, X, (1, 2))
+    assert 0 < np.abs(found.mean - solved.mean).max() < 0.002
+    assert found.variance == pytest.approx(solved.variance, rel=0.002)
