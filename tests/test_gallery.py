@@ -41,7 +41,19 @@ def sunspots(test, **_):
     assert test.pvalue_ < 0.01 and 10 < test.period_ < 12
 
 
-CLAIMS = {f.__name__: f for f in (variety_trial, clouds, seasonal_series, wheat, nile, sunspots)}
+def cube(imputer, found, inside, **_):
+    assert "each pixel's seasons" in imputer.name_ and list(found.left) == ["missing at every time"]
+    assert 0.9 < inside.mean() < 0.99
+
+
+def regressor(difference, std, their_std, test, rmse, **_):
+    assert difference < 1e-6 and np.all(std >= their_std) and test.pvalue_ > 0.05
+    ours = rmse["LatticeRegressor"]
+    assert ours["shuffled rows"] < ours["blocks"] < rmse["least squares"]["blocks"]
+
+
+PAGES = (variety_trial, clouds, seasonal_series, wheat, nile, sunspots, cube, regressor)
+CLAIMS = {f.__name__: f for f in PAGES}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
