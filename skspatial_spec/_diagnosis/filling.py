@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from .._estimators.likelihood import LikelihoodEstimator
 from .._filling.lattice import as_lattice
 from .._filling.limits import Limits
-from .._filling.predictors import WholeKriging
+from .._filling.predictors import DRAWS, WholeKriging
 from .._filling.tiles import Tiling
 from .._filling.trial import Filler, Trial
 from .._filling.windows import read_window
@@ -34,7 +34,9 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch
 
     ``options`` are those of ``Limits.of``.
     """
-    lattice = as_lattice(fitted.labelled, "auto")
+    # The last axis is time for want of a better sign, and the gaps may give one.
+    by_default = fitted.time_axis in (-1, fitted.data.ndim - 1)
+    lattice = as_lattice(fitted.labelled, "auto" if by_default else fitted.time_axis)
     limits, rng = Limits.of(lattice, **options), np.random.default_rng(0)
 
     def predictor(name: str) -> WholeKriging:
@@ -55,5 +57,11 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch
     filler = trial.filler(name) if scores else Filler(name, predictor(name))
     found = Tiling(lattice, filler, limits).gather()
     arrays = {key: x.reshape(fitted.data.shape) for key, x in found.arrays(limits.bounds).items()}
+    if not scores and fitted.scale.power != 1 and (cells := arrays["std"] > 0).any():
+        # The model's own limits are not symmetric about the median.
+        model = exact_estimator(fitted, name).fitted_model()
+        mean, variance = model.predict(cells, DRAWS, np.random.default_rng(0))
+        ends = model.scale.limits(mean, np.sqrt(np.maximum(variance, 0)))
+        arrays["lower"][cells], arrays["upper"][cells] = np.clip(ends, *limits.bounds)
     unknown = sum(found.left.values())
     return Bunch(**arrays, n_unknown=unknown, left=found.left, model=name, hold_out=scores)

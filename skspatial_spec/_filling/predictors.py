@@ -22,7 +22,7 @@ T = TypeVar("T")
 #: The neighbours of a block, and those of a cube's first pass, which only has to give the seasons.
 NEIGHBOURS, _FIRST_NEIGHBOURS = 256, 96
 #: The conditional draws behind the errors of a large lattice that is kriged whole.
-_DRAWS = 200
+DRAWS = 200
 
 
 @dataclass(eq=False)
@@ -86,7 +86,7 @@ class WholeKriging:
         known = wanted & model.predictable()
         parts = np.full((3, *values.shape), np.nan)
         if known.any():
-            mean, variance = model.predict(known, _DRAWS, np.random.default_rng(0))
+            mean, variance = model.predict(known, DRAWS, np.random.default_rng(0))
             mean, std = model.scale.moments(mean, np.sqrt(np.maximum(variance, 0)))
             parts[:2, known] = mean, std**2
             parts[2] = local_variance(model.leave_one_out(), ~np.isnan(values))

@@ -45,3 +45,10 @@ def test_a_season_that_grows_is_not_taken_for_a_second_one(rng):
     terms = OLSDetrender(1, seasonal=12)
     report = diagnose(x, models=[WhiteNoise()], detrender=terms, n_bootstrap=99, random_state=0)
     assert report.to_dict()["season"] is None
+
+
+def test_limits_are_symmetric_on_the_models_own_scale():
+    X = with_a_hole(np.exp(SAR().simulate((22, 22), [0.2], random_state=0)))
+    report = diagnose(X, models=[SAR()], power=0, n_bootstrap=99, random_state=0)
+    found = report.fill()
+    assert report.survivors and found.lower * found.upper == pytest.approx(found.filled**2)
