@@ -65,8 +65,9 @@ def test_doubtful_pandas_covariates_warn_and_lagged_ones_do_not():
     series = pd.Series(VALUES)
     with pytest.warns(sk.ReliabilityWarning, match="another order"):
         sk.OLSDetrender().fit(series, exog=series.sort_values())
-    with pytest.warns(sk.ReliabilityWarning, match="categorical"):
-        sk.OLSDetrender().fit(series, exog=pd.Series([1, 2, 3] * 40, dtype="category"))
+    levels = pd.Series([1, 2, 3] * 40, dtype="category")
+    effects = sk.OLSDetrender(0).fit(series, exog=levels).coef_[1:]
+    assert effects == pytest.approx([VALUES[k::3].mean() - VALUES[::3].mean() for k in (1, 2)])
     stacked = pd.DataFrame(VALUES.reshape(10, 12)).stack()
     assert sk.OLSDetrender(0).fit(series, exog=stacked).coef_[1] == pytest.approx(1)
     lagged = sk.OLSDetrender(0).fit(series[1:], exog=series[:-1])
