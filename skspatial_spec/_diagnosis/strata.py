@@ -90,7 +90,7 @@ class Strata:
         """What the trend, the fixed terms and the random groupings of plots leave."""
         design, cells = trend.design(self.field, self.formula), self.field.n_observed
         marks = [
-            term.incidence(np.ones_like(self.seen)).toarray()
+            term.marks(np.ones_like(self.seen))
             for term in design.random
             if term.name not in self.treatments and 2 * term.n_seen <= cells
         ]

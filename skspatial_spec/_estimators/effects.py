@@ -181,7 +181,7 @@ def random_effects(model: LikelihoodModel, name: str) -> Bunch:
     if not same:
         raise ValueError(f"There is no random term {name!r}; the fit has {list(terms)}.")
     term, ratio = terms[same[0]]
-    marks = term.incidence(model.solver.observed).toarray()[: term.n_seen]
+    marks = term.marks(model.solver.observed)[: term.n_seen]
     explained = ratio * posterior.project(posterior.factor.solve(marks)) @ marks.T
     between = pair_variances(explained)[np.triu_indices(len(marks), 1)]
     return Bunch(

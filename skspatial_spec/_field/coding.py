@@ -24,8 +24,12 @@ class Factor:
     codes: Array
     n_seen: int
 
-    def incidence(self, cells: Array) -> sparse.csr_array:
+    def marks(self, cells: Array) -> Array:
         """A row for each level, which marks it among the cells in a mask."""
+        return 1.0 * (self.codes[cells.reshape(-1)] == np.arange(len(self.levels))[:, None])
+
+    def incidence(self, cells: Array) -> sparse.csr_array:
+        """The same as a sparse matrix."""
         codes = self.codes[cells.reshape(-1)]
         at = np.flatnonzero(codes >= 0)
         shape = len(self.levels), len(codes)

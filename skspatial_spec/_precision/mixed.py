@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy import sparse
 
 from .._families.algebra import ProductFamily
 from .._families.family import Coefficient, Family
@@ -58,7 +57,7 @@ class MixedSolver(_Wrapper):
         self.variances = np.repeat(ratios, [len(term.levels) for term in terms])
 
     def incidence(self, cells: Array) -> Array:
-        return sparse.vstack([term.incidence(cells) for term in self.terms]).toarray()
+        return np.vstack([term.marks(cells) for term in self.terms])
 
     def at_level(self, level: int) -> Solver:
         base = self.base.at_level(level)
