@@ -55,8 +55,8 @@ print(f"Correlation left over: p = {test.pvalue_:.2g}")
 # %%
 # Compare the varieties
 # ---------------------
-# Two means differ at about the 5% level if they are two standard errors of a difference (SED)
-# apart. The spatial model gives a smaller SED, and means that lie closer to the truth.
+# The spatial model gives a smaller standard error of a difference (SED), and means that lie closer
+# to the truth. ``anova`` tests whether the varieties differ at all, and ``pvalues`` which pairs do.
 
 figure, panels = pyplot.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
 for ax, name, fit in zip(panels, ("Raw", "Adjusted"), (plain, spatial), strict=True):
@@ -67,7 +67,9 @@ for ax, name, fit in zip(panels, ("Raw", "Adjusted"), (plain, spatial), strict=T
 panels[0].set_ylabel("estimated mean (t/ha)")
 pyplot.show()
 
-table = spatial.adjusted_means("variety")
+table = spatial.adjusted_means("variety", adjust="tukey")
+print(f"All equal: p = {spatial.anova().pvalue[0]:.2g}")
+print(f"{np.sum(table.pvalues < 0.05) // 2} of 780 pairs differ, by Tukey's method")
 for k in np.argsort(-table.means)[:5]:
     print(f"{table.levels[k]}  {table.means[k]:.2f}  (truly {true_means[k]:.2f})")
 

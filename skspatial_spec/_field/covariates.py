@@ -41,7 +41,8 @@ def read_exog(exog: Any, X: Any) -> Any:
     if fields := getattr(getattr(exog, "dtype", None), "names", None):
         return {name: exog[name] for name in fields}
     shape, own, names = np.shape(X), getattr(exog, "shape", (0, 0)), column_names(exog) or []
-    if len(shape) == 2 and library_of(exog) == "pandas" and names and exog.columns.nlevels > 1:
+    stacked = library_of(exog) == "pandas" and names and exog.columns.nlevels > 1
+    if stacked and len(shape) == 2 and own != shape:
         return read_exog({name: exog[name] for name in exog.columns.unique(0)}, X)
     plain = _categories(exog) is None and not _has_text(exog)
     table = names and own[0] == math.prod(shape) and (own != shape or own[1] == 1)
