@@ -138,10 +138,11 @@ def details(content: Content) -> list[Block]:
             f"* These estimates lie at the edge of their admissible region: {listed(brief)}."
         )
     notes += content.notes
+    shown = list(_words(content, *_SHOWN))
     method = "restricted likelihood" if content.method == "likelihood" else "Whittle's likelihood"
     return [
-        Heading("What the data show"),
-        *_words(content, *_SHOWN),
+        *[Heading("What the data show")] * bool(shown),
+        *shown,
         Heading("Models"),
         _ranking(content),
         f"The ranking is by {method}."

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, warn_unreliable
+from .._checks import check_choice, noting, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field, as_field_to_fit, remember_width
@@ -182,6 +183,19 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
             return fit, Posterior(*set_up(family, field, design, settings, level, ratios), theta)
         return fit, fit.posterior
 
+    def best_scale(self, field: Field, exog: object, gains: dict[BoxCox, float]) -> BoxCox:
+        """The power to take, from each one's gain at the coefficients of the untransformed fit.
+
+        Those coefficients favour a mild power, so a root must also beat the logarithm in a refit.
+        """
+        best = choose_power(gains, field.n_observed)
+        if best.power != 0.5:
+            return best
+        with noting([]):
+            refits = (clone(self).set_params(power=power) for power in (0.5, 0))
+            models = [refit.fit_field(field, exog, refine=False) for refit in refits]
+        return max(models, key=LikelihoodModel.log_likelihood).scale
+
     def fit_field(
         self, field: Field, exog: object, refine: bool = True, near: Array | None = None
     ) -> LikelihoodModel:
@@ -197,7 +211,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         self._placed = self._terms().placed(field)
         fit, posterior = self._search(self._scale.of(field), exog, settings)
         if auto:
-            self._scale = choose_power(posterior.power_gains(), field.n_observed)
+            self._scale = self.best_scale(field, exog, posterior.power_gains())
             if self._scale.power != 1:
                 fit, posterior = self._search(self._scale.of(field), exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum

@@ -109,9 +109,8 @@ class _Future:
         flat = Grid(self.field, self.flat, member.family, member.thetas, line)
         dof = full.regression.problem.dof
         stops = _EVEN_ODDS**2 / (_EVEN_ODDS**2 + dof * math.expm1(flat.gains[row] / dof))
-        kind = "drift" if member.family.n_lost else "trend"
         return [
-            _Part(f"{member.name} with {kind}", member, full, 1 - stops),
+            _Part(f"{member.name} with a line", member, full, 1 - stops),
             _Part(member.name, member, flat, stops),
         ]
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skspatial_spec import LikelihoodEstimator, OLSDetrender, PortmanteauTest
+from skspatial_spec._field.field import as_field
+from skspatial_spec._lattice.boxcox import BoxCox
 from skspatial_spec.models import ARMA, SeparableAR
 
 
@@ -102,3 +104,10 @@ def test_a_shift_is_the_difference_of_two_means(rng, index, when):
 def test_a_shift_outside_the_data_is_refused(rng, when, message):
     with pytest.raises(ValueError, match=message):
         OLSDetrender(shifts=[when]).fit(pd.Series(rng.normal(size=40), range(1884, 1924)))
+
+
+def test_a_root_that_leads_at_the_untransformed_coefficients_must_also_win_a_refit(skewed):
+    gains = {BoxCox(0.5): 30.0, BoxCox(0.0): 20.0}
+    estimator, rooted = LikelihoodEstimator(ARMA(1, 0)), (np.log(skewed) + 4) ** 2
+    powers = [estimator.best_scale(as_field(x), None, gains).power for x in (skewed, rooted)]
+    assert powers == [0, 0.5]

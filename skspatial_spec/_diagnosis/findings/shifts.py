@@ -13,6 +13,10 @@ from ...plotting._display import RED, positions
 from ..pictures import Fitted, Picture
 from .base import Content, Finding, Section, Study, format_label, listed
 
+#: The search has only simple models, so a shift stands if it is also so many standard errors under
+#: the best one.
+_FIRM = 3
+
 
 @dataclass(frozen=True)
 class Shift:
@@ -63,7 +67,8 @@ class Shifts(Finding):
             replace(row, size=float(fit.trend_coef_[k]), stderr=float(fit.trend_stderr_[k]))
             for row, k in zip(self.shifts, places, strict=True)
         ]
-        return replace(self, shifts=sized)
+        firm = [row for row in sized if abs(row.size or 0) > _FIRM * (row.stderr or 0)]
+        return replace(self, shifts=firm, possible_shifts=[r for r in sized if r not in firm])
 
     def words(self, content: Content) -> Iterator[str]:
         axis = content.axes[0]
@@ -76,14 +81,18 @@ class Shifts(Finding):
                 else f"The trend should hold {them}: see OLSDetrender(shifts=...)."
             )
             yield (
-                f"The level shifts {listed(each)}. Neither long memory nor a unit root explains "
-                f"the data as well. {action}"
+                f"The level shifts {listed(each)}. Long memory or a unit root alone does not "
+                f"explain the data as well. {action}"
             )
         if places := ", ".join(row.label for row in self.possible_shifts):
+            action = (
+                "The trend allows for it."
+                if self.possible_shifts[0].added
+                else "If you know of a cause, give it as OLSDetrender(shifts=...)."
+            )
             yield (
-                f"The level may shift at {axis} = {places}"
-                ", but the data cannot tell that from long memory or a unit root. If you know of a "
-                "cause, give it as OLSDetrender(shifts=...)."
+                f"The level may shift at {axis} = {places}, but the data cannot tell that from "
+                f"long memory or a unit root. {action}"
             )
 
     def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:

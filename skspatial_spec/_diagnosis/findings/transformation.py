@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._lattice.boxcox import POWER_NAMES, BoxCox, choose_power, lower_bound
@@ -55,18 +55,21 @@ class Transformation(Finding):
     @classmethod
     def find(cls, study: Study) -> Self:
         # One wrong value can make a logarithm look good.
-        posterior = best_posterior(study.cleaned or study.ranking)
+        ranking = study.cleaned or study.ranking
+        posterior = best_posterior(ranking)
         if posterior is None or study.plan.scale.power != 1:
             return cls()
         gains, cells = posterior.power_gains(tuple(POWER_NAMES)), posterior.solver.n_observed
-        if (best := choose_power(gains, cells)).power == 1:
+        fit = cast(LikelihoodEstimator, ranking.best.estimator)
+        if (best := fit.best_scale(ranking.fitting.given, study.plan.exog, gains)).power == 1:
             return cls()
         return cls(Scale(best.name, best.power, best.shift, gains[best] / cells))
 
     def words(self, content: Content) -> Iterator[str]:
         if scale := self.transformation:
             how = f" To do so, give power={scale.power:g}, or --transform {scale.power:g}."
+            least, how = ("at least ", how) if content.format_version > 2 else ("", "")
             yield (
                 f"Analyse {BoxCox(scale.power, scale.shift).description}: that scale gains "
-                f"{scale.gain:.2g} in log-likelihood per cell.{how * (content.format_version > 2)}"
+                f"{least}{scale.gain:.2g} in log-likelihood per cell.{how}"
             )

@@ -54,8 +54,8 @@ class UnitRoot(Finding):
             remedy = (
                 f"{best.name} allows for that."
                 if best.integrated
-                else f"{best.name} may then overstate how well the trend is known, so the default "
-                "forecast combines it with ARIMA models."
+                else f"{best.name} may then overstate how well the trend is known. A forecast "
+                "should combine it with ARIMA models, as fill does by default."
             )
             yield (
                 f"The series has a possible unit root ({pvalue}): it cannot be told from one "
