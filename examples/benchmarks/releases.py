@@ -2,17 +2,19 @@
 
 Usage: python releases.py EARLIER_CHECKOUT DATA_FOLDER [section ...]. The folder holds agridat's
 uniformity trials as long CSV files (see TRIALS). With no section all of them run, which takes about
-six minutes. Times are by the wall clock, so the machine should be idle; each job has a new process.
+five minutes on two cores. Threads and workers are timed by the wall clock, which needs an idle
+machine, and all else by the processor's time. It runs on Linux and macOS.
 """
 
 import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 HERE = Path(__file__).resolve().parents[2]
 TRIALS = ("goulden_barley", "wiebe_wheat", "hutchinson_cotton", "mercer_hall_grain")
@@ -24,12 +26,12 @@ from skspatial_spec import *
 from skspatial_spec.models import *
 warnings.simplefilter("ignore")
 
-def best(function, repeats=5):
+def best(function, repeats, clock=time.process_time):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     print(min(times))
 
 def field(model, shape, coef, gaps=0.0):
@@ -70,44 +72,48 @@ JOBS = {
 
 
 def run(checkout, *arguments, one_thread=True):
-    """The seconds that Python takes on these arguments, and what it prints."""
+    """Python on these arguments: its seconds by the wall clock and the processor's, and output."""
     environment = {key: value for key, value in os.environ.items() if key not in THREADS}
     environment |= dict.fromkeys(THREADS if one_thread else (), "1")
     start = time.perf_counter()
-    done = subprocess.run(
+    with subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         env=environment | {"PYTHONPATH": str(checkout)},
         cwd=checkout,
         stdout=subprocess.PIPE,
-        text=True,
-        check=True,
-    )
-    return time.perf_counter() - start, done.stdout
+    ) as process:
+        output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {arguments}")
+    cpu = usage.ru_utime + usage.ru_stime
+    return SimpleNamespace(wall=time.perf_counter() - start, cpu=cpu, output=output)
 
 
 def timings(checkout, code):
-    return [float(line) for line in run(checkout, "-c", PRELUDE + code)[1].split()]
+    return [float(line) for line in run(checkout, "-c", PRELUDE + code).output.split()]
 
 
-def command(checkout, trial, *flags, one_thread=True):
-    """The seconds that ``check`` takes, and its verdict on each model."""
-    with tempfile.TemporaryDirectory() as folder:
-        report = Path(folder) / "report.json"
-        arguments = "-m", "skspatial_spec", "check", DATA / f"{trial}.csv", "-o", report
-        seconds = run(checkout, *arguments, *flags, one_thread=one_thread)[0]
-        return seconds, {m["name"]: m["verdict"] for m in json.loads(report.read_text())["models"]}
+def command(checkout, trial, one_thread=True):
+    arguments = "-m", "skspatial_spec", "check", DATA / f"{trial}.csv", "--format", "json"
+    return run(checkout, *arguments, one_thread=one_thread)
 
 
 def check():
-    for trial in TRIALS:
-        (before, old), (after, new) = (command(checkout, trial) for checkout in (EARLIER, HERE))
+    with ThreadPoolExecutor(2) as pool:
+        runs = [[pool.submit(command, c, trial) for trial in TRIALS] for c in (EARLIER, HERE)]
+    for trial, *pair in zip(TRIALS, *runs, strict=True):
+        before, after = (future.result() for future in pair)
+        old, new = (
+            {row["name"]: row["verdict"] for row in json.loads(done.output)["models"]}
+            for done in (before, after)
+        )
         changes = {n: (old.get(n), new.get(n)) for n in old | new if old.get(n) != new.get(n)}
         print(
-            f"check, {trial}: {before:.1f} s, now {after:.1f} s, ratio {before / after:.1f}; "
-            f"changed verdicts: {changes or 'none'}"
+            f"check, {trial}: {before.cpu:.1f} s, now {after.cpu:.1f} s, ratio "
+            f"{before.cpu / after.cpu:.1f}; changed verdicts: {changes or 'none'}"
         )
     before, after = (
-        min(run(checkout, "-m", "skspatial_spec", "--help")[0] for _ in range(3))
+        min(run(checkout, "-m", "skspatial_spec", "--help").cpu for _ in range(2))
         for checkout in (EARLIER, HERE)
     )
     print(f"--help: {before:.2f} s, now {after:.2f} s, a share of {after / before:.2f}")
@@ -131,13 +137,13 @@ def threads():
                     subprocess.Popen([sys.executable, "-c", "while 1: pass"])
                 )
                 stack.callback(busy.kill)
-            one, default = (command(HERE, TRIALS[3], one_thread=k)[0] for k in (True, False))
+            one, default = (command(HERE, TRIALS[3], one_thread=k).wall for k in (True, False))
             print(f"check, {state}: one thread {one:.1f} s, default threads {default / one:.2f} x")
 
 
 def workers():
     jobs = {
-        f"{test}, 29,999 replicates": f"{test}(SAR(), n_bootstrap=29_999, n_jobs=k).fit(X)"
+        f"{test}, 19,999 replicates": f"{test}(SAR(), n_bootstrap=19_999, n_jobs=k).fit(X)"
         for test in ("LatticeSpecTest", "PortmanteauTest")
     } | {"diagnose, 2,000 plots": "diagnose(trial, n_jobs=k)"}
     code = f"""
@@ -145,7 +151,9 @@ from skspatial_spec.io import read_lattice
 X, trial = field(SAR(), (40, 40), [0.2]), read_lattice({str(DATA / f"{TRIALS[2]}.csv")!r}).data
 """
     for name, job in jobs.items():
-        one, two = timings(HERE, f"{code}\nfor k in (1, 2):\n    best(lambda: {job}, 1)")
+        one, two = timings(
+            HERE, f"{code}\nfor k in (1, 2):\n    best(lambda: {job}, 1, time.perf_counter)"
+        )
         print(f"{name}: {one:.1f} s; two workers gain {one / two:.2f}")
 
 
