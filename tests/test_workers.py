@@ -133,9 +133,13 @@ def test_the_bar_shows_the_time_left_and_then_clears_its_line(monkeypatch):
 
 def test_a_diagnosis_shows_a_bar_on_a_terminal_only(monkeypatch, capsys, rng):
     X, options = rng.normal(size=(8, 9)), {"models": [WhiteNoise(), SAR()], "n_bootstrap": 39}
-    diagnose(X, **options)
-    assert capsys.readouterr().err == ""
+    diagnose(X, verbose=1, **options)
+    lines = capsys.readouterr().err
+    assert "Fitting SAR()\n" in lines and "\r" not in lines
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
     diagnose(X, **options)
+    assert screen.getvalue() == ""
+    diagnose(X, verbose=1, **options)
+    assert "\n" not in screen.getvalue()
     shares = [int(line[23:26]) for line in screen.getvalue().split("\r") if "%" in line]
     assert shares == sorted(shares) and shares[-1] >= 50 and " left " in screen.getvalue()

@@ -21,7 +21,7 @@ from .._lattice.autoregression import leaks
 from .._lattice.boxcox import BoxCox
 from .._pipelines import fit_transformed
 from .._precision.choice import cheapest_exact, is_exact_for_most
-from .._precision.fit import mask_of
+from .._precision.fit import Shortcut, mask_of
 from .._precision.neighbours import NeighbourSolver
 from .._spec_tests.procedure import Case
 from .._trend.design import Design
@@ -29,7 +29,6 @@ from .._trend.removed import remove, removed_groups
 from .._trend.term_checks import check_terms
 from .._trend.terms import TrendTerms
 from .._trend.trend import Trend
-from .._typing import Array
 from ..models import ARFIMA, SpectralModel
 from ..preprocessing import OLSDetrender
 from ..preprocessing._detrend import HIDDEN_MEANS
@@ -53,8 +52,10 @@ class Fitting:
         """The field less its least-squares trend."""
         return self.case.field
 
-    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
-        """The fitted estimator, and its BIC. The estimate may be known to lie ``near`` a point."""
+    def fit(
+        self, model: SpectralModel, shortcut: Shortcut | None
+    ) -> tuple[BaseModelEstimator, float]:
+        """The fitted estimator, and its BIC."""
         raise NotImplementedError
 
     def model_of(self, estimator: BaseModelEstimator) -> FittedModel:
@@ -74,7 +75,9 @@ class ByLikelihood(Fitting):
         self.contrasts: tuple[int, float] | None = None
         self.volume = 0.0
 
-    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
+    def fit(
+        self, model: SpectralModel, shortcut: Shortcut | None
+    ) -> tuple[BaseModelEstimator, float]:
         trend = self.case.residuals.trend
         terms = cast(TrendTerms | None, trend.detrender)
         estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
@@ -83,7 +86,7 @@ class ByLikelihood(Fitting):
         estimator.set_params(power=self.power)
         if self.time_axis != find_time_axis(self.given.labels):
             estimator.set_params(time_axis=self.time_axis)
-        fitted = estimator.fit_field(self.given, trend.exog, refine=False, near=near)
+        fitted = estimator.fit_field(self.given, trend.exog, refine=False, shortcut=shortcut)
         self._latest, regression = (estimator, fitted), fitted.regression
         if self.contrasts is None:
             self.contrasts, self.volume = regression.contrasts()[:2], regression.volume
@@ -132,7 +135,9 @@ class ByWhittle(Fitting):
     def residuals(self) -> Field:
         return self.data
 
-    def fit(self, model: SpectralModel, near: Array | None) -> tuple[BaseModelEstimator, float]:
+    def fit(
+        self, model: SpectralModel, shortcut: Shortcut | None
+    ) -> tuple[BaseModelEstimator, float]:
         if model.bind(self.given.ndim).n_lost:
             raise ValueError("An integrated model is ranked only by method='likelihood'.")
         if isinstance(model, ARFIMA):

@@ -14,6 +14,7 @@ from scipy import stats
 
 from .._checks import noting
 from .._estimators.common import BaseModelEstimator
+from .._precision.fit import Shortcut
 from .._progress import ProgressBar
 from .._spec_tests.lattice import LatticeSpecTest, half_space
 from .._spec_tests.model_test import ModelTest
@@ -190,7 +191,9 @@ class Ranking:
         self.say(f"Fitting {name}")
         warned: list[str] = []
         with self.guarded(f"{name} was not fitted.", warned):
-            estimator, bic = self.fitting.fit(model, entry.near)
+            # The first candidates are fitted just as a user's own call would fit them.
+            shortcut = Shortcut(entry.near) if entry.added or entry.near is not None else None
+            estimator, bic = self.fitting.fit(model, shortcut)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
             integrated = estimator.family_for(self.fitting.given).n_lost > 0

@@ -99,7 +99,8 @@ def diagnose(
         The processes among which the candidates are shared. The report does not depend on it.
     random_state : int or Generator, default=0
     verbose : int, default=0
-        Whether to name each step on stderr. Otherwise a terminal shows a progress bar.
+        Whether to show progress on stderr: a bar with the time left on a terminal, and elsewhere a
+        line for each step.
 
     Returns
     -------
@@ -159,8 +160,8 @@ def diagnose(
         fitting.residuals.standardised()
     fitted = Fitted(field.values.copy(), Labelled(field.values, labels), labels, {}, {}, None)
     # A search typically adds about a third as many models again.
-    with ProgressBar(len(candidates) * (1 + search / 3) + FINDING_STEPS, not verbose) as bar:
-        ranking = Ranking(fitting, alpha, options, verbose, notes=notes, bar=bar)
+    with ProgressBar(len(candidates) * (1 + search / 3) + FINDING_STEPS, bool(verbose)) as bar:
+        ranking = Ranking(fitting, alpha, options, verbose and not bar.shown, notes=notes, bar=bar)
         study = Study(plan, ranking, fitted, [])
         _conduct(study)
         _keep_fits(study)

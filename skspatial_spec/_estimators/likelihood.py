@@ -21,7 +21,7 @@ from .._lattice.boxcox import BoxCox, choose_power
 from .._linalg import damped_inverse, keep_freed_memory
 from .._precision.accuracy import TOLERATED_SHIFT, top_level
 from .._precision.dense import MAX_DENSE
-from .._precision.fit import LikelihoodFit, Settings, fit_likelihood, set_up
+from .._precision.fit import LikelihoodFit, Settings, Shortcut, fit_likelihood, set_up
 from .._precision.intervals import profile_interval
 from .._precision.neighbours import NEIGHBOURS
 from .._precision.posterior import Posterior
@@ -197,15 +197,14 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         return max(models, key=LikelihoodModel.log_likelihood).scale
 
     def fit_field(
-        self, field: Field, exog: object, refine: bool = True, near: Array | None = None
+        self, field: Field, exog: object, refine: bool = True, shortcut: Shortcut | None = None
     ) -> LikelihoodModel:
         """Set the fitted attributes, and hand over the fitted model without keeping its factor.
 
-        Without ``refine``, an approximate solver stays at its first level of accuracy, and a
-        search whose steps are dear stops a little sooner, and starts only from ``near``, if given.
+        Without ``refine``, an approximate solver stays at its first level of accuracy.
         """
         keep_freed_memory()
-        settings = replace(self._settings(), refined=refine, near=near)
+        settings = replace(self._settings(), refined=refine, shortcut=shortcut)
         auto = isinstance(self.power, str) and self.power == "auto"
         self._scale = BoxCox.for_data(field.values, 1 if auto else self.power)
         self._placed = self._terms().placed(field)

@@ -21,7 +21,15 @@ from .solver import Problem, SingularCovariance, Solver
 
 #: A last step of so many standard errors promises 0.002 in deviance, which no ranking feels. Along
 #: a ridge, dozens of such steps may follow, which matters once each costs as much as the second.
-_UNREFINED_STEP, _DEAR_STEP = 0.03, 500.0**3
+_SHORTCUT_STEP, _DEAR_STEP = 0.03, 500.0**3
+
+
+@dataclass(frozen=True)
+class Shortcut:
+    """Lets a search whose steps are dear stop a little sooner, and start from one point only."""
+
+    #: The estimate on nearly the same field.
+    near: Array | None = None
 
 
 @dataclass
@@ -30,11 +38,9 @@ class Settings:
     solver: str
     max_iter: int
     say: Progress | None = None
-    #: Whether the neighbour solver takes more neighbours where they matter, and a search whose
-    #: steps are dear goes on to the last digits.
+    #: Whether the neighbour solver takes more neighbours where they matter.
     refined: bool = True
-    #: The estimate on nearly the same field, from which such a search may start.
-    near: Array | None = None
+    shortcut: Shortcut | None = None
 
 
 @dataclass
@@ -95,10 +101,10 @@ def fit_likelihood(
 ) -> LikelihoodFit:
     check_terms(design, independent_errors=not family.names and not family.n_lost)
     solver, regression = set_up(family, field, design, settings)
-    if not settings.refined and solver.cost(family, solver.observed) > _DEAR_STEP:
-        solver.last_step = max(solver.last_step, _UNREFINED_STEP)
-        if settings.near is not None and family.ndim > 1:
-            near = np.append(settings.near, solver.family.default[len(settings.near) :])
+    if settings.shortcut and solver.cost(family, solver.observed) > _DEAR_STEP:
+        solver.last_step = max(solver.last_step, _SHORTCUT_STEP)
+        if (near := settings.shortcut.near) is not None and family.ndim > 1:
+            near = np.append(near, solver.family.default[len(near) :])
             start = LikelihoodRegion(solver.family, field.shape).clip(near[None])[0]
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}

@@ -155,12 +155,15 @@ class MirrorSolver(BoxSolver):
         self._layouts: dict[Groups, _Layout] = {}
 
     def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
-        cost, shape = _cost(self.observed, self.n_blocks), self.observed.shape
+        family, cost = self.family, _cost(self.observed, self.n_blocks)
+        even = self.n_blocks == 2**family.ndim
+        if cost <= _CHEAP_STEP or not (even or family.multimodal or family.costly):
+            return self, problem
         # The cosine solver can tell starts apart only if they differ in what it sees.
-        if cost > _CHEAP_STEP and len(_groups_at_starts(self.family, shape, False)) == len(shape):
-            return CosineSolver(self.family, self.observed), problem
+        if len(_groups_at_starts(family, self.observed.shape, False)) == family.ndim:
+            return CosineSolver(family, self.observed), problem
         if cost > _CHEAPER_THAN_NEIGHBOURS:
-            return NeighbourSolver(self.family, self.observed).pilot(problem)
+            return NeighbourSolver(family, self.observed).pilot(problem)
         return self, problem
 
     def factor(self, theta: Array) -> Factor:

@@ -185,9 +185,13 @@ def maximise(
     if len(starts) > 1 or pilot is not solver:
         ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
-    found = _explore(
-        solver, problem, starts[: 2 if solver.n_observed <= DENSE_CELLS else 1], say, max_iter
-    )
+    starts = starts[: 2 if solver.n_observed <= DENSE_CELLS else 1]
+    if len(starts) > 1 and pilot is not solver:
+        # The two may well lie on one ridge, which is dear to follow twice.
+        starts = np.array(
+            [end.theta for end in _explore(solver, problem, starts, say)[:1]] or starts
+        )
+    found = _explore(solver, problem, starts, say, max_iter)
     if not found:
         # Whittle's estimate may lie on an edge at which the covariance is singular.
         tamer, free = starts[:1].copy(), solver.family.free
@@ -230,11 +234,13 @@ def _explore(
         _descend_all(solver, problem, starts, max_iter or 30, None if max_iter else rough, say)
     )
     ends.sort(key=lambda end: end.derivatives.deviance)
+    # A rough search may end this far short of its optimum.
+    apart = max(0.1, 10 * solver.last_step**2)
     kept: list[Optimum] = []
     for end in ends:
         excess = end.derivatives.deviance - ends[0].derivatives.deviance
         if excess < 6 and all(
-            end.derivatives.deviance - k.derivatives.deviance > 0.1 for k in kept
+            end.derivatives.deviance - k.derivatives.deviance > apart for k in kept
         ):
             kept.append(end)
     return kept
