@@ -204,13 +204,8 @@ def _account(
 
 def _verdict(imputer: LatticeImputer, lattice: Lattice, given: dict[str, Any]) -> list[Block]:
     """What the tests say of the model that filled, once the output is safe."""
-    values = np.moveaxis(sample_window(lattice), 0, lattice.first)
-    where = (
-        f"a sample of {describe_shape(values.shape)} cells"
-        if values.size < lattice.size
-        else "the data"
-    )
     try:
+        values = np.moveaxis(sample_window(lattice), 0, lattice.first)
         report = diagnose(
             values if imputer.power_ == 1 else signed_root(values),
             models=[imputer.model_],
@@ -222,7 +217,10 @@ def _verdict(imputer: LatticeImputer, lattice: Lattice, given: dict[str, Any]) -
             random_state=given["seed"],
         )
     except ValueError as error:
-        return [f"The model could not be tested on {where}: {error}"]
+        return [f"The model could not be tested: {error}"]
+    where = "the data"
+    if values.size < lattice.size:
+        where = f"a sample of {describe_shape(values.shape)} cells"
     verdict = f"Tested on {where}, the model survives."
     if not report.survivors:
         verdict = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ._cells import LIKELY_CODE, Parser, kind_of
-from ._request import Found, Request
+from ._request import Request
 
 #: A code beyond this is one of the huge floats, which programs print to few digits.
 _HUGE = 1e15
@@ -14,7 +14,9 @@ _HUGE = 1e15
 _MOST_SCORES = 10
 
 
-def apply_codes(found: Found, request: Request) -> None:
+def apply_codes(
+    values: Array, exog: dict[str, Array], request: Request
+) -> tuple[Array, dict[str, Array]]:
     """Blank the user's codes in the values and covariates, and ask about any likely others."""
     codes = _numbers([code for code in request.missing if kind_of(code) == "number"], "--missing")
     genuine = _numbers(request.not_missing, "--not-missing")
@@ -35,12 +37,14 @@ def apply_codes(found: Found, request: Request) -> None:
             )
         return values
 
-    found.values = cleaned(found.values, "")
-    for name, values in found.exog.items():
-        if values.dtype != object:
-            found.exog[name] = cleaned(values, f" of {name!r}")
+    values = cleaned(values, "")
+    exog = {
+        name: cells if cells.dtype == object else cleaned(cells, f" of {name!r}")
+        for name, cells in exog.items()
+    }
     for code in sorted(unmatched):
         request.note(f"The missing code {code:.10g} matches no value that was not missing already.")
+    return values, exog
 
 
 def _numbers(codes: Sequence[str], flag: str) -> list[float]:

@@ -205,7 +205,7 @@ def _finish(content: Found | Sheet, name: str, path: Path | None, request: Reque
     with np.errstate(over="ignore", invalid="ignore"):
         found = read_table(content, request) if isinstance(content, Sheet) else content
         check_axes(found.values.shape)
-        apply_codes(found, request)
+        found.values, found.exog = apply_codes(found.values, found.exog, request)
     note_levels(found, request)
     if found.values.size < 2:
         raise ValueError("The data have fewer than two cells. Check how they were saved or chosen.")

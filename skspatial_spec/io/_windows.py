@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from .._field.labels import axis_labels
 from .._typing import Array, Shape
 from ._codes import apply_codes
 from ._netcdf import choose_variable, decoded_dataset, has_only_flags, place_dimension
-from ._netcdf_cells import filled_copy, netcdf4, read_cells
+from ._netcdf_cells import filled_copy, netcdf4, read_cells, storage_of
 from ._rasters import RasterWriter, choose_band, gdal, read_band
 from ._read import make_request
-from ._request import Found, Request, Writer, require
+from ._request import Request, require
 from ._source import CELLS_PER_BYTE, check_size, format_of
+from ._storage import Storage
 
 Index = tuple[slice, ...]
 Put = Callable[[Array, Array, Index], None]
@@ -35,6 +36,7 @@ class _Format(Protocol):
     shape: Shape
     labels: list[tuple[str, Array]]
     classes: str | None
+    storage: Storage
 
     def read(self, index: Index) -> Array: ...
 
@@ -50,6 +52,8 @@ class _Raster:
         self.raster = stack.enter_context(rasterio.open(path, driver=self.form))
         self.band, self.shape = choose_band(self.raster, request)[0], self.raster.shape
         self.labels = axis_labels(np.broadcast_to(0, self.shape))
+        self.writer = RasterWriter.of(self.raster, self.band)
+        self.storage = self.writer.storage
         paletted = self.raster.colorinterp[self.band].name == "palette"
         self.classes = "a palette" if paletted else None
 
@@ -57,10 +61,9 @@ class _Raster:
         return read_band(self.raster, self.band, _window(index))
 
     def writing(self, stack: ExitStack, path: Path, dtype: str) -> Put:
-        writer = RasterWriter.of(self.raster, self.band)
         # A compressed strip would be written anew for each window that crosses it.
-        writer.profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
-        put = stack.enter_context(writer.opened(path, self.shape, dtype))
+        self.writer.profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
+        put = stack.enter_context(self.writer.opened(path, self.shape, dtype))
         return lambda filled, std, index: put(filled, std, _window(index))
 
 
@@ -83,6 +86,7 @@ class _Variable:
         for dim, at in self.labels:
             if np.any(np.abs(np.diff(place_dimension(dim, at, None, request).index)) != 1):
                 raise ValueError("The steps that the file skips have to be laid out in memory.")
+        self.storage = storage_of(self.file[self.name])
         middle = tuple(slice(n // 2, n // 2 + _BLOCK) for n in array.shape)
         self.classes = "flag_values" if has_only_flags(array, self.read(middle)) else None
 
@@ -111,13 +115,13 @@ class LargeFile:
         except (OSError, RuntimeError) as error:
             raise ValueError(f"The file is damaged ({error.__cause__ or error}).") from error
         # What is noted of the codes in one window does not hold of the file.
-        found = Found(values, [], cast(Writer, None))
-        apply_codes(found, replace(self.request, notes=[]))
-        return found.values
+        return apply_codes(values, {}, replace(self.request, notes=[]))[0]
 
     @contextmanager
     def writing(self, path: Path, dtype: str) -> Iterator[Put]:
         """Create the output, and yield ``put(filled, std, index)``, to call for every window."""
+        # The predictions are not known yet, so this only warns of rounding.
+        dtype = self.content.storage.dtype_for(np.empty(0), dtype)
         with ExitStack() as stack:
             yield self.content.writing(stack, path, dtype)
 
