@@ -22,6 +22,7 @@ STUDIES = [
     "uneven",
     "exact",
     "whitened",
+    "solvers",
     "memory",
     "cycles",
     "stationarity",
