@@ -19,7 +19,7 @@ autodoc_default_options = {
     "members": True,
     # scikit-learn documents these itself.
     "exclude-members": "get_metadata_routing, set_output, set_fit_request, set_score_request, "
-    "set_transform_request, set_inverse_transform_request",
+    "set_transform_request, set_inverse_transform_request, set_predict_request",
 }
 # These keep the trailing underscores of fitted attributes, and let names share one entry.
 strip_signature_backslash = True
