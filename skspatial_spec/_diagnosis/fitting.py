@@ -2,7 +2,6 @@
 
 import copy
 import warnings
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -35,6 +34,8 @@ from ..preprocessing._detrend import HIDDEN_MEANS
 
 #: The bound on a candidate's work: several times the steps that any built-in model needs.
 MAX_STEPS = 60
+#: On a larger field, exact fits of all the candidates would take longer than approximate ones.
+_MOST_EXACT = 4500
 
 
 class Fitting:
@@ -74,13 +75,18 @@ class ByLikelihood(Fitting):
         self.power, self.time_axis = power, time_axis
         self.contrasts: tuple[int, float] | None = None
         self.volume = 0.0
+        affordable = given.ndim > 1 and is_exact_for_most(mask_of(given))
+        self._exact = affordable and given.n_observed <= _MOST_EXACT
+        self._solver = "neighbours" if affordable and not self._exact else "auto"
 
     def fit(
         self, model: SpectralModel, shortcut: Shortcut | None
     ) -> tuple[BaseModelEstimator, float]:
         trend = self.case.residuals.trend
         terms = cast(TrendTerms | None, trend.detrender)
-        estimator = LikelihoodEstimator(model, detrender=terms, max_iter=MAX_STEPS)
+        estimator = LikelihoodEstimator(
+            model, detrender=terms, solver=self._solver, max_iter=MAX_STEPS
+        )
         if isinstance(trend.exog, Formula):
             estimator.set_params(**trend.exog.parameters())
         estimator.set_params(power=self.power)
@@ -109,10 +115,6 @@ class ByLikelihood(Fitting):
             )
             fitted = copy.copy(estimator).set_params(solver=kind.name).fitted_model()
         return float(fitted.likelihood().bic)
-
-    @cached_property
-    def _exact(self) -> bool:
-        return is_exact_for_most(mask_of(self.given))
 
 
 class ByWhittle(Fitting):

@@ -15,6 +15,7 @@ from scipy import stats
 from .._checks import noting
 from .._estimators.common import BaseModelEstimator
 from .._precision.fit import Shortcut
+from .._precision.neighbours import DENSE_CELLS
 from .._progress import ProgressBar
 from .._spec_tests.lattice import LatticeSpecTest, half_space
 from .._spec_tests.model_test import ModelTest
@@ -191,8 +192,10 @@ class Ranking:
         self.say(f"Fitting {name}")
         warned: list[str] = []
         with self.guarded(f"{name} was not fitted.", warned):
-            # The first candidates are fitted just as a user's own call would fit them.
-            shortcut = Shortcut(entry.near) if entry.added or entry.near is not None else None
+            # On a small lattice the first candidates are fitted as a user's own call would be.
+            small = self.fitting.given.n_observed <= DENSE_CELLS
+            in_full = small and not entry.added and entry.near is None
+            shortcut = None if in_full else Shortcut(entry.near)
             estimator, bic = self.fitting.fit(model, shortcut)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
