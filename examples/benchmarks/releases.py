@@ -94,7 +94,7 @@ def timings(checkout, code):
 
 
 def command(checkout, trial, one_thread=True):
-    arguments = "-m", "skspatial_spec", "check", DATA / f"{trial}.csv", "--format", "json"
+    arguments = "-m", "skspatial_spec", "check", DATA / f"{trial}.csv", "--format", "json", "-q"
     return run(checkout, *arguments, one_thread=one_thread)
 
 

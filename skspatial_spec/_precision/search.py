@@ -37,7 +37,8 @@ _NO_INFORMATION, _SAME = 1e-8, 1e-3
 class LikelihoodRegion(Region):
     """Ranges, nuggets and variance ratios move by factors, which straightens their ridges.
 
-    Zero is still reached in a step or two.
+    For a nugget below half of the variance, that is a factor of its odds. Zero is still reached in
+    a step or two.
     """
 
     def __init__(self, family: Family, shape: Shape):
@@ -51,15 +52,24 @@ class LikelihoodRegion(Region):
         if family.n_lost and family.long_memory:
             self.upper[self.upper == 1.5] = MAX_INTEGRATED_MEMORY
 
+    def _shares(self, free: Array) -> Array:
+        """The values of those that move by their odds, and zero for the others."""
+        return free * (self.variances & (self.upper == 1) & (free < 0.5))
+
     def stretch(self, theta: Array) -> Array:
         """How far each free coefficient moves for a small step of one."""
-        return np.where(self.scaled, theta[..., self.free] + _NEGLIGIBLE * self.variances, 1.0)
+        free = theta[..., self.free]
+        sizes = np.maximum(free, _NEGLIGIBLE * self.variances) * (1 - self._shares(free))
+        return np.where(self.scaled, sizes, 1.0)
 
     def move(self, theta: Array, step: Array) -> Array:
-        growth = np.expm1(np.minimum(step, 30))
-        # A step of minus one would reach zero if it were not a factor, and so it is made to.
-        plunge = np.expm1(-0.5) + (2 * step + 1) * math.exp(-0.5)
+        if not self.scaled.any():
+            return super().move(theta, step)
+        growth, shares = np.expm1(np.minimum(step, 30)), self._shares(theta[..., self.free])
+        # The step that would reach zero if it were not a factor is made to, all but.
+        plunge = np.expm1(-0.5) + (step + 0.5) / (1.001 / (1 - shares) - 0.5) * math.exp(-0.5)
         growth = np.where(self.variances & (step < -0.5), plunge, growth)
+        growth = growth / np.maximum(1 + shares * growth, 0.1)
         return super().move(theta, np.where(self.scaled, self.stretch(theta) * growth, step))
 
     def clip(self, theta: Array) -> Array:

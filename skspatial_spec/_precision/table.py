@@ -53,7 +53,8 @@ class LagTable:
             return self._generalised(theta, gradient)
         if self._wanted is None:
             places = np.flatnonzero((self._used | self._used[::-1])[: self.centre + 1])
-            lags = np.column_stack(np.unravel_index(places, self.sides)) - self.shape + 1
+            # With each axis's lags contiguous, a model's sums over the axes are much faster.
+            lags = np.array(np.unravel_index(places, self.sides)).T - self.shape + 1
             self._wanted = places, lags
         places, lags = self._wanted
         values = self.family.at_lags(theta, lags, gradient)
