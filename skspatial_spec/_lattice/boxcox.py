@@ -118,7 +118,9 @@ def power_gains(
     y = (y + scales[0].shift) / stats.gmean(y + scales[0].shift)
     rows = np.array([special.boxcox(y, power) for power in (1.0, *powers)])
     sums = squares(rows - rows.mean(axis=1, keepdims=True))
-    return dict(zip(scales, (dof / 2 * np.log(sums[0] / sums[1:])).tolist(), strict=True))
+    # A scale on which the trend is exact leaves nothing to model.
+    usable = (pair for pair in zip(scales, sums[1:], strict=True) if pair[1] > 1e-14 * sums[0])
+    return {scale: dof / 2 * float(np.log(sums[0] / left)) for scale, left in usable}
 
 
 def choose_power(gains: dict[BoxCox, float], cells: int) -> BoxCox:

@@ -1,9 +1,8 @@
 """The forecast of a series by a mixture of a few simple models.
 
 One best model is too sure of itself, and carries its line on for ever. So a local level, a damped
-trend and a season that drifts get equal weights.
-A rival, such as an autoregression, takes from them the weight that its BIC earns. Each model is
-itself averaged over its coefficients.
+trend and a season that drifts get equal weights. A rival, such as an autoregression, takes from
+them the weight that its BIC earns. Each model is itself averaged over its coefficients.
 """
 
 import contextlib
@@ -161,6 +160,9 @@ def forecast_series(
     future = _Future(scale.of(past), terms, steps)
     parts = _parts(future, terms, rival)
     parts = [part for part in parts if part.weight >= _LEAST_WEIGHT]
+    cells = len(past.values) + np.arange(steps)
+    if not parts[0].grid.regression.predictable(cells).all():
+        warn_unreliable("Some seasons were never observed, so their forecasts are only a guess.")
     weights = np.array([part.weight for part in parts])
     mean, variance = _mixed([future.moments(part) for part in parts], weights)
     dof = min(part.grid.regression.problem.dof for part in parts)
@@ -185,18 +187,17 @@ def _parts(
         others.append(_Member(f"ARIMA(0,1,1)(0,1,1){s}", airline, _AIRLINE))
     # The local level counts twice: with its drift and without.
     count, share, parts = 2 + len(others), 0.0, []
-    # A series may be too short for any model but the first.
-    with contextlib.suppress(ValueError):
-        member = _autoregression(future) if rival is None else _fitted(future, *rival)
-        grid = future.grid(member)
-        # The rival's prior is that of one more member. A named one keeps at least that, and if it
-        # takes differences, no more: it then says nothing against the others.
-        integrated = rival is not None and rival[1].bind(1).n_lost
-        if future.past.n_observed >= _RIVAL_VALUES and not integrated:
-            share = float(special.expit((drifting.bic - grid.bic) / 2 - math.log(count)))
-        share = share if rival is None else max(share, 1 / (count + 1))
-        if share >= _LEAST_WEIGHT:
-            parts += _scaled(future.with_and_without_line(member, grid), share)
+    # A rival that takes differences says nothing against the others, and so earns no more weight.
+    earns = future.past.n_observed >= _RIVAL_VALUES and not (rival and rival[1].bind(1).n_lost)
+    if rival or earns:
+        # A series may be too short for any model but the first.
+        with contextlib.suppress(ValueError):
+            member = _fitted(future, *rival) if rival else _autoregression(future)
+            grid = future.grid(member)
+            # Its prior is that of one more member, and a named one keeps at least that.
+            earned = earns * float(special.expit((drifting.bic - grid.bic) / 2 - math.log(count)))
+            if (share := max(earned, bool(rival) / (count + 1))) >= _LEAST_WEIGHT:
+                parts += _scaled(future.with_and_without_line(member, grid), share)
     if (each := (1 - share) / count) >= _LEAST_WEIGHT or not parts:
         parts += _scaled(future.with_and_without_line(local, drifting), 2 * each)
         for member in others:
@@ -229,16 +230,13 @@ def _autoregression(future: _Future) -> _Member:
 
 def _fitted(future: _Future, name: str, model: SpectralModel) -> _Member:
     family = model.bind_differences() or model.bind(1)
-    fit = fit_likelihood(
-        family, future.field, future.design, Settings(True, "auto", 60, None, False)
-    )
+    settings = Settings(restricted=True, solver="auto", max_iter=60, refined=False)
+    fit = fit_likelihood(family, future.field, future.design, settings)
     return _Member(name, family, _around(family, fit.posterior.theta, fit.covariance[1:, 1:]), True)
 
 
 def _around(family: Family, theta: Array, covariance: Array) -> Array:
-    """Sigma points: the estimate, and a step each way along the two
-    directions that are least well known, so that together they have its variance there.
-    """
+    """Sigma points, which have the estimate's variance in the two directions least well known."""
     variances, directions = (x[..., -2:] for x in np.linalg.eigh(covariance))
     steps = np.zeros((len(variances), len(theta)))
     steps[:, family.free] = (directions * np.sqrt(np.abs(variances) * (len(variances) + 0.5))).T

@@ -167,8 +167,10 @@ def shift_name(cell: int) -> str:
 def harmonics(time: Array, period: float, count: int) -> tuple[list[str], Array]:
     """The names and values of a period's first cosines and sines, in turn."""
     orders = np.arange(1, count + 1)
-    angles = 2 * np.pi * orders[:, None] * time / period
+    angles = 2 * np.pi * (orders[:, None] * time % period) / period
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * count, len(time))
+    # A wave that vanishes at every observed time must do so exactly, to be seen as redundant.
+    waves[np.abs(waves) < 1e-14] = 0
     names = [f"{wave}({k}/{period:g})" for k in orders for wave in ("cos", "sin")]
     # At half the sampling rate the sine is zero.
     size = 2 * count - (2 * count == period)

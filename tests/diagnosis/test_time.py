@@ -101,3 +101,8 @@ def test_a_cube_has_the_same_season_and_forecast_in_any_order_of_axes(rng):
     for lattice in (cube, cube.transpose("y", "when", "x"), cube[:, 0]):
         (season,) = quickly(lattice).to_dict()["seasons"]
         assert (season["period"], season["axis"]) == (4, "when")
+
+
+def test_a_step_without_noise_does_not_cost_the_report():
+    report = quickly(np.repeat([1.0, 2.0], [17, 23]), search=True)
+    assert "No shift in level was sought" in words(report) and report.best

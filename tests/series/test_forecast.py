@@ -71,3 +71,12 @@ def test_any_short_awkward_series_gets_ordered_finite_limits(seed):
 def test_what_cannot_be_forecast_is_refused(X, message):
     with pytest.raises(ValueError, match=message):
         forecast(X, 3)
+
+
+def test_seasons_that_were_never_observed_draw_a_warning(rng):
+    t = np.arange(60)
+    x = np.where(t % 2, np.nan, 5 * np.sin(t * np.pi / 6) + rng.normal(size=60))
+    with pytest.warns(ReliabilityWarning, match="never observed"):
+        found = forecast(x, 12)
+    assert_allclose(found.mean[::2], 5 * np.sin(t[:12:2] * np.pi / 6), atol=1.5)
+    assert np.abs(found.upper).max() < 20

@@ -1,5 +1,6 @@
 """A cycle in a series, beyond the best model of short memory."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -38,12 +39,13 @@ class Cyclicity(Finding):
         warned: list[str] = []
         with noting(warned):
             test = ranking.run(CycleTest, null)
-        found = test.cycle_ is not None
+        # A period that has no upper limit is no cycle, and JSON cannot hold it.
+        found = test.cycle_ is not None and math.isfinite(test.period_interval_[1])
         cycle = Cycle(
             null=null.name,
             pvalue=test.pvalue_,
             period=test.period_ if found or test.pole_ else None,
-            kind=test.cycle_,
+            kind=test.cycle_ if found else None,
             interval=list(test.period_interval_) if found else None,
             warnings=warned,
         )
