@@ -23,7 +23,7 @@ from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
 from .._typing import Array
 from .._workers import map_in_order, workers_are_threads
-from ..models import SpectralModel
+from ..models import Product, SpectralModel, Sum
 from .fitting import Fitting
 
 #: Above so many cells, only the best few candidates are tested; above the second, only the best,
@@ -52,7 +52,7 @@ class Entry:
     limit: float = math.inf
     #: Whether it may be tested at once, while its factor is at hand.
     at_once: bool = True
-    #: Its estimate on nearly the same data.
+    #: Its estimate on nearly the same data, or that of the model which it extends.
     near: Array | None = dataclasses.field(default=None, compare=False)
 
 
@@ -151,6 +151,15 @@ class Ranking:
     @property
     def best(self) -> Candidate:
         return self.survivor or self.candidates[0]
+
+    def estimate_within(self, model: SpectralModel) -> Array | None:
+        """The estimate of the largest candidate that is the first part of a sum or product."""
+        while isinstance(model, Sum | Product):
+            model = model.left
+            for candidate in self.candidates:
+                if candidate.model == model:
+                    return candidate.estimator.coef_
+        return None
 
     def fit_all(self, entries: Sequence[Entry]) -> list[Candidate | None]:
         """Fit these, and enter those that are within their limits."""

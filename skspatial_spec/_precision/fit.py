@@ -26,9 +26,9 @@ _SHORTCUT_STEP, _DEAR_STEP = 0.03, 500.0**3
 
 @dataclass(frozen=True)
 class Shortcut:
-    """Lets a search whose steps are dear stop a little sooner, and start from one point only."""
+    """Lets a search whose steps are dear stop a little sooner, and start from a known point."""
 
-    #: The estimate on nearly the same field.
+    #: The estimate on nearly the same field, or that of the model's first part.
     near: Array | None = None
 
 
@@ -101,15 +101,16 @@ def fit_likelihood(
 ) -> LikelihoodFit:
     check_terms(design, independent_errors=not family.names and not family.n_lost)
     solver, regression = set_up(family, field, design, settings)
+    near = None
     if settings.shortcut and solver.cost(family, solver.observed) > _DEAR_STEP:
         solver.last_step = max(solver.last_step, _SHORTCUT_STEP)
-        if (near := settings.shortcut.near) is not None and family.ndim > 1:
-            near = np.append(near, solver.family.default[len(near) :])
-            start = LikelihoodRegion(solver.family, field.shape).clip(near[None])[0]
+        near = settings.shortcut.near if family.ndim > 1 else None
+    if near is not None and len(near) == len(solver.family.names):
+        start = LikelihoodRegion(solver.family, field.shape).clip(near[None])[0]
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}
     if start is None:
-        optimum, poles = maximise(solver, regression, settings.max_iter, settings.say)
+        optimum, poles = maximise(solver, regression, settings.max_iter, settings.say, near)
     else:
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
     if not solver.exact and len(family.free) and settings.refined:

@@ -186,12 +186,19 @@ def _descend_all(
 
 
 def maximise(
-    solver: Solver, regression: Regression, max_iter: int, say: Progress | None
+    solver: Solver,
+    regression: Regression,
+    max_iter: int,
+    say: Progress | None,
+    near: Array | None = None,
 ) -> tuple[Optimum, dict[int, float]]:
-    """Find the best optimum. Also return, by position, the variance of each pole scanned for."""
+    """Find the best optimum. Also return, by position, the variance of each pole scanned for.
+
+    ``near`` gives every start its first coefficients.
+    """
     problem = regression.problem
     pilot, rough = solver.pilot(problem) if len(solver.family.free) else (solver, problem)
-    starts, poles = _starts(solver, problem, partial(pilot.deviances, problem=rough))
+    starts, poles = _starts(solver, problem, partial(pilot.deviances, problem=rough), near)
     if len(starts) > 1 or pilot is not solver:
         ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
@@ -257,7 +264,7 @@ def _explore(
 
 
 def _starts(
-    solver: Solver, problem: Problem, deviances: Callable[[Array], Array]
+    solver: Solver, problem: Problem, deviances: Callable[[Array], Array], near: Array | None
 ) -> tuple[Array, dict[int, float]]:
     """Whittle's estimate, where that is cheap, and then some of the model's own starts."""
     family, observed = solver.family, solver.observed
@@ -272,10 +279,14 @@ def _starts(
         periodogram = Periodogram(values.shape, None if observed.all() else observed)
     fitter = Fitter(family, periodogram, False, 30, last_step=_START_STEP)
     own = fitter.starts(_correlations(values, observed) if family.ndim > 1 else np.array([0.5]))
+    if near is not None:
+        own[:, : len(near)] = near
+        own = np.unique(own, axis=0)
     starts, poles = list(own), {}
+    cheap = near is None and not family.costly and values.size <= 10 * SKETCH_CELLS
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        if family.ndim == 1 or (not family.costly and values.size <= 10 * SKETCH_CELLS):
+        if family.ndim == 1 or cheap:
             estimate = fitter.estimate(values[None], periodogram(values[None]))
             poles = estimate.pole_variances
             starts.insert(0, estimate.theta[0])

@@ -62,7 +62,8 @@ class Search(Finding):
                     # An integrated model is kept in view, since a unit root cannot be ruled out.
                     limit = leader.bic + _DECISIVE if feature == "differences" else bar
                     features.append(feature)
-                    entries.append(Entry(name, model, True, limit, at_once=plan.field.ndim > 1))
+                    near = ranking.estimate_within(model)
+                    entries.append(Entry(name, model, True, limit, plan.field.ndim > 1, near))
                 for feature, entry, found in zip(
                     features, entries, ranking.fit_all(entries), strict=True
                 ):
