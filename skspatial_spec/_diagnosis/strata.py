@@ -78,9 +78,8 @@ class Strata:
         return [name for name in self.plans if name not in self.blocks]
 
     def complete(self) -> None:
-        for name in self.blocks:
-            if name not in self.unreplicated:
-                self._nest(name)
+        for name in [name for name in self.blocks if name not in self.unreplicated]:
+            self._nest(name)
         self._add_replicates()
         whole = {name: units for name in self.treatments if (units := self.units[name]) is not None}
         for name in sorted(whole, key=lambda name: layout.count(whole[name])):

@@ -61,7 +61,7 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     if design := [c.name for c in ignored if _is_design(c)]:
         request.note(
             f"The analysis ignores {listed(design)}, so any effects of the design or treatments "
-            "count as noise. Name such a column with --factor, or with --random if its levels are "
+            "may pass for noise. Name it with --factor, or with --random if its levels are "
             "a sample, as blocks are."
         )
     writer = LongWriter(sheet, value.number, constant, coordinates, list(labels.values()), cells)

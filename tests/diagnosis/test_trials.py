@@ -115,6 +115,17 @@ def test_blocks_in_one_line_are_nested_in_their_replicates(flag):
     assert max(content["adjusted_means"][-1]["stderr"]) < 0.25
 
 
+def test_blocks_are_told_apart_by_position_if_no_replicates_are_named():
+    design = run(ALPHA_FILE, "--factor", "gen", "--random", "block", "--format", "json")["design"]
+    assert [design["nested"][0]["blocks"], design["strata"][0]["units"]] == [18, 3]
+
+
+def test_labels_that_are_nested_as_declared_are_not_compared():
+    content = run(ALPHA_FILE, "--factor", "gen", "--factor", "rep/block", "--format", "json")
+    compared = {row["factor"]: row["pvalues"] is not None for row in content["adjusted_means"]}
+    assert compared == {"rep": False, "gen": True}
+
+
 def test_random_varieties_have_blups_and_pictures(tmp_path):
     flags = ["--factor", "REP", "--random", "gen", "--random", "rep:block"]
     assert "spell each alike" in run(ALPHA_FILE, *flags, code=1).lower()

@@ -37,7 +37,7 @@ class Trial:
     treatments: Sequence[str]
     strata: Sequence[Stratum]
     nested: Sequence[Nesting]
-    #: The factors whose levels are not compared, since no level has two units.
+    #: The factors whose levels are not compared: they group plots, or no level has two units.
     withheld: Sequence[str]
     #: The fixed factors of which most levels have a single plot.
     unreplicated: Sequence[str]
@@ -82,7 +82,7 @@ class TrialDesign(Finding):
                 [name for name in strata.treatments if name in strata.factors],
                 strata.added,
                 strata.nested,
-                strata.unreplicated + [nesting.factor for nesting in strata.nested],
+                list(dict.fromkeys(strata.blocks + strata.unreplicated)),
                 single,
                 _discrete(field.values[~np.isnan(field.values)]),
             )

@@ -46,11 +46,12 @@ class AdjustedMeans(Finding):
         if (model := best_model(study.ranking)) is None:
             return cls()
         design, trial, tables = model.regression.design, study.get(TrialDesign), []
-        joint = [t.name for t in design.fixed if len(t.factors) > 1 and not t.slopes]
-        for name in [*design.factors, *(name for name in joint if not trial.withholds(name))]:
-            if name.startswith(REMOVED_MEANS) or (
-                trial.design and name in [n.factor for n in trial.design.nested]
-            ):
+        # A grouping's label means nothing outside the term that it is nested in.
+        terms = [term.name for term in design.fixed]
+        names = [name for name in design.factors if name in terms or not trial.withholds(name)]
+        joint = [term.name for term in design.fixed if len(term.factors) > 1 and not term.slopes]
+        for name in [*names, *(name for name in joint if not trial.withholds(name))]:
+            if name.startswith(REMOVED_MEANS):
                 continue
             with study.ranking.guarded(f"There are no adjusted means for {name}."):
                 found = adjusted_means(model, name)
