@@ -20,6 +20,9 @@ from .._typing import Array
 MOST_LEVELS = 24
 #: The chance of a false season among the likely periods, and among all the others.
 _LEVEL, _OTHERS_LEVEL = 0.02, 0.001
+#: The F test of a long period's slow waves is too liberal under a unit root, so its level is
+#: divided by this.
+_SLOW = 4
 #: A period gives way to its divisor unless what it adds is significant: at this level for quarters
 #: and months, which are likelier than their divisors, and else at that of the other periods.
 _DIVISOR_LEVEL = 0.05
@@ -158,7 +161,7 @@ def find_seasons(
     likely = [
         p for p in (_USUAL if calendar is None else calendar) if cycles * p <= regression.n + 1
     ]
-    levels = {period: _LEVEL / len(likely) for period in likely}
+    levels = {p: _LEVEL / len(likely) / (_SLOW if p > _LONGEST_OTHER else 1) for p in likely}
     found = [] if calendar is None else _add_likely(regression, levels, known, [])
     if not found and not known and (first := _first(regression, _Regression(values, 1), levels)):
         # Without dates, a second season must be beyond doubt.
