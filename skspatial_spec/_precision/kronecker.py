@@ -129,8 +129,8 @@ def _outer(vectors: Sequence[Array]) -> Array:
 class KroneckerRoot:
     """The eigenvectors, over the roots of their eigenvalues.
 
-    Each of ``factors`` is as ``_eigen`` gives it. ``weights`` are those of their
-    product and of the nugget, and ``slope`` is the weights' derivative, if they are estimated.
+    Each of ``factors`` is as ``_eigen`` gives it. ``weights`` are those of their product and of the
+    nugget, and ``slope`` is the weights' derivative, if they are estimated.
     """
 
     def __init__(

@@ -203,10 +203,11 @@ class MirrorRoot:
             raise SingularCovariance
 
     def _multiplied(self, columns: Array, transposed: bool) -> Array:
-        """In place, on columns in C's order."""
+        """In place. Columns in C's order need no copy."""
         multiply = blas.get_blas_funcs("trmm", [columns])
         for inverse, part in zip(self.inverses, self.layout.parts, strict=True):
-            multiply(1.0, inverse, columns[part].T, 1, 1, not transposed, overwrite_b=True)
+            rows = columns[part].T
+            rows[:] = multiply(1.0, inverse, rows, 1, 1, not transposed, overwrite_b=True)
         return columns
 
     def apply(self, boxes: Array) -> Array:
