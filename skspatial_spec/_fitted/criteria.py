@@ -17,6 +17,8 @@ class Basis:
     data: Hashable = None
     #: How many terms of the trend are fitted to those data, and not charged for.
     unpaid: int = 0
+    #: Whether a field's solver is exact; None where nearest neighbours lose next to nothing.
+    exact: bool | None = None
 
     def conflict(self, other: "Basis") -> str | None:
         if self.likelihood != other.likelihood:
@@ -36,6 +38,11 @@ class Basis:
             return (
                 "they are likelihoods of different contrasts of the data, as with REML under "
                 "different trends (use method='ml'), REML against ML, or different differences"
+            )
+        if {self.exact, other.exact} == {True, False}:
+            return (
+                "one likelihood is exact and the other approximate, which favours the exact one. "
+                "Fit both with solver='neighbours'"
             )
         return None
 

@@ -100,7 +100,8 @@ class LikelihoodModel(FittedModel):
         regression, problem, value = self.regression, self.regression.problem, self.log_likelihood()
         count = self.family.n_estimated + 1 + len(regression.kept) - problem.restricted
         count += len(self.solver.random)
-        basis = Basis("exact", regression.contrasts(), self.given.digest())
+        exact = self.solver.exact if self.family.names and self.field.ndim > 1 else None
+        basis = Basis("exact", regression.contrasts(), self.given.digest(), exact=exact)
         return Likelihood(value, value / self.field.n_observed, problem.dof, count, basis)
 
     def predictable(self) -> Array:

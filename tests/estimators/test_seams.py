@@ -83,6 +83,11 @@ def test_criteria_of_different_data_are_not_comparable():
         min(WhittleEstimator(AR).fit(x).aic(x) for x in (SERIES, np.diff(SERIES)))
 
 
+def test_an_exact_criterion_is_not_ranked_against_an_approximate_one(wheat):
+    solvers = {"solver": ["dense", "neighbours"]}
+    refused(by_bic(LikelihoodEstimator(SAR()), solvers), wheat[:10, :10], "approximate")
+
+
 def test_a_likelihood_fit_counts_the_trend_of_an_earlier_step():
     x, exact = SERIES + np.arange(120) / 20, LikelihoodEstimator(AR, "ml", OLSDetrender(0))
     own = by_bic(exact, {"detrender__degree": [1, 2, 3]}).fit(x)
