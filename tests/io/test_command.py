@@ -2,7 +2,6 @@ import json
 import re
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,11 @@ from skspatial_spec.models import SAR
 
 @pytest.fixture
 def run(monkeypatch):
-    monkeypatch.setattr(shared, "diagnose", partial(diagnose, models=[SAR()]))
+    monkeypatch.setattr(
+        shared,
+        "diagnose",
+        lambda X, **given: diagnose(X, **given | {"models": [SAR()], "search": False}),
+    )
 
     def call(*arguments, **options):
         arguments = ["check", "-q", "--n-bootstrap", "39", *map(str, arguments)]
