@@ -181,8 +181,9 @@ def _by_open_days(name: object, dates: Array, days: Array, hour: Array) -> Axis 
         return None
     else:
         mask[:5] = True
-    index = np.busday_count(days[0], dates.astype("datetime64[D]"), mask)
-    label = partial(np.busday_offset, days[0], weekmask=mask)
+    week = mask.tolist()
+    index = np.busday_count(days[0], dates.astype("datetime64[D]"), week)
+    label = partial(np.busday_offset, days[0], weekmask=week)
     usual = mask.tolist() == [True] * 5 + [False] * 2
     return Axis(index, int(index.max()) + 1, lambda k: label(k) + hour, None if usual else note)
 

@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,11 @@ from sklearn.base import clone
 from sklearn.gaussian_process import kernels
 
 from skspatial_spec import models as m
+
+
+def without_addresses(value):
+    """A test's name must be the same in every worker."""
+    return re.sub(r" at 0x\w+", "", str(value))
 
 
 def ar_spectrum(frequencies, a):
@@ -64,7 +70,9 @@ LONG_MEMORY = [
     (m.FractionalField("causal"), 2, [0.6, 0.3]),
     (m.FractionalField("aggregated"), 2, [0.6]),
 ]
-EVERY = pytest.mark.parametrize("model, ndim, coef", SHORT_MEMORY + LONG_MEMORY, ids=str)
+EVERY = pytest.mark.parametrize(
+    "model, ndim, coef", SHORT_MEMORY + LONG_MEMORY, ids=without_addresses
+)
 
 
 @EVERY
@@ -79,7 +87,7 @@ def test_scores_are_derivatives_of_the_log_density(model, ndim, coef):
             assert_allclose(scores[:, k], np.log(up / down) / 2e-6, atol=1e-5)
 
 
-@pytest.mark.parametrize("model, ndim, coef", SHORT_MEMORY, ids=str)
+@pytest.mark.parametrize("model, ndim, coef", SHORT_MEMORY, ids=without_addresses)
 def test_autocovariance_is_the_integral_of_the_density(model, ndim, coef):
     side = {1: 400, 2: 80, 3: 24}[ndim]
     axis = (np.arange(side) + 0.5) * 2 * np.pi / side - np.pi
@@ -90,7 +98,9 @@ def test_autocovariance_is_the_integral_of_the_density(model, ndim, coef):
     assert_allclose(model.autocovariance(lags, coef), integral, atol=2e-6)
 
 
-@pytest.mark.parametrize("model, ndim, coef", [c for c in LONG_MEMORY if c[1] == 1], ids=str)
+@pytest.mark.parametrize(
+    "model, ndim, coef", [c for c in LONG_MEMORY if c[1] == 1], ids=without_addresses
+)
 def test_long_memory_autocovariance_matches_quadrature(model, ndim, coef):
     poles = [v for name, v in zip(model.coef_names(), coef, strict=True) if "pole" in name]
     edges = sorted({0.0, *poles, np.pi})
@@ -120,7 +130,9 @@ def test_quadrant_fields_have_the_papers_moving_average_weights(kind, coef):
     assert_allclose(m.FractionalField(kind).autocovariance(lags, coef), expected, atol=2e-5)
 
 
-@pytest.mark.parametrize("model, ndim, coef", [c for c in LONG_MEMORY if c[1] == 2], ids=str)
+@pytest.mark.parametrize(
+    "model, ndim, coef", [c for c in LONG_MEMORY if c[1] == 2], ids=without_addresses
+)
 def test_variogram_of_long_memory_fields_is_the_integral_of_the_density(model, ndim, coef):
     axis = (np.arange(900) + 0.5) * 2 * np.pi / 900 - np.pi
     points = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
