@@ -232,7 +232,7 @@ def _off_saddle(solver: Solver, optimum: Optimum) -> Array:
     if not flat.any():
         return np.empty((0, len(optimum.theta)))
     steps = np.array([flat, flat * (-1.0) ** np.cumsum(flat)]) * 0.1 / flat.sum()
-    starts = region.move(optimum.theta[None], steps)
+    starts = region.move(optimum.theta[None], np.unique(np.vstack([steps, -steps]), axis=0))
     return starts[(region.slack(starts) > 1).all(axis=1)]
 
 
