@@ -79,12 +79,19 @@ def write_text(path: Path, text: str) -> None:
         draft.path.write_text(text, encoding="utf-8")
 
 
+class _LastingStream(io.BytesIO):
+    """Stays open, since a library whose write failed may come back to it when it is collected."""
+
+    def close(self) -> None:
+        self.flush()
+
+
 @contextmanager
 def through_memory(path: Path) -> Iterator[io.BytesIO]:
     """A stream for a library that does not report, or tidy up after, a write that fails."""
-    stream = io.BytesIO()
+    stream = _LastingStream()
     yield stream
-    path.write_bytes(stream.getbuffer())
+    path.write_bytes(stream.getvalue())
 
 
 def _is_stream(path: Path) -> bool:
