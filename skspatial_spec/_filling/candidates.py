@@ -22,18 +22,14 @@ from .errors import signed_root
 from .lattice import Lattice, as_cube
 from .patches import Patches
 from .pixels import Empirical, find_periods, seasonal_fit
-from .predictors import Averaged, LocalKriging, Piece, PixelKriging, Predictor, WholeKriging
+from .predictors import LocalKriging, Piece, PixelKriging, Predictor, WholeKriging
+from .rims import rim_excess, with_gap_share
 from .trial import Filler, Trial
-from .windows import WHOLE_CELLS, gap_depth
+from .windows import gap_depth
 
 #: Up to so many observed cells, every candidate is fitted by the likelihood and kriged whole. For
 #: a single model that the user names, far more are affordable.
 _SMALL, _SMALL_IF_NAMED = 1000, 20_000
-#: In gaps that are this many cells deep, the far rim and the trend begin to matter.
-_WIDE = 12
-#: The hidden cells hold few wide gaps, so an average of two models is kept unless its CRPS is
-#: this many times the best.
-_TOLERATED = 1.05
 #: Square roots are tried for data that are not negative and have this skewness.
 _SKEWED = 1.0
 #: From so many times on, each pixel can have a mean and a covariance of its own.
@@ -73,6 +69,7 @@ class Search:
     ):
         self.lattice, self.windows, self.rng, self.say = lattice, windows, rng, say
         self.trial = Trial(windows, bounds, rng)
+        self.rim_excess = rim_excess(windows) if lattice.ndim == 2 else 0.0
         self.failures: list[ValueError] = []
         self._patches: dict[bool, Patches] = {}
 
@@ -105,17 +102,13 @@ class Search:
             "linear variogram": Exponential(rotated=True, fixed={"range_major": _ENDLESS}),
         }
         best = self._best(self._each(self._local, models))
-        if self.lattice.size <= WHOLE_CELLS and self._depth >= _WIDE:
-            with self._attempt():
-                whole = self._whole(
-                    "", Exponential(nugget=True, rotated=True), best.root, TrendTerms(2)
-                )
-                about = f"{best.about}, averaged with an exponential about a quadratic trend"
-                average = Averaged(best.predictor, whole.predictor)
-                both = self._enter(Candidate(about, best.model, best.params, average, best.root))
-                if self._crps(both) < _TOLERATED * self._crps(best):
-                    return both
-        return best
+        if not self.rim_excess:
+            return best
+        predictor = with_gap_share(best.predictor, self.trial, best.root)
+        about = f"{best.about}, with the local share of gaps as a covariate"
+        params = best.params | {"gap_share": predictor.slope, "gap_width": predictor.width}
+        adjusted = self._enter(Candidate(about, best.model, params, predictor, best.root))
+        return self._best([best, adjusted])
 
     def _on_cube(self) -> Candidate[Predictor]:
         models = {

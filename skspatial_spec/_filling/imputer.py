@@ -22,7 +22,7 @@ from ..models._base import check_model
 from .candidates import Search
 from .lattice import Lattice, as_lattice, is_chunked
 from .limits import NEVER_SEEN, NO_TREND, Limits, check_not_classes, describe_left
-from .rims import warn_if_not_at_random
+from .rims import warn_not_at_random
 from .tiles import Tiling
 from .windows import choose_windows
 
@@ -110,10 +110,11 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         windows = choose_windows(lattice, limits, rng)
         for window in () if self.fill_all else windows:
             check_not_classes(window.values)
-        warn_if_not_at_random(windows)
         keep_freed_memory()
         search = Search(lattice, windows, limits.bounds, rng, self._say)
         chosen, self._filler = search.run(named)
+        if search.rim_excess:
+            warn_not_at_random(search.rim_excess, "gap_share" in chosen.params)
         self.name_, self.model_, self.params_ = chosen.name, chosen.model, chosen.params
         self.hold_out_, self._ndim = search.trial.scores, lattice.ndim
         self.power_ = 0.5 if chosen.root else 1.0

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Protocol, TypeVar, cast
 
 import numpy as np
+from scipy import ndimage
 
 from .._estimators.likelihood import LikelihoodEstimator
 from .._families.family import Family
@@ -36,8 +37,8 @@ class Piece:
     #: Its first row and column, and the coarse levels of the whole lattice's pyramid around it.
     origin: Shape = (0, 0)
     coarse: list[Level] = field(default_factory=list)
-    #: Whether several predictors will see it, so that what they share is worth keeping.
-    shared: bool = False
+    #: The gaps that a trial made. Several predictors then see the piece, and share its blocks.
+    hidden: Array | np.bool_ = np.False_
     _kept: dict[Hashable, object] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -52,7 +53,7 @@ class Piece:
 
     def blocks(self) -> Iterator[Block]:
         blocks = self.neighbourhoods.blocks(as_cube(self.wanted), as_cube(self.gaps), NEIGHBOURS)
-        return iter(self.remember("blocks", lambda: list(blocks))) if self.shared else blocks
+        return iter(self.remember("blocks", lambda: list(blocks))) if self.hidden.ndim else blocks
 
     def mapped(self, function: Callable[[Array], Array]) -> "Piece":
         """The same cells on another scale."""
@@ -147,16 +148,30 @@ class PixelKriging:
 
 
 @dataclass(frozen=True, eq=False)
-class Averaged:
-    """The mean of two predictions, with the errors of the first, which a trial then rescales."""
+class GapShareKriging:
+    """With the share of gaps around each cell as a covariate, for gaps that depend on the values.
 
-    first: Predictor
-    second: Predictor
-    local = False
+    Pati, Reich and Dunson (2011) likewise regress on the intensity of informative sampling.
+    """
+
+    plain: LocalKriging
+    #: The deviation, in cells, of the Gaussian over which the share is taken.
+    width: float
+    slope: float = 1.0
+    local = True
 
     def predict(self, piece: Piece) -> Prediction:
-        found = self.first.predict(piece)
-        return replace(found, mean=(found.mean + self.second.predict(piece).mean) / 2)
+        share = ndimage.gaussian_filter(1.0 * (piece.gaps & ~piece.hidden), self.width, truncate=3)
+        effect = as_cube(self.slope * share)
+        last, wanted = np.subtract(effect.shape, 1), as_cube(piece.wanted)
+
+        def less(block: Block) -> Block:
+            # The few neighbours beyond the piece take the share at its edge.
+            points = np.clip(block.neighbours - (0, *piece.origin), 0, last)
+            return replace(block, values=block.values - effect[tuple(points.T)])
+
+        found = krige(map(less, piece.blocks()), self.plain.covariance(piece), wanted, piece.origin)
+        return replace(found, mean=found.mean + effect[wanted])
 
 
 def _less(block: Block, seasons: Array, origin: Shape) -> Block:

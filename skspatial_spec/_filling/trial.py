@@ -98,7 +98,7 @@ class Trial:
                 hidden = hide(~np.isnan(window.values), window.gaps, turn, rng)
                 if (wanted := _some_parts(hidden, most / len(windows), sides, rng)).any():
                     values = np.where(hidden, np.nan, window.values)
-                    self.pieces.append(Piece(values, window.gaps | hidden, wanted, shared=True))
+                    self.pieces.append(Piece(values, window.gaps | hidden, wanted, hidden=hidden))
                     truths.append(window.values[wanted])
             if sum(map(len, truths)) >= most / 2:
                 break
@@ -112,10 +112,13 @@ class Trial:
     def on_scale(self, root: bool) -> list[Piece]:
         return self._rooted if root else self.pieces
 
+    def predict(self, predictor: Predictor, root: bool) -> Prediction:
+        parts = [astuple(predictor.predict(piece)) for piece in self.on_scale(root)]
+        return Prediction(*np.hstack(parts))
+
     def enter(self, name: str, predictor: Predictor, root: bool = False) -> dict[str, float]:
         """Score a predictor of the values or, with ``root``, of their square roots."""
-        parts = [astuple(predictor.predict(piece)) for piece in self.on_scale(root)]
-        found = Prediction(*np.hstack(parts))
+        found = self.predict(predictor, root)
         known = found.variance > 0
         if np.count_nonzero(known) < _FEWEST / 2:
             raise ValueError("Too few of the hidden cells could be predicted.")

@@ -265,3 +265,18 @@ def test_estimator_checks():
     )
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
     assert sum(r["status"] == "passed" for r in results) > 35
+
+
+def test_gaps_that_hide_high_values_are_filled_higher(monkeypatch):
+    truth = Exponential().simulate((170, 170), [8.0], random_state=0)
+    gaps = truth > np.quantile(truth, 0.85)
+    X = np.where(gaps, np.nan, truth)
+    with pytest.warns(ReliabilityWarning, match="take it that the gaps hide higher values"):
+        imputer = LatticeImputer().fit(X)
+    with pytest.warns(ReliabilityWarning, match="the fills are biased"):
+        named = LatticeImputer(imputer.model_).fit(X)
+    filled = imputer.transform(X)
+    assert imputer.params_["gap_share"] > 0 and "gap_share" not in named.params_
+    assert rmse((truth - filled)[gaps]) < 0.85 * rmse((truth - named.transform(X))[gaps])
+    monkeypatch.setattr(lattice, "TILE", 128)
+    assert np.allclose(imputer.transform(X), filled, rtol=0, atol=1e-3)

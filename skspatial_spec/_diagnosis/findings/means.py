@@ -127,5 +127,6 @@ def _comparison(found: FactorMeans, content: Content) -> Iterator[str]:
         "out what all the means share."
     )
     for row in content.get(Anova).anova:
-        if set(found.factor.split(":")) < set(row.term.split(":")) and (row.pvalue or 1) <= alpha:
+        matters = row.pvalue is not None and row.pvalue <= alpha
+        if matters and set(found.factor.split(":")) < set(row.term.split(":")):
             yield f"Since {row.term} matters, these means average over real differences."
