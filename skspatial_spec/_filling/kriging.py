@@ -10,6 +10,7 @@ from scipy.linalg import blas, lapack
 from .._families.family import Family
 from .._lattice.lags import box_lags
 from .._lattice.roughness import closeness
+from .._linalg import invert_lower
 from .._precision.solver import SingularCovariance
 from .._typing import Array, Shape
 from .neighbourhoods import TIMES, Block
@@ -109,7 +110,7 @@ def _inverse_root(matrix: Array) -> Array:
         matrix.flat[:: len(matrix) + 1] *= 1 + jitter
         root, failed = lapack.dpotrf(matrix.T, lower=True)
         if not failed:
-            return np.asarray(lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
+            return invert_lower(root)
     raise SingularCovariance
 
 

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from .._families.family import Family
 from .._field.coding import RandomTerm
 from .._lattice.frequencies import fourier_grid, fourier_weights
+from .._linalg import invert_lower
 from .._typing import Array
 
 #: A cell whose variance, given earlier cells, is below this share of the whole is rounding error.
@@ -53,12 +54,11 @@ class Problem:
         root, failed = lapack.dpotrf(products, lower=True, clean=True)
         if failed or not np.isfinite(logdet):
             raise SingularCovariance
-        logs = 2 * np.log(np.diag(root))
-        inverse = lapack.dtrtri(root, lower=True)[0]
+        logs, squares = 2 * np.log(np.diag(root)), float(root[-1, -1] ** 2)
         deviance = (
             self.dof * (logs[-1] - math.log(self.dof)) + logdet + logs[: self.restricted].sum()
         )
-        return Profile(float(deviance), float(root[-1, -1] ** 2), inverse)
+        return Profile(float(deviance), squares, invert_lower(root))
 
 
 @dataclass(frozen=True)
