@@ -1,5 +1,6 @@
 """Checks of parameters, and the package's own warning."""
 
+import inspect
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -15,8 +16,16 @@ class ReliabilityWarning(UserWarning):
     """A result was computed, but the method is known to be unreliable for such data."""
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called the package, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
 def warn_unreliable(message: str) -> None:
-    warnings.warn(message, ReliabilityWarning, stacklevel=3)
+    warn(message, ReliabilityWarning)
 
 
 @contextmanager

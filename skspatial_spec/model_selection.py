@@ -132,9 +132,8 @@ def check_comparable(search: BaseEstimator, X: Any, **params: Any) -> None:
 
     They cannot if the candidates differ in their data (after a transformation or a detrender), in
     their differences, in their trend under REML, or in their kind of likelihood; nor can ``score``
-    compare trends. scikit-learn shows
-    a scorer one candidate at a time, so the scorers cannot tell. This fits each candidate to ``X``
-    once more, with ``params`` such as ``exog``.
+    compare trends. scikit-learn shows a scorer one candidate at a time, so the scorers cannot tell.
+    This fits each candidate to ``X`` once more, with ``params`` such as ``exog``.
     """
     bases = []
     for candidate in search.cv_results_["params"]:

@@ -165,3 +165,9 @@ print(diagnose(datasets.load_wheat().data, models=[models.SAR()], n_bootstrap=39
             [sys.executable, "-c", code], check=True, capture_output=True, text=True
         ).stdout
     )
+
+
+def test_a_warning_names_the_callers_line(wheat):
+    with pytest.warns(skspatial_spec.ReliabilityWarning, match="y is ignored") as caught:
+        skspatial_spec.LikelihoodEstimator().fit(wheat, wheat)
+    assert [warning.filename for warning in caught] == [__file__]

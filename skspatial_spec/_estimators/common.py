@@ -1,6 +1,5 @@
 """What all estimators of a model share, however they fit it."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_integer, check_level, make_generator
+from .._checks import check_integer, check_level, make_generator, warn
 from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
@@ -173,7 +172,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             )
         else:
             return
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
 
     def _applied(self, X: Any, exog: Any = None) -> FittedModel:
         check_is_fitted(self)

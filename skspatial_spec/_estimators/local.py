@@ -1,7 +1,6 @@
 """Estimates of the memory parameter from the lowest frequencies alone."""
 
 import math
-import warnings
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_integer, warn_unreliable
+from .._checks import check_choice, check_integer, warn, warn_unreliable
 from .._field.field import Field, as_field_to_fit, remember_width
 from .._lattice.periodograms import Periodogram
 from .._spectral.exact_memory import exact_memory, without_polynomial
@@ -92,11 +91,10 @@ class LocalWhittleEstimator(Stored):
             d = exact_memory(values, band.bandwidth) if exact else band.local_whittle(ordinates)[0]
             self.d_, self.stderr_ = float(d), stderr
             if band.region.at_edge(np.array([[self.d_]]))[0]:
-                warnings.warn(
+                warn(
                     f"d = {self.d_:.3f} lies at the edge of the range searched, {MEMORY_BOUNDS}. "
                     "Try detrending or differencing the data, or a wider bandwidth.",
                     ConvergenceWarning,
-                    stacklevel=2,
                 )
         else:
             self.d_, self.stderr_ = self.d_log_periodogram_, self.stderr_log_periodogram_

@@ -1,13 +1,12 @@
 """The modified Whittle estimator of Robinson and Vidal Sanz."""
 
-import warnings
 from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_choice, check_integer, is_integer, warn_unreliable
+from .._checks import check_choice, check_integer, is_integer, warn, warn_unreliable
 from .._families.family import Family
 from .._field.field import Field, to_floats
 from .._lattice.periodograms import Periodogram
@@ -139,10 +138,9 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
     def _warn(self, information: Array) -> None:
         if not self._held:
             return super()._warn(information)
-        warnings.warn(
+        warn(
             "A modified step made the fit far worse than its start, and was cut short, so the "
             "estimate and its standard errors are not reliable. The truncated periodogram is "
             "noisy where the spectrum is low. Use DebiasedWhittleEstimator.",
             ConvergenceWarning,
-            stacklevel=4,
         )

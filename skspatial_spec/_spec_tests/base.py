@@ -1,7 +1,6 @@
 """What all the tests share."""
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
 from functools import partial
@@ -12,7 +11,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_level, warn_unreliable
+from .._checks import check_choice, check_level, warn, warn_unreliable
 from .._estimators.common import BaseModelEstimator
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
@@ -172,12 +171,11 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         self.critical_values_ = {alpha: bootstrap_critical_value(null, alpha) for alpha in LEVELS}
         self.n_failed_ = int(np.sum(broken | (converged == 0)))
         if self.n_failed_:
-            warnings.warn(
+            warn(
                 f"Of {len(null)} replicates, {broken.sum()} gave no statistic and count as "
                 f"extreme, and {self.n_failed_ - broken.sum()} did not converge and count as they "
                 "stood. Try a smaller model, or a larger max_iter in the estimator.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
 
     def _covariates(self, field: Field, exog: object) -> object:

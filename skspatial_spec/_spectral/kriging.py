@@ -1,6 +1,5 @@
 """Best linear prediction of missing cells, by preconditioned conjugate gradients and FFT."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import fft
 from sklearn.exceptions import ConvergenceWarning
 
+from .._checks import warn
 from .._families.family import Family
 from .._lattice.lags import Convolution, apply_filter
 from .._lattice.periodograms import Periodogram
@@ -80,11 +80,10 @@ class Kriging:
             residual -= spread * self.observed
             previous = size
         if (self._dot(residual, residual) > max(1, (1e-6 / tolerance) ** 2) * goal).any():
-            warnings.warn(
+            warn(
                 "The prediction of the missing cells did not converge, because the fitted "
                 "covariance is nearly singular. Try a model with a nugget.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return prediction
 

@@ -1,11 +1,11 @@
 """Regression with serially correlated errors, for Section 3 of Delgado and Velasco."""
 
-import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._checks import warn
 from .._field.coding import Covariates
 from .._field.field import Field, to_floats
 from .._typing import Array
@@ -52,9 +52,8 @@ def regression_errors(
         errors = errors - change
         if change.std() < 1e-4 * errors.std():
             return errors
-    warnings.warn(
+    warn(
         "The regression did not converge. Try fewer lagged regressors or a smaller error model.",
         ConvergenceWarning,
-        stacklevel=2,
     )
     return errors

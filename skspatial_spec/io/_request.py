@@ -1,12 +1,12 @@
 """What the user asks of a reader, and what a reader finds."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
+from .._checks import warn
 from .._typing import Array
 
 _FLAGS = {"covariates": "--covariate", "factors": "--factor"}
@@ -98,7 +98,7 @@ def require(module: str, extra: str, purpose: str) -> Any:
 
 def warn_left_out(parts: Sequence[str]) -> None:
     if parts:
-        warnings.warn(f"The output leaves out {'; '.join(dict.fromkeys(parts))}.", stacklevel=3)
+        warn(f"The output leaves out {'; '.join(dict.fromkeys(parts))}.")
 
 
 def pandas() -> Any:

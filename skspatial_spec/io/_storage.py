@@ -1,11 +1,11 @@
 """How a raster or a NetCDF variable stores its numbers, and storing predictions likewise."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._checks import warn
 from .._typing import Array
 
 
@@ -65,5 +65,5 @@ class Storage:
             )
         else:
             return dtype
-        warnings.warn(text, stacklevel=4)
+        warn(text)
         return dtype
