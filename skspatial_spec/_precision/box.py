@@ -128,6 +128,11 @@ class BoxSolver(Solver):
     def factor(self, theta: Array) -> Factor:
         return BoxFactor(self.root(theta, False), self.observed)
 
+    def deviance(self, theta: Array, problem: Problem) -> float:
+        projection = Projection(self.root(theta, False), self.observed)
+        white = projection.coordinates(problem.rows)
+        return problem.profile(white @ white.T, projection.logdet).deviance
+
     def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
         return box_derivatives(self.root(theta, True), self.observed, problem)
 

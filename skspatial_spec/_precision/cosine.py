@@ -36,6 +36,9 @@ class CosineSolver(Solver):
         self.waves = [fft.dct(np.eye(n), axis=0, norm="ortho") for n in observed.shape]
         self.lag_products = [_lag_products(n) for n in observed.shape]
 
+    def deviance(self, theta: Array, problem: Problem) -> float:
+        return self.derivatives(theta, problem).deviance
+
     def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
         values = self.table.fill(theta, gradient=True).reshape(-1, *self.table.sides)
         for products in self.lag_products:

@@ -105,6 +105,10 @@ class RatioSolver(_Wrapper):
         solver, own = self.fixed(theta)
         return solver.factor(own)
 
+    def deviance(self, theta: Array, problem: Problem) -> float:
+        solver, own = self.fixed(theta)
+        return self.base.deviance(own, solver.augmented(problem))
+
     def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
         """With C the equations' matrix and G the ratios, ``Z'PZ = G^-1 - G^-1 C^-1 G^-1``."""
         solver, own = self.fixed(theta)

@@ -105,6 +105,10 @@ class NeighbourSolver(Solver):
     def factor(self, theta: Array) -> "NeighbourFactor":
         return NeighbourFactor(self, theta)
 
+    def deviance(self, theta: Array, problem: Problem) -> float:
+        """A pilot's sample of the blocks has no factor."""
+        return self.derivatives(theta, problem).deviance
+
     def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
         """One pass gives the gradient and Fisher's information too (Guinness 2021)."""
         table = self.table.fill(theta, gradient=True)

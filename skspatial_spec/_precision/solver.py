@@ -227,9 +227,16 @@ class Solver:
                 found[k] = self.derivatives(theta, problem)
         return found
 
+    def deviance(self, theta: Array, problem: Problem) -> float:
+        return problem.profile(*next(self.products(theta[None], problem.rows))).deviance
+
     def deviances(self, thetas: Array, problem: Problem) -> Array:
         """At each row of coefficients; infinite where the covariance is singular."""
-        return np.array([d.deviance if d else np.inf for d in self.derivatives_at(thetas, problem)])
+        values = np.full(len(thetas), np.inf)
+        for k, theta in enumerate(thetas):
+            with contextlib.suppress(SingularCovariance):
+                values[k] = self.deviance(theta, problem)
+        return values
 
     def settled(self, theta: Array, problem: Problem, last: Derivatives) -> Derivatives:
         """For standard errors: a rough curvature gives way to the observed one, if positive."""
