@@ -151,10 +151,12 @@ from skspatial_spec.io import read_lattice
 X, trial = field(SAR(), (40, 40), [0.2]), read_lattice({str(DATA / f"{TRIALS[2]}.csv")!r}).data
 """
     for name, job in jobs.items():
-        one, two = timings(
-            HERE, f"{code}\nfor k in (1, 2):\n    best(lambda: {job}, 1, time.perf_counter)"
-        )
-        print(f"{name}: {one:.1f} s; two workers gain {one / two:.2f}")
+        # Taking turns spreads any drift in the machine's speed over both.
+        turns = f"{code}\nfor k in (1, 2) * 3:\n    best(lambda: {job}, 1, time.perf_counter)"
+        times = timings(HERE, turns)
+        one, two = times[::2], times[1::2]
+        rounds = [round(a / b, 2) for a, b in zip(one, two, strict=True)]
+        print(f"{name}: {min(one):.1f} s; two workers gain {min(one) / min(two):.2f}, {rounds}")
 
 
 def others():

@@ -5,8 +5,9 @@ The second needs Rscript with lme4, pbkrtest and emmeans.
 
 import shutil
 import subprocess
-import time
 from pathlib import Path
+
+from timing import best_time  # isort: split
 
 import numpy as np
 
@@ -21,17 +22,8 @@ once <- function() {{
   big <- lmer(yield ~ gen + rep + (1 | rep:block), d)
   KRmodcomp(big, lmer(yield ~ rep + (1 | rep:block), d))
 }}
-cat(min(replicate(5, system.time(once())[["elapsed"]])))
+cat(min(replicate(5, sum(system.time(once())[1:2]))))
 """
-
-
-def best(job, rounds=3):
-    times = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def many_lines():
@@ -42,8 +34,8 @@ def many_lines():
         plain = LikelihoodEstimator(SeparableAR(), solver=solver)
         mixed = LikelihoodEstimator(SeparableAR(), solver=solver, random=["gen"])
         rounds = 3 if solver == "auto" else 1
-        without = best(lambda fit=plain: fit.fit(X), rounds)
-        random = best(lambda fit=mixed: fit.fit(X, exog={"gen": gen}), rounds)
+        without = best_time(lambda fit=plain: fit.fit(X), rounds)[0]
+        random = best_time(lambda fit=mixed: fit.fit(X, exog={"gen": gen}), rounds)[0]
         print(
             f"{mixed.solver_}: {random:.2f} s with 1,000 random lines, {without:.3f} s without",
             end="",
@@ -55,7 +47,7 @@ def alpha_design():
     _, _, rep, block, gen, y = np.loadtxt(ALPHA, str, delimiter=",", skiprows=1).T
     fit = LikelihoodEstimator(terms=["gen", "rep"], random=["rep:block"])
     exog = {"rep": rep, "block": block, "gen": gen}
-    ours = best(lambda: fit.fit(y.astype(float), exog=exog).anova(), 5)
+    ours = best_time(lambda: fit.fit(y.astype(float), exog=exog).anova())[0]
     theirs = float(subprocess.run(["Rscript", "-e", PEER], capture_output=True, check=True).stdout)
     print(f"Fit and F test of an alpha design: {ours:.3f} s against {theirs:.3f} s", end="")
     print(f" ({theirs / ours:.1f} times as fast)")
