@@ -23,7 +23,9 @@ CALENDARS = {
     "first weekdays": pd.date_range("2019-01-01", periods=60, freq="BMS"),
     "third Fridays": pd.date_range("2019-01-01", periods=60, freq="WOM-3FRI"),
     "last Thursdays": pd.date_range("2019-01-01", periods=60, freq="LWOM-THU"),
-    "paydays": pd.DatetimeIndex(np.busday_offset(MONTHS.to_numpy("M8[D]") + 24, 0, "backward")),
+    "paydays": pd.DatetimeIndex(
+        np.busday_offset((MONTHS + pd.Timedelta(days=24)).to_numpy("M8[D]"), 0, "backward")
+    ),
     "the 30th": pd.DatetimeIndex([DAYS[29] + pd.DateOffset(months=k) for k in range(60)]),
     "Sunday to Thursday": DAYS[~DAYS.day_of_week.isin([4, 5])][:60],
     "closed on Mondays": DAYS[DAYS.day_of_week != 0][:60],
