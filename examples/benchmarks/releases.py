@@ -2,8 +2,8 @@
 
 Usage: python releases.py EARLIER_CHECKOUT DATA_FOLDER [section ...]. The folder holds agridat's
 uniformity trials as long CSV files (see TRIALS). With no section all of them run, which takes about
-five minutes on two cores. Threads and workers are timed by the wall clock, which needs an idle
-machine, and all else by the processor's time. It runs on Linux and macOS.
+a quarter of an hour on two slow cores. Threads and workers are timed by the wall clock, which needs
+an idle machine, and all else by the processor's time. It runs on Linux and macOS.
 """
 
 import json
