@@ -54,7 +54,9 @@ def test_they_agree_with_the_dense_solver(name, model, ndim, coef, seed, share, 
     found, expected = own.derivatives(theta, problem), dense.derivatives(theta, problem)
     for part in ("deviance", "gradient", "curvature", "scale"):
         close(getattr(found, part), getattr(expected, part))
-    close([solver.deviance(theta, problem) for solver in (own, dense)], 2 * [expected.deviance])
+    close(own.deviance(theta, problem), dense.deviance(theta, problem))
+    # ARFIMA's covariances differ by up to 1e-6 when they are computed with their gradient.
+    assert own.deviance(theta, problem) == pytest.approx(expected.deviance, abs=1e-5)
     found, expected = own.factor(theta), dense.factor(theta)
     close(found.logdet, expected.logdet)
     close(found.solve(rows), expected.solve(rows))
