@@ -149,10 +149,7 @@ class PixelKriging:
 
 @dataclass(frozen=True, eq=False)
 class GapShareKriging:
-    """With the share of gaps around each cell as a covariate, for gaps that depend on the values.
-
-    Pati, Reich and Dunson (2011) likewise regress on the intensity of informative sampling.
-    """
+    """With the share of gaps around each cell as a covariate, if gaps depend on the values."""
 
     plain: LocalKriging
     #: The deviation, in cells, of the Gaussian over which the share is taken.
