@@ -76,8 +76,9 @@ def test_a_stored_report_of_format_1_opens():
     )
 
 
-def test_a_stored_report_of_format_2_reads_as_it_did():
-    stored = Path(__file__).with_name("report_format_2.json")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_report_reads_as_it_did(version):
+    stored = Path(__file__).with_name(f"report_format_{version}.json")
     content = json.loads(stored.read_text())
     report = Diagnosis.from_dict(content)
     assert report.to_dict() == content
