@@ -28,11 +28,15 @@ def choose_solver(name: str, family: Family, observed: Array, level: int = 0) ->
     """The solver of this name or, for ``"auto"``, the one of least cost."""
     named = {kind.name: kind for kind in SOLVERS}
     check_choice("solver", name, ("auto", *named))
-    kind = named.get(name) or min(SOLVERS, key=lambda kind: kind.cost(family, observed))
+    kind = named.get(name) or cheapest(family, observed)
     plain = not family.n_lost or np.array_equal(family.differences, [1, -1])
     if not (plain or kind.takes_differences):
         raise ValueError(f"solver={name!r} cannot take these differences. Use solver='auto'.")
     return kind(family, observed).at_level(level)
+
+
+def cheapest(family: Family, observed: Array) -> type[Solver]:
+    return min(SOLVERS, key=lambda kind: kind.cost(family, observed))
 
 
 def cheapest_exact(family: Family, observed: Array) -> type[Solver]:

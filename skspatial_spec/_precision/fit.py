@@ -12,7 +12,7 @@ from .._trend.design import Design
 from .._trend.term_checks import check_terms
 from .._typing import Array
 from .accuracy import refine
-from .choice import choose_solver
+from .choice import cheapest, choose_solver
 from .mixed import MixedSolver, RatioSolver
 from .posterior import Posterior
 from .regression import Regression
@@ -110,7 +110,11 @@ def fit_likelihood(
     problem, error = regression.problem, 0.0
     poles: dict[int, float] = {}
     if start is None:
-        optimum, poles = maximise(solver, regression, settings.max_iter, settings.say, near)
+        guide = solver, problem
+        if settings.solver != "auto" and settings.solver != cheapest(family, solver.observed).name:
+            other, its = set_up(family, field, design, replace(settings, solver="auto"))
+            guide = other, its.problem
+        optimum, poles = maximise(solver, problem, guide, settings.max_iter, settings.say, near)
     else:
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
     if not solver.exact and len(family.free) and settings.refined:

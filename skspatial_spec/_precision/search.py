@@ -16,7 +16,6 @@ from .._optimiser import Region, minimise
 from .._spectral.fitter import Fitter
 from .._typing import Array, Shape
 from .neighbours import DENSE_CELLS, SKETCH_CELLS
-from .regression import Regression
 from .solver import Derivatives, Problem, SingularCovariance, Solver, spread
 from .table import MAX_INTEGRATED_MEMORY
 
@@ -187,23 +186,25 @@ def _descend_all(
 
 def maximise(
     solver: Solver,
-    regression: Regression,
+    problem: Problem,
+    guide: tuple[Solver, Problem],
     max_iter: int,
     say: Progress | None,
     near: Array | None = None,
 ) -> tuple[Optimum, dict[int, float]]:
     """Find the best optimum. Also return, by position, the variance of each pole scanned for.
 
-    ``near`` gives every start its first coefficients.
+    The starts are made and compared by ``guide``, which is the automatic choice of solver with its
+    problem. So every solver ends at the same optimum. ``near`` gives every start its first
+    coefficients.
     """
-    problem = regression.problem
-    pilot, rough = solver.pilot(problem) if len(solver.family.free) else (solver, problem)
-    starts, poles = _starts(solver, problem, partial(pilot.deviances, problem=rough), near)
+    pilot, rough = guide[0].pilot(guide[1]) if len(solver.family.free) else (solver, problem)
+    starts, poles = _starts(*guide, partial(pilot.deviances, problem=rough), near)
     if len(starts) > 1 or pilot is not solver:
         ends = _explore(pilot, rough, starts, say)
         starts = np.array([end.theta for end in ends]) if ends else starts
     starts = starts[: 2 if solver.n_observed <= DENSE_CELLS else 1]
-    if len(starts) > 1 and pilot is not solver:
+    if len(starts) > 1 and pilot is not guide[0]:
         # The two may well lie on one ridge, which is dear to follow twice.
         starts = np.array(
             [end.theta for end in _explore(solver, problem, starts, say)[:1]] or starts
@@ -307,7 +308,9 @@ def _starts(
     several = model.multimodal or closed or model.costly
     most = 1 if not several else 2 if solver.n_observed > SKETCH_CELLS else 6
     if len(ranked) > most:
-        ranked = ranked[np.argsort(deviances(ranked[:16]), kind="stable")[:most]]
+        # On a field all are compared: their order follows the axes, and must decide nothing.
+        compared = ranked[:16] if family.ndim == 1 else ranked
+        ranked = ranked[np.argsort(deviances(compared), kind="stable")[:most]]
     return ranked, poles
 
 
