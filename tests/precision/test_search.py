@@ -1,4 +1,6 @@
-"""No fit ends below a model that is nested in it."""
+"""No fit ends below a model that is nested in it, or below that of another solver."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,3 +36,17 @@ def test_a_signal_in_noise_is_not_left_at_white_noise(seed):
     model = m.SAR() + m.WhiteNoise()
     X = model.simulate((60, 60), [0.22, 1.0], random_state=seed)
     assert DebiasedWhittleEstimator(model).fit(X).coef_[0] == pytest.approx(0.22, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("solver", "turns"), [("kronecker", 0), ("mirror", 1), ("dense", 2), ("dense", 3)]
+)
+def test_every_solver_finds_the_long_range_under_a_large_nugget(solver, turns):
+    # Nearest neighbours see only the optimum at (-0.28, 0.92), which is 13 lower.
+    path = Path(__file__).parents[1] / "data" / "piepho_barley.csv"
+    table = np.genfromtxt(path, delimiter=",", skip_header=1)
+    X = np.rot90(table[:, 2].reshape(36, 30), turns)
+    model = m.SeparableAR() + m.WhiteNoise()
+    fit = LikelihoodEstimator(model, detrender=OLSDetrender(2), solver=solver).fit(X)
+    assert fit.solver_ == solver
+    assert fit.log_likelihood_ == pytest.approx(-3011.64, abs=0.01)
