@@ -22,6 +22,8 @@ from .solver import Problem, SingularCovariance, Solver
 #: A last step of so many standard errors promises 0.002 in deviance, which no ranking feels. Along
 #: a ridge, dozens of such steps may follow, which matters once each costs as much as the second.
 _SHORTCUT_STEP, _DEAR_STEP = 0.03, 500.0**3
+#: A single coefficient has no ridge, so a field of over so many cells always ends at that step.
+_DEAR_CELLS = 1000
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ def fit_likelihood(
     check_terms(design, independent_errors=not family.names and not family.n_lost)
     solver, regression = set_up(family, field, design, settings)
     near = None
+    if len(solver.family.free) == 1 and family.ndim > 1 and solver.n_observed > _DEAR_CELLS:
+        solver.last_step = max(solver.last_step, _SHORTCUT_STEP)
     if settings.shortcut and solver.cost(family, solver.observed) > _DEAR_STEP:
         solver.last_step = max(solver.last_step, _SHORTCUT_STEP)
         near = settings.shortcut.near if family.ndim > 1 else None
