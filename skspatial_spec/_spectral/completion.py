@@ -6,41 +6,46 @@ deep inside a wide gap, where the errors are too smooth to reach the observed ce
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
 from .._families.family import Family
-from .._lattice.frequencies import fourier_grid, half_shape
+from .._lattice.frequencies import along, signed_indices
 from .._lattice.lags import apply_filter, padded_shape
 from .._linalg import dot
-from .._typing import Array
+from .._typing import Array, Shape
+from .corners import whitening_gains
 
 _MAX_STEPS = 100
 #: The search ends when a step takes less than this share from the sum of squares.
 _TOLERANCE = 1e-6
 
 
+def torus_round(family: Family, shape: Shape) -> Shape:
+    """A torus on which the whitening filter does not join opposite edges of the lattice."""
+    least = {1: 64, 2: 12}.get(family.ndim, 4)
+    return padded_shape(shape, [least + 2 * lag for lag in family.extent])
+
+
 class Completion:
     def __init__(self, family: Family, observed: Array):
-        self.family, self.shape = family, observed.shape
-        least = {1: 64, 2: 12}.get(family.ndim, 4)
-        self.size = padded_shape(self.shape, [least + 2 * lag for lag in family.extent])
-        margins = [m - n for m, n in zip(self.size, self.shape, strict=True)]
-        widths = [(m // 2, m - m // 2) for m in margins]
-        self.inner = tuple(slice(a, m - b) for (a, b), m in zip(widths, self.size, strict=True))
-        self.unseen = ~np.pad(observed, widths)
-        nearest = ndimage.distance_transform_edt(self.unseen, None, False, True)
-        corner = tuple(index - side.start for index, side in zip(nearest, self.inner, strict=True))
-        #: For each cell of the torus, the flat position of the nearest observed one.
-        self.nearest = np.ravel_multi_index(corner, self.shape)
-        self.grid = fourier_grid(self.size)
+        self.family, self.observed = family, observed
+        self.size = size = torus_round(family, observed.shape)
+        self.inner = (slice(None), *map(slice, observed.shape))
+        self.unseen = np.ones(size, bool)
+        self.unseen[self.inner[1:]] = ~observed
+        # The search starts from means weighted by inverse distance, which favour no direction.
+        squares = sum(along(signed_indices(n), a, len(size)) ** 2.0 for a, n in enumerate(size))
+        self.nearness = fft.rfftn(np.maximum(squares, 1) ** -(len(size) / 2 + 1)).real
+        self.weights = np.maximum(apply_filter(1.0 * observed, self.nearness, size, size), 1e-12)
 
     def innovations(self, fields: Array, theta: Array) -> Array:
-        """For centred fields, each with its own row of coefficients or all with one."""
+        """By corner and centred field. Each has its own row of coefficients, or all have one."""
         size, lone = self.size, (-1, *(1,) * len(self.size))
-        gain = 1 / np.array([self.family.transfer(row, self.grid) for row in theta])
-        gain = gain.reshape(-1, *half_shape(size))
-        precision = np.broadcast_to(np.abs(gain) ** 2, (len(fields), *gain.shape[1:]))
-        values = fields.reshape(len(fields), -1)[:, self.nearest]
+        gains = whitening_gains(self.family, theta, size)
+        precision = np.broadcast_to(np.abs(gains[0]) ** 2, (len(fields), *gains.shape[2:]))
+        fields = np.where(self.observed, fields, 0.0)
+        values = apply_filter(fields, self.nearness, size, size) * (self.unseen / self.weights)
+        values[self.inner] += fields
         slope = apply_filter(values, precision, size, size)
         energy = dot(values, slope)
         # Conjugate gradients. Each field stops by itself, whatever else is in the batch.
@@ -60,4 +65,4 @@ class Completion:
                 )
             if not rows.size:
                 break
-        return apply_filter(values, gain, size, size)[(slice(None), *self.inner)]
+        return apply_filter(values, gains, size, self.observed.shape)

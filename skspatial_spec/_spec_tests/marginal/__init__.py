@@ -17,16 +17,20 @@ from ..._spectral.low_frequencies import LowFrequencies
 from ..._summary import Block, one_line
 from ..._typing import Array, parameters
 from ..base import BaseSpecTest
+from ..cells import CellTest, FieldCase
 from ..model_test import Model, ModelTest
-from ..procedure import Case
+from ..procedure import Case, Procedure
 from ..runner import Result
-from .innovations import InnovationsProcedure
+from .innovations import ExpectedProcedure, InnovationsProcedure, judged_by_correlation
 from .procedure import EmpiricalProcedure, MarginalProcedure, StandardLaw
 from .weights import read_weights
 
 #: The surrogates lose the size where adjacent cells correlate above the first, and under the second
 #: share of a cell's neighbours is observed (see the stress study).
 _STRONG, _FEW_NEIGHBOURS = 0.65, 0.65
+#: Ties add about this multiple to Shapiro and Francia's statistic of what they add to Anderson
+#: and Darling's: 1 / 12 against 0.04, in units of n times the squared step.
+_TIES_IN_CORRELATION = 2.1
 
 
 def tie_inflation(values: Array) -> float:
@@ -38,10 +42,6 @@ def tie_inflation(values: Array) -> float:
     return float(
         np.sum(counts * (counts - 1.0) * (counts - 2.0) / (middle * (1 - middle))) / (12 * n**2)
     )
-
-
-class _EveryCell(ModelTest):
-    _keeps_start = True
 
 
 @parameters
@@ -67,10 +67,11 @@ class MarginalTest(BaseSpecTest):
 
         The last three need long memory, and warn if the data show none.
     model : SpectralModel or estimator, optional
-        Test this model's innovations in place of the values, by the Anderson-Darling statistic.
-        The replicates are drawn from the fitted model with innovations from ``dist``, so any
-        ``dist`` will do, with gaps or without. ``method`` must be ``"auto"``, and ``bootstrap``
-        is not used.
+        Test this model's innovations in place of the values. The statistic is Shapiro and Francia's
+        for a normal null on a field, and else Anderson and Darling's. A causal model of a field is
+        tried from each of its corners. The replicates are drawn from the fitted model with
+        innovations from ``dist``, so any ``dist`` will do, with gaps or without. ``method`` must
+        be ``"auto"``, and ``bootstrap`` is not used.
     weights : str, tuple or callable, optional
         For the delta test, ``"step"`` (the default), ``"quadratic"``, ``"sine"``, or a pair of
         weight functions; for the kappa test, one. Each is the paper's number from 0 to 6, applied
@@ -94,7 +95,8 @@ class MarginalTest(BaseSpecTest):
         The model's or, without one, a :class:`LocalWhittleEstimator` that was fitted to the field
         with any gaps set to the mean.
     innovations_ : ndarray in the shape of ``X``
-        With a model, the residuals that were tested. The gaps and the outermost cells hold NaN.
+        With a model, the residuals that were tested. The gaps hold NaN, and after a Whittle fit
+        so do the outermost cells.
     correlation_, variance_ratio_ : float
         After the delta test, the estimates of the paper's rho and theta.
 
@@ -106,6 +108,8 @@ class MarginalTest(BaseSpecTest):
     """
 
     _title = "Test of the marginal distribution"
+    #: Whether the statistic is Shapiro and Francia's, and whether its weights have a direction.
+    _by_correlation = _oriented = False
 
     dist: Any = "norm"
     method: str = "auto"
@@ -121,7 +125,7 @@ class MarginalTest(BaseSpecTest):
         # The likelihood's innovations are the model's own only if they are normal, and asking for
         # the large-sample law keeps a bare model with the periodogram.
         calibration = "auto" if StandardLaw(self.dist).name == "norm" else "asymptotic"
-        return _EveryCell(self.model, detrender=self.detrender, calibration=calibration)
+        return CellTest(self.model, detrender=self.detrender, calibration=calibration)
 
     def _under_fit(self, field: Field, exog: object) -> Case:
         case = super()._under_fit(field, exog)
@@ -132,7 +136,7 @@ class MarginalTest(BaseSpecTest):
             return super().cases(fields, exog)
         return self._model_test().cases(fields, exog)
 
-    def _procedure(self, case: Case) -> MarginalProcedure | InnovationsProcedure:
+    def _procedure(self, case: Case) -> Procedure:
         field, law = case.field, StandardLaw(self.dist)
         method = check_choice(
             "method", self.method, ("auto", "surrogate", "delta", "kappa", "known")
@@ -145,6 +149,8 @@ class MarginalTest(BaseSpecTest):
                     f"method={method!r} tests the values, not a model's innovations. Leave out "
                     "either method or model."
                 )
+            if isinstance(case, FieldCase):
+                return ExpectedProcedure(case, law)
             return InnovationsProcedure(self._model_test(), case, law)
         if method == "auto":
             method = (
@@ -164,6 +170,10 @@ class MarginalTest(BaseSpecTest):
     def _report(self, result: Result) -> None:
         field, details = result.field, result.details
         self.method_ = cast(MarginalProcedure, result.procedure).method
+        self._by_correlation = self.method_ == "innovations" and judged_by_correlation(
+            field.ndim, StandardLaw(self.dist)
+        )
+        self._oriented = self.method_ in ("delta", "kappa") and field.ndim > 1
         if self.method_ == "innovations":
             self._report_innovations(field, details["innovations"][0])
             return
@@ -193,6 +203,7 @@ class MarginalTest(BaseSpecTest):
 
     def _warn_about_ties(self, field: Field) -> None:
         inflation = tie_inflation(present(field.values, field.observed))
+        inflation *= _TIES_IN_CORRELATION if self._by_correlation else 1
         if inflation > 0.07 * max(0.75, float(np.quantile(self.null_distribution_, 0.95))):
             warn_unreliable(
                 f"Ties, as from rounding, add about {inflation:.2g} to the statistic of "
@@ -236,9 +247,11 @@ class MarginalTest(BaseSpecTest):
 
     def _summary_rows(self) -> list[tuple[str, object]]:
         if self.method_ == "innovations":
-            return [("Method", "Anderson-Darling, of the innovations")]
+            name = "Shapiro-Francia" if self._by_correlation else "Anderson-Darling"
+            return [("Method", f"{name}, of the innovations")]
         memory = f"{self.estimator_.d_:.3f} (standard error {self.estimator_.stderr_:.3f})"
-        return [("Method", self.method_), ("Memory parameter d", memory)]
+        note = ", whose weights depend on the field's orientation" if self._oriented else ""
+        return [("Method", self.method_ + note), ("Memory parameter d", memory)]
 
     def _summary_blocks(self) -> list[Block]:
         return list(self.estimator_.summary_blocks()) if self.method_ == "innovations" else []

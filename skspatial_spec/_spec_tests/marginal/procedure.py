@@ -80,6 +80,10 @@ def standardise(fields: Array, observed: Array | None) -> Array:
     return values
 
 
+def no_refit(fields: Array) -> tuple[None, Array]:
+    return None, np.ones(len(fields), bool)
+
+
 class MarginalProcedure(Procedure[None]):
     """The Anderson-Darling statistic of the standardised values."""
 
@@ -115,11 +119,8 @@ class MarginalProcedure(Procedure[None]):
 
     def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates:
         return Refitted(
-            self, PhaseScheme(values, self.observed), case.residuals.for_replicates(), self._refit
+            self, PhaseScheme(values, self.observed), case.residuals.for_replicates(), no_refit
         )
-
-    def _refit(self, fields: Array) -> tuple[None, Array]:
-        return None, np.ones(len(fields), bool)
 
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
         z = np.sort(standardise(fields, self.observed), axis=1)

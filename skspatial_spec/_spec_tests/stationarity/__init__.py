@@ -7,12 +7,9 @@ import numpy as np
 from sklearn.utils import Tags
 
 from ..._checks import warn_unreliable
-from ..._estimators.common import BaseModelEstimator
-from ..._field.field import as_field
-from ..._fitted.likelihood import LikelihoodModel
 from ..._resampling.engine import bootstrap_pvalue
-from ..._trend.trend import Detrended, Trend
 from ..._typing import Array, parameters
+from ..cells import CellTest
 from ..model_test import ModelTest
 from ..procedure import Case
 from ..runner import Result
@@ -45,13 +42,14 @@ def leftover_correlation(residuals: Array, n_observed: int) -> float:
 
 
 @parameters
-class StationarityTest(ModelTest):
+class StationarityTest(CellTest):
     """Test whether the variance and the dependence are the same all over the lattice.
 
     The model whitens the data. The size of its innovations, and their correlation with the next
     cell along each axis, are then compared between blocks of many sizes. In a series the test also
     looks for ARCH. The replicates are permutations of the innovations, so they are cheap. On a
     large lattice (see ``calibration``) the default is asymptotic, with gaps or without.
+    Flipping or transposing a field does not change the statistic, and nor does the solver.
 
     The model must be about right, for correlation that it leaves looks like patchy variance; the
     test warns of that. ``score`` returns the statistic, so greater is worse: searches need a
@@ -99,32 +97,17 @@ class StationarityTest(ModelTest):
     """
 
     _title = "Test of stationarity"
-    _keeps_start = True
-
-    def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
-        if model.field.ndim == 1 or model.solver.random:
-            return super()._case_of(fitted, model, trend)
-        # A field's one-step errors mix the model's own innovations, so skewed ones would look like
-        # patchy variance. The model's filter is used instead, at the likelihood's estimate.
-        field = model.detrended()
-        # A plot with a term to itself has only its neighbours' prediction for a residual.
-        alone = np.square(model.regression.problem.rows[:-1]).sum(axis=0) > 1 - 1e-9
-        if alone.any():
-            values = field.values.copy()
-            values.flat[np.flatnonzero(model.regression.seen)[alone]] = np.nan
-            field = as_field(values.reshape(field.full_shape))
-        return Case(Detrended(field, trend), fitted=fitted)
 
     def _procedure(self, case: Case) -> StationarityProcedure:
         return StationarityProcedure(self, case)
 
     def _report(self, result: Result) -> None:
         field, details = result.field, result.details
+        procedure = cast(StationarityProcedure, result.procedure)
         residuals, shape = details["residuals"][0], field.full_shape
-        maps = draw_maps(residuals, details["sizes"][0], ~np.isnan(field.values))
+        maps = draw_maps(residuals, details["sizes"][0], procedure.observed)
         self.pvalues_ = {kind: self._pvalue(details[kind][0]) for kind in KINDS}
         if self.pvalues_["dependence"] <= _LEVEL:
-            procedure = cast(StationarityProcedure, result.procedure)
             given = self._pvalue(procedure.variance_given(residuals, maps.dependence))
             self.pvalues_["variance"] = max(self.pvalues_["variance"], given)
         self.changes_ = [kind for kind in KINDS if self.pvalues_[kind] <= _LEVEL]
@@ -133,7 +116,7 @@ class StationarityTest(ModelTest):
         self.dependence_axis_, self.contrasts_ = maps.axis, maps.contrasts
         self.regions_ = {kind: bounding_box(maps.boxes[kind].reshape(shape)) for kind in KINDS}
         if self.pvalue_ <= 2 * _LEVEL and (
-            left := leftover_correlation(residuals, field.n_observed)
+            left := leftover_correlation(residuals, int(procedure.observed.sum()))
         ):
             warn_unreliable(
                 f"The model leaves a correlation of {left:.2f} in its innovations, which can pass "

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, special
 
-from ..._lattice.frequencies import lattice_axes
-from ..._typing import Array
+from ..._typing import Array, Shape
 from ..laws import NestedChiSquare, NullLaw, chi_square_minus_log_p
+from .tiles import Tiles
 
 #: The fewest cells, on average, in a block whose variance is compared.
 _BLOCK_CELLS = 8
@@ -17,25 +17,36 @@ _MAX_BLOCKS = 1024
 _DECAYS = (0.0, 0.85)
 
 
+def pair_ends(fields: Array, axis: int) -> tuple[Array, Array]:
+    """The first and the second cell of each pair of neighbours along an axis."""
+    lines = fields.swapaxes(axis, 0)
+    return lines[:-1].swapaxes(axis, 0), lines[1:].swapaxes(axis, 0)
+
+
 def neighbour_products(residuals: Array, observed: Array, axis: int) -> tuple[Array, Array]:
-    """Each cell's product with the next along an axis, and the mean of their two squares."""
-    axis -= observed.ndim
-    pairs = observed & np.roll(observed, -1, axis)
-    np.moveaxis(pairs, axis, 0)[-1] = False
-    first, second = residuals * pairs, np.roll(residuals, -1, axis) * pairs
-    return first * second, (first**2 + second**2) / 2
+    """For each pair of neighbours along an axis, their product and the mean of their squares."""
+    first, second = pair_ends(residuals, axis - observed.ndim)
+    pairs = np.logical_and(*pair_ends(observed, axis))
+    return first * second * pairs, (first**2 + second**2) * (pairs / 2)
 
 
-def _halvings(observed: Array) -> list[list[Array]]:
-    """Nested partitions, from coarse to fine: on each axis, where the blocks start."""
+def nominal_cells(observed: Array) -> float:
+    """The observed cells, rounded up to a tenth of the lattice: a few gaps move no block."""
+    share = float(observed.mean())
+    return observed.size * min(math.ceil(10 * share) / 10, 1.2 * share)
+
+
+def _halvings(observed: Array) -> list[Shape]:
+    """Nested partitions, from coarse to fine: the number of blocks along each axis."""
     shape, parts = np.array(observed.shape), np.ones(observed.ndim, int)
-    levels: list[list[Array]] = []
+    most = min(nominal_cells(observed) / _BLOCK_CELLS, _MAX_BLOCKS)
+    levels: list[Shape] = []
     while True:
         sides = shape / parts
         parts = parts * np.where((sides >= 2) & (sides > 0.7 * sides.max()), 2, 1)
-        if levels and parts.prod() > min(observed.sum() / _BLOCK_CELLS, _MAX_BLOCKS):
+        if levels and parts.prod() > most:
             return levels
-        levels.append([np.arange(k) * n // k for n, k in zip(shape, parts, strict=True)])
+        levels.append(tuple(parts.tolist()))
 
 
 @dataclass(frozen=True)
@@ -55,33 +66,25 @@ class Blocks:
     """The evidence, as ``-log`` of a large-sample p-value, in batches with zeros in the gaps."""
 
     def __init__(self, observed: Array):
-        self.observed, self.axes = observed, lattice_axes(observed.ndim)
-        self.levels = _halvings(observed)
-        self.counts = self._sums(1.0 * observed[None])
+        self.observed, self.levels = observed, _halvings(observed)
+        self.tiles = Tiles(observed.shape, self.levels)
+        self.counts = self.tiles.sums(1.0 * observed[None])
         self.variance_dfs = [np.count_nonzero(counts) - 1 for counts in self.counts]
         # A correlation is biased in a small block if the innovations are skewed. With at most
         # root n blocks, the sum of those biases stays small beside the noise.
-        coarse = sum(counts.size**2 <= observed.sum() for counts in self.counts)
-        pairs = [neighbour_products(observed, observed, a)[0] for a in range(observed.ndim)]
-        #: For each partition, the number of pairs of neighbours, by axis and block.
-        self.pairs = self._sums(1.0 * np.array(pairs))[: max(coarse, 1)]
-        self.dependence_dfs = [
-            int(np.maximum(np.count_nonzero(counts, axis=1) - 1, 0).sum()) for counts in self.pairs
-        ]
-
-    def _sums(self, fields: Array) -> list[Array]:
-        """For each partition, the blocks' sums, of shape (batch, blocks)."""
-        sums, finer = [], [np.arange(n) for n in self.observed.shape]
-        for level in self.levels[::-1]:
-            for axis, starts, old in zip(self.axes, level, finer, strict=True):
-                fields = np.add.reduceat(fields, np.searchsorted(old, starts), axis=axis)
-            sums.append(fields.reshape(len(fields), -1))
-            finer = level
-        return sums[::-1]
+        coarse = sum(counts.size**2 <= nominal_cells(observed) for counts in self.counts)
+        #: For each axis, the blocks of its pairs of neighbours, and their numbers by partition.
+        self.pairs = []
+        for axis in range(observed.ndim):
+            pairs = np.logical_and(*pair_ends(observed, axis))
+            tiles = Tiles(pairs.shape, self.levels[: max(coarse, 1)])
+            self.pairs.append((tiles, [counts[0] for counts in tiles.sums(1.0 * pairs[None])]))
+        dfs = [[max(int(np.count_nonzero(c)) - 1, 0) for c in counts] for _, counts in self.pairs]
+        self.dependence_dfs: list[int] = np.sum(dfs, axis=0).tolist()
 
     def variance(self, sizes: Array) -> Array:
         """From scores of mean 0 and variance 1, by the sum of squares between the blocks."""
-        pairs = zip(self._sums(sizes), self.counts, strict=True)
+        pairs = zip(self.tiles.sums(sizes), self.counts, strict=True)
         squares = np.array([(sums**2 / np.maximum(counts, 1)).sum(1) for sums, counts in pairs])
         evidence = chi_square_minus_log_p(squares.T, np.array(self.variance_dfs)).max(axis=1)
         return np.maximum(evidence, self._arch(sizes)) if self.observed.ndim == 1 else evidence
@@ -101,12 +104,12 @@ class Blocks:
         Its mean and variance come from the products themselves, as if their signs were random,
         so neither an uneven variance nor heavy tails count. It is then scaled to a chi-square.
         """
-        excess, spread = np.zeros((2, len(residuals), len(self.pairs)))
-        for axis in range(self.observed.ndim):
+        excess, spread = np.zeros((2, len(residuals), len(self.dependence_dfs)))
+        for axis, (tiles, pairs) in enumerate(self.pairs):
             products, energies = neighbour_products(residuals, self.observed, axis)
             squares = products**2
-            sums = [self._sums(x) for x in (products, energies, squares, squares**2)]
-            for level, counts in enumerate(pairs[axis] for pairs in self.pairs):
+            sums = list(map(tiles.sums, (products, energies, squares, squares**2), (1, 1, 2, 4)))
+            for level, counts in enumerate(pairs):
                 if (blocks := np.count_nonzero(counts)) < 2:
                     continue
                 product, energy, second, fourth = (x[level] for x in sums)

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 
 from ..._lattice.frequencies import along
 from ..._typing import Array
-from .blocks import neighbour_products
+from .blocks import neighbour_products, pair_ends
 
 Region = tuple[slice, ...]
 
@@ -89,16 +89,23 @@ def draw_maps(residuals: Array, sizes: Array, observed: Array) -> Maps:
         products, energies = neighbour_products(level, observed, axis)
         scores = products - energies * (products.sum() / max(energies.sum(), 1e-300))
         own = _Smoother(scores, energies > 0)
-        correlations.append(own.ratio(products, energies))
+        correlations.append(_at_cells(own.ratio(products, energies), axis))
         peaks.append(own)
         terms.append((products, energies))
     axis = int(np.argmax([own.clarity for own in peaks]))
-    boxes = {"variance": _boxed(smoother.region()), "dependence": _boxed(peaks[axis].region())}
+    cells, pairs = _boxed(smoother.region()), _boxed(peaks[axis].region())
+    boxes = {"variance": cells, "dependence": _at_cells(1.0 * pairs, axis) > 0}
     contrasts = {
-        "variance": _contrast(residuals**2, observed, boxes["variance"]),
-        "dependence": _contrast(*terms[axis], boxes["dependence"]),
+        "variance": _contrast(residuals**2, observed, cells),
+        "dependence": _contrast(*terms[axis], pairs),
     }
     return Maps(variance, np.array(correlations), boxes, contrasts, axis)
+
+
+def _at_cells(pairs: Array, axis: int) -> Array:
+    """For each cell, the mean over the one or two pairs along an axis to which it belongs."""
+    widths = [(int(a == axis),) * 2 for a in range(pairs.ndim)]
+    return np.add(*pair_ends(np.pad(pairs, widths, "edge"), axis)) / 2
 
 
 def _contrast(top: Array, bottom: Array, box: Array) -> tuple[float, float]:

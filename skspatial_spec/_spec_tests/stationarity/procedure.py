@@ -3,36 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator
 
 from ..._resampling.innovations import iid
 from ..._resampling.schemes import Scheme
 from ..._spectral.completion import Completion
 from ..._typing import Array
+from ..cells import ExpectedInnovations, FieldCase, strata
 from ..laws import NullLaw
-from ..misfit import from_unevenness
 from ..model_test import Fit, ModelProcedure, ModelTest
 from ..procedure import Case, Outcome, Replicates
-from .blocks import Blocks
+from .blocks import Blocks, pair_ends
+from .misfit import from_unevenness
 
-#: Fewer cells than this are too few to be compared among themselves.
-_STRATUM = 10
 #: From so many cells the large-sample law holds its size.
 _LARGE = 5000
-
-
-def strata(observed: Array) -> list[Array]:
-    """The flat positions of the observed cells, grouped by which neighbours they lack."""
-    padded, pattern = np.pad(observed, 1), np.zeros(observed.shape, int)
-    inner = (slice(1, -1),) * observed.ndim
-    for axis in range(observed.ndim):
-        for step in (-1, 1):
-            pattern = 2 * pattern + np.roll(padded, step, axis)[inner]
-    _, labels, counts = np.unique(pattern[observed], return_inverse=True, return_counts=True)
-    rare = counts[labels] < _STRATUM
-    labels[rare] = -1 if rare.sum() >= _STRATUM or rare.all() else counts.argmax()
-    cells = np.flatnonzero(observed)
-    return [cells[labels == label] for label in np.unique(labels)]
+#: A corner with less weight than this is passed over.
+_NEGLIGIBLE = 1e-9
 
 
 def size_scores(residuals: Array) -> Array:
@@ -47,6 +35,17 @@ def size_scores(residuals: Array) -> Array:
         scores = np.sqrt(1 + (residuals - centre) ** 2)
         centre = np.average(residuals, weights=1 / scores)
     return scores
+
+
+def corner_weights(residuals: Array) -> Array:
+    """How likely each row is to hold the innovations themselves, and not mixtures of them.
+
+    Mixing makes values more nearly normal. Half of Jarque and Bera's statistic is about the
+    log-likelihood that a row gains from a law with its own skewness and kurtosis.
+    """
+    squares = residuals**2
+    skewness, kurtosis = (squares * residuals).mean(axis=1), (squares**2).mean(axis=1) - 3
+    return special.softmax(residuals.shape[1] * (skewness**2 / 12 + kurtosis**2 / 48))
 
 
 @dataclass
@@ -91,15 +90,33 @@ class StationarityProcedure(ModelProcedure):
         field.require_cells(10, "StationarityTest")
         self.no_asymptotics = None
         self.observed = np.ones(field.shape, bool) if field.observed is None else field.observed
+        self.deviations: Array | float = 1.0
+        if isinstance(case, FieldCase):
+            self.observed = case.observed()
+            if self.observed.sum() < 10:
+                raise ValueError(
+                    "StationarityTest needs at least 10 cells that have no term of the trend to "
+                    f"themselves; got {self.observed.sum()}."
+                )
+            if case.posterior.solver.random:
+                # A level with few plots takes more of their variance than one with many.
+                left = ExpectedInnovations(case.posterior).left_by_trend()
+                self.deviations = np.sqrt(left.mean(axis=0))
         self.blocks = Blocks(self.observed)
         self.completion, self.strata = None, [np.flatnonzero(self.observed)]
         if self.fitter.family.names:
-            # Beside an edge or a gap, less of an innovation can be recovered.
             self.completion = Completion(self.fitter.family, self.observed)
             self.strata = strata(self.observed)
 
-    def _innovations(self, fields: Array, theta: Array) -> Array:
-        return fields if self.completion is None else self.completion.innovations(fields, theta)
+    def _corners(self, values: Array, theta: Array) -> tuple[Array, Array, Array]:
+        """One field's weights, innovations and sizes, by corner, with the likeliest first."""
+        found = values[None]
+        if self.completion is not None:
+            found = self.completion.innovations(found, theta[None])[:, 0]
+        scores = np.array([self._scores(own / self.deviations) for own in found])
+        weights = np.ones(1) if len(found) == 1 else corner_weights(scores[:, 0, self.observed])
+        order = np.argsort(-weights)[: np.sum(weights > _NEGLIGIBLE)]
+        return weights[order], scores[order, 0], scores[order, 1]
 
     def _scores(self, found: Array) -> tuple[Array, Array]:
         """The innovations and scores for their sizes, standardised in each stratum."""
@@ -116,13 +133,14 @@ class StationarityProcedure(ModelProcedure):
         return residuals, sizes
 
     def measure(self, fields: Array, fit: Fit, detailed: bool = False) -> Outcome:
-        scores = np.array([self._scores(found) for found in self._innovations(fields, fit.theta)])
-        residuals, sizes = scores.swapaxes(0, 1)
-        variance, dependence = self.blocks.variance(sizes), self.blocks.dependence(residuals)
-        details = {"variance": variance, "dependence": dependence}
-        return Outcome(
-            np.maximum(variance, dependence), details | {"residuals": residuals, "sizes": sizes}
-        )
+        rows = []
+        for row, values in enumerate(fields):
+            weights, residuals, sizes = self._corners(values, fit.coefficients(row))
+            evidence = np.array([self.blocks.variance(sizes), self.blocks.dependence(residuals)])
+            rows.append((*evidence @ weights, residuals[0], sizes[0]))
+        names = "variance", "dependence", "residuals", "sizes"
+        details = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+        return Outcome(np.maximum(details["variance"], details["dependence"]), details)
 
     def variance_given(self, residuals: Array, correlations: Array) -> float:
         """The evidence on the variance, once a map of local correlations is filtered out.
@@ -133,11 +151,12 @@ class StationarityProcedure(ModelProcedure):
         filtered = residuals.copy()
         for axis, local in enumerate(correlations):
             source, target, local = (np.moveaxis(x, axis, 0) for x in (residuals, filtered, local))
+            between = np.add(*pair_ends(local, 0)) / 2
             if residuals.ndim == 1:
-                target[1:] -= local[:-1] * source[:-1]
+                target[1:] -= between * source[:-1]
             else:
-                target[1:] -= local[:-1] * source[:-1] / 2
-                target[:-1] -= local[:-1] * source[1:] / 2
+                target[1:] -= between * source[:-1] / 2
+                target[:-1] -= between * source[1:] / 2
         return float(self.blocks.variance(self._scores(filtered)[1][None])[0])
 
     def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
@@ -150,6 +169,5 @@ class StationarityProcedure(ModelProcedure):
         return f"it needs {_LARGE:,} cells" if self.observed.sum() < _LARGE else None
 
     def replicates(self, case: Case, values: Array, fit: Fit, row: int) -> Replicates:
-        theta = fit.theta[[min(row, len(fit.theta) - 1)]]
-        scores = self._scores(self._innovations(values[None], theta)[0])
-        return Shuffled(Permutations(self.strata, values.size), self.blocks, *scores)
+        _, residuals, sizes = self._corners(values, fit.coefficients(row))
+        return Shuffled(Permutations(self.strata, values.size), self.blocks, residuals[0], sizes[0])

@@ -9,12 +9,13 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skspatial_spec import ReliabilityWarning, StationarityTest, rejection_rate
+from skspatial_spec import LikelihoodEstimator, ReliabilityWarning, StationarityTest, rejection_rate
 from skspatial_spec._spec_tests.stationarity.blocks import Blocks
 from skspatial_spec._spec_tests.stationarity.procedure import size_scores
+from skspatial_spec._spec_tests.stationarity.tiles import Tiles
 from skspatial_spec._spectral.completion import Completion
 from skspatial_spec.datasets import load_nile_minima
-from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential
+from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, SeparableAR
 from skspatial_spec.plotting import StationarityDisplay
 
 AR = ARMA(1, 0)
@@ -31,32 +32,72 @@ def test_completion_gives_the_expected_innovations(rng, dense_covariance):
     covariance = dense_covariance(AR, (61,), [0.8])
     seen = np.append(False, observed)
     expected = covariance[:, seen] @ np.linalg.solve(covariance[np.ix_(seen, seen)], x[observed])
-    found = Completion(AR.bind(1), observed).innovations(x[None], np.array([[0.8]]))[0]
+    found = Completion(AR.bind(1), observed).innovations(x[None], np.array([[0.8]]))[0, 0]
     assert_allclose(found, expected[1:] - 0.8 * expected[:-1], atol=0.01)
 
 
+def _quarters(shape):
+    """Each cell's share in each quarter of a field. A central line counts half on either side."""
+    halves = [np.clip(n / 2 - np.arange(n), 0, 1) for n in shape]
+    return [np.outer(r, c) for r in (halves[0], 1 - halves[0]) for c in (halves[1], 1 - halves[1])]
+
+
 def test_block_statistics_are_their_formulas(rng):
-    observed = rng.random((5, 7)) > 0.1
+    observed = rng.random((6, 7)) > 0.1
     e = rng.standard_normal(observed.shape) * observed
     blocks = Blocks(observed)
-    assert len(blocks.levels) == 1
-    halves = [np.s_[:, :3], np.s_[:, 3:]]
-    quarters = [(r, c) for r in (slice(0, 2), slice(2, 5)) for _, c in halves]
-    between = sum(e[k].sum() ** 2 / observed[k].sum() for k in quarters)
+    assert blocks.levels == [(2, 2)]
+    between = sum((k * e).sum() ** 2 / (k * observed).sum() for k in _quarters(e.shape))
     assert blocks.variance(e[None]) == pytest.approx(-stats.chi2.logsf(between, 3))
     excess = spread = 0
-    for ahead in (np.pad(e[1:], ((0, 1), (0, 0))), np.pad(e[:, 1:], ((0, 0), (0, 1)))):
-        p = e * ahead
-        w = (p != 0) * (e**2 + ahead**2) / 2
-        shares = [p[k][p[k] != 0] / w[k].sum() for k in quarters]
-        r, counts = np.array([[x.sum(), len(x)] for x in shares]).T
+    for first, second in ((e[:-1], e[1:]), (e[:, :-1], e[:, 1:])):
+        p, quarters = first * second, _quarters(first.shape)
+        w = (p != 0) * (first**2 + second**2) / 2
+        shares = [(k * p).ravel() / (k * w).sum() for k in quarters]
+        r, counts = np.sum(shares, axis=1), np.array([k[p != 0].sum() for k in quarters])
         excess += counts @ (r - np.average(r, weights=counts)) ** 2
-        for x in shares:
-            terms = len(x) * np.outer(x, x)
+        for x, count in zip(shares, counts, strict=True):
+            terms = count * np.outer(x, x)
             excess -= 0.75 * np.trace(terms)
             spread += 0.75 * 2 * np.sum(np.triu(terms, 1) ** 2)
     q = 6 + excess * np.sqrt(6 / spread)
     assert blocks.dependence(e[None]) == pytest.approx(-stats.chi2.logsf(q, 6))
+
+
+@given(st.integers(1, 40), st.integers(1, 40))
+def test_tiles_share_out_every_cell_alike_from_both_ends(n, parts):
+    shares = Tiles((n,), [(parts,)]).sums(np.eye(n))[0]
+    assert_allclose(shares.sum(axis=1), 1)
+    assert_allclose(shares, shares[::-1, ::-1])
+    assert_allclose(shares.sum(axis=0), n / parts, atol=1)
+
+
+def test_one_gap_moves_no_block():
+    observed = np.ones((16, 32), bool)
+    whole = Blocks(observed)
+    observed[0, 0] = False
+    assert Blocks(observed).law() == whole.law()
+
+
+@pytest.mark.parametrize("random", [None, "row"])
+def test_a_turned_field_under_another_solver_gives_the_turned_result(random, rng):
+    X = SeparableAR().simulate((13, 10), [0.6, 0.4], random_state=0) + rng.normal(size=(13, 1))
+    X[:5, :4] *= 2
+    X[rng.random(X.shape) < 0.1] = np.nan
+    rows = np.indices(X.shape)[0].astype(str)
+    first, second = (
+        StationarityTest(
+            LikelihoodEstimator(SeparableAR(), solver=solver, random=random and ["g"]),
+            n_bootstrap=1,
+        ).fit(turn(X), exog=random and {"g": turn(rows)})
+        for solver, turn in (("dense", np.asarray), ("kronecker", np.rot90))
+    )
+    assert_allclose([second.statistic_, second.misfit_], [first.statistic_, first.misfit_], 1e-3)
+    assert_allclose(second.variance_map_, np.rot90(first.variance_map_), atol=1e-3)
+    turned = np.rot90(first.dependence_map_[::-1], axes=(1, 2))
+    assert_allclose(second.dependence_map_, turned, atol=1e-3)
+    for kind, (down, across) in first.regions_.items():
+        assert second.regions_[kind] == (slice(10 - across.stop, 10 - across.start), down)
 
 
 def test_a_small_shift_does_not_change_the_size_of_skewed_innovations(rng):
