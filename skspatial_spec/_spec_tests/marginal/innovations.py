@@ -182,14 +182,17 @@ class ExpectedProcedure(Procedure[None]):
                 f"trend to themselves; got {self.kept.sum()}."
             )
         self.expected = ExpectedInnovations(case.posterior)
-        #: Groups of cells that are brought to one variance, where the exact ones are not known.
-        self.groups = []
+        #: Where the exact variances are not known, each cell's stratum, which has one variance.
+        self.labels: Array | None = None
         if not case.posterior.solver.family.names:
             variances = self.expected.left_by_trend()
         elif case.posterior.solver.n_observed <= _EXACT_CELLS:
             variances = self.expected.variances()
         else:
-            variances, self.groups = self.expected.left_by_trend(), strata(self.kept)
+            variances, self.labels = self.expected.left_by_trend(), np.zeros(self.kept.size, int)
+            for label, group in enumerate(groups := strata(self.kept)):
+                self.labels[group] = label
+            self.counts = np.array([len(group) for group in groups])
         self.scales = self.kept / np.sqrt(variances)[:, None]
 
     def values(self, field: Field) -> Array:
@@ -202,15 +205,13 @@ class ExpectedProcedure(Procedure[None]):
         return fitted, None
 
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
-        residuals = self.expected(fields) * self.scales.astype(fields.dtype)
-        if self.groups:
-            rows = residuals.reshape(-1, self.kept.size)
-            overall = dot(rows, rows) / self.kept.sum()
-            for group in self.groups:
-                own = rows.take(group, axis=1)
-                variance = np.maximum(dot(own, own) / len(group), 1e-18 * overall)
-                rows[:, group] = own * np.sqrt(overall / variance)[:, None]
-            residuals = rows.reshape(residuals.shape)
+        residuals = np.multiply(self.expected(fields), self.scales, dtype=fields.dtype, order="C")
+        if self.labels is not None:
+            for row in residuals.reshape(-1, self.kept.size):
+                squares = np.bincount(self.labels, row * row)
+                overall = squares.sum() / self.counts.sum()
+                ratios = overall / np.maximum(squares / self.counts, 1e-12 * overall)
+                row *= np.sqrt(ratios).astype(row.dtype).take(self.labels)
         return _worst_corner(residuals, [self.kept] * len(residuals), self.standard, detailed)
 
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:

@@ -8,7 +8,7 @@ from scipy import signal, special
 
 from ..._typing import Array, Shape
 from ..laws import NestedChiSquare, NullLaw, chi_square_minus_log_p
-from .tiles import Tiles
+from .tiles import tiles_of
 
 #: The fewest cells, on average, in a block whose variance is compared.
 _BLOCK_CELLS = 8
@@ -67,7 +67,7 @@ class Blocks:
 
     def __init__(self, observed: Array):
         self.observed, self.levels = observed, _halvings(observed)
-        self.tiles = Tiles(observed.shape, self.levels)
+        self.tiles = tiles_of(observed.shape, *self.levels)
         self.counts = self.tiles.sums(1.0 * observed[None])
         self.variance_dfs = [np.count_nonzero(counts) - 1 for counts in self.counts]
         # A correlation is biased in a small block if the innovations are skewed. With at most
@@ -77,7 +77,7 @@ class Blocks:
         self.pairs = []
         for axis in range(observed.ndim):
             pairs = np.logical_and(*pair_ends(observed, axis))
-            tiles = Tiles(pairs.shape, self.levels[: max(coarse, 1)])
+            tiles = tiles_of(pairs.shape, *self.levels[: max(coarse, 1)])
             self.pairs.append((tiles, [counts[0] for counts in tiles.sums(1.0 * pairs[None])]))
         dfs = [[max(int(np.count_nonzero(c)) - 1, 0) for c in counts] for _, counts in self.pairs]
         self.dependence_dfs: list[int] = np.sum(dfs, axis=0).tolist()

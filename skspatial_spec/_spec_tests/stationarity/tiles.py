@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -47,3 +47,9 @@ class Tiles:
             fields = np.add.reduceat(fields, cuts[:-1], axis=axis)
         sums = (self.shares[power] @ fields.reshape(len(fields), -1).T).T
         return [sums[:, start:stop] for start, stop in itertools.pairwise(self.bounds)]
+
+
+@lru_cache(maxsize=16)
+def tiles_of(shape: Shape, *partitions: Shape) -> Tiles:
+    """On a small lattice, setting them up takes longer than the statistic."""
+    return Tiles(shape, partitions)
