@@ -1,10 +1,11 @@
 """The size and power of MarginalTest on a model's innovations."""
 
-from common import grid, scattered, study, table, within
+import numpy as np
+from common import grid, repeat, scattered, study, table, within
 from scipy import stats
 
 from skspatial_spec import MarginalTest
-from skspatial_spec.models import ARFIMA, ARMA, SAR
+from skspatial_spec.models import ARFIMA, ARMA, SAR, SeparableAR
 
 LAWS = {"normal": stats.norm(), "t(5)": stats.t(5), "exponential": stats.expon()}
 DESIGNS = [
@@ -14,6 +15,7 @@ DESIGNS = [
     ("ARFIMA(0.4)", ARFIMA(), [0.4], (200,), 0, "normal"),
     ("SAR(0.2)", SAR(), [0.2], (20, 20), 0, "normal"),
     ("SAR(0.2)", SAR(), [0.2], (20, 20), 0, "t(5)"),
+    ("AR1 x AR1 (0.6, 0.5)", SeparableAR(), [0.6, 0.5], (14, 14), 0.15, "normal"),
 ]
 
 
@@ -33,4 +35,21 @@ def rates():
     return table("Size, and power against t(5) innovations", header, rows)
 
 
-TABLES = [rates]
+def skewed():
+    rows = []
+    for name, model, coef in (("SAR(0.2)", SAR(), [0.2]), DESIGNS[-1][:3]):
+        cells = []
+        for gaps in (0, 0.15):
+
+            def pvalue(rng, model=model, coef=coef, gaps=gaps):
+                X = model.simulate((14, 14), coef, innovations=stats.gamma(8), random_state=rng)
+                X[~scattered(X.shape, gaps)] = np.nan
+                return MarginalTest(model=model, n_bootstrap=99, random_state=rng).fit(X).pvalue_
+
+            cells.append(f"{100 * np.mean(repeat((name, gaps), pvalue, 500) <= 0.05):.1f}")
+        rows.append([name, *cells])
+    title = "Power against gamma(8) innovations at 14 x 14, with 99 replicates"
+    return table(title, ["model", "complete", "15% missing"], rows)
+
+
+TABLES = [rates, skewed]

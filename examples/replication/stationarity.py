@@ -7,7 +7,7 @@ from common import grid, repeat, scattered, study, table, within
 from designs import Uneven, even_noise, garch_noise, patchy_noise, skewed_noise, tripled_noise
 
 from skspatial_spec import OLSDetrender, StationarityTest
-from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern
+from skspatial_spec.models import ARFIMA, ARMA, SAR, Exponential, Matern, SeparableAR
 
 AR = ARMA(1, 0)
 
@@ -25,6 +25,7 @@ NULLS = [
     ("SAR(0.1)", SAR(), [0.1], (8, 8, 8), ""),
     ("exponential, range 4", Exponential(), [4.0], (24, 24), "40% missing in one half"),
     ("Matern 3/2, range 6", Matern(1.5), [6.0], (24, 24), ""),
+    ("AR1 x AR1 (0.6, 0.5)", SeparableAR(), [0.6, 0.5], (15, 15), ""),
     ("AR(0.5)", AR, [0.5], (15,), ""),
     ("AR(0.9)", AR, [0.9], (200,), "20% missing"),
     ("ARFIMA(0.4)", ARFIMA(), [0.4], (200,), ""),
