@@ -66,7 +66,9 @@ def blocks_of(length: int) -> list[slice]:
     return [slice(start, start + 2**15) for start in range(0, length, 2**15)]
 
 
-def inverse_root(matrix: Array, floor: Array | float = 0.0) -> Array:
+def inverse_root(
+    matrix: Array, floor: Array | float = 0.0, tolerance: float = RANK_TOLERANCE
+) -> Array:
     """Return R such that ``R @ matrix @ R.T`` is diagonal, with ones on its range and zeros off it.
 
     Variables whose diagonal entry is at most ``floor`` count as zero.
@@ -77,7 +79,7 @@ def inverse_root(matrix: Array, floor: Array | float = 0.0) -> Array:
     if matrix.shape[-1] <= 1:
         return scale[..., None] * np.ones(matrix.shape)
     values, vectors = np.linalg.eigh(matrix * scale[..., :, None] * scale[..., None, :])
-    kept = values > RANK_TOLERANCE
+    kept = values > tolerance
     gain = kept / np.sqrt(np.where(kept, values, 1.0))
     return gain[..., :, None] * vectors.swapaxes(-1, -2) * scale[..., None, :]
 

@@ -15,7 +15,14 @@ from ._families.coefficients import Coefficients
 from ._families.simulation import Simulator
 from ._field.field import Field, as_field
 from ._pipelines import fit_transformed, flat_steps
-from ._resampling.engine import Task, bootstrap_pvalue, check_draws, check_n_jobs, run_batches
+from ._resampling.engine import (
+    Task,
+    bootstrap_pvalue,
+    check_draws,
+    check_n_jobs,
+    entropy_of,
+    run_batches,
+)
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
@@ -96,9 +103,10 @@ class _Replications:
         """Each row holds a statistic and its p-value, or with ``n_draws`` so many replicates."""
 
         def draw(task: Task, total: int, size: int) -> Array:
-            total = self.n_draws or total
             return np.vstack([task(rng, min(size, total - k)) for k in range(0, total, size)])
 
+        if self.n_draws:
+            test = clone(test).set_params(n_bootstrap=self.n_draws)
         rows = []
         for result in test.run(test.cases(fields, exog), draw, study=True):
             x = result.statistic
@@ -204,7 +212,13 @@ def rejection_rate(
         check_draws("n_draws * n_replications", count * check_draws("n_draws", n_draws))
     task = _Replications(test, truth, mask, n_draws if warp else None)
     rows = run_batches(
-        task, count, _BATCH, random_state, n_jobs, "Replications" if verbose else None, "processes"
+        task,
+        count,
+        _BATCH,
+        entropy_of(random_state),
+        n_jobs,
+        "Replications" if verbose else None,
+        "processes",
     )
     statistics = rows[:, 0]
     if not np.isfinite(statistics).all():

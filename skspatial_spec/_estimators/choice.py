@@ -1,7 +1,7 @@
 """How a model is fitted when no estimator is named: by Whittle's method, or by the likelihood."""
 
 import math
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -23,17 +23,25 @@ _MAX_TREND, _LEAST_DOF = 2**24, 15
 #: A ranking by the likelihood is too slow for a complete lattice of more cells than the first, or
 #: for a trend of more terms than the second or more numbers than the third, covariates apart.
 _RANKED_CELLS, _RANKED_TERMS, _RANKED_TREND = 250_000, 400, 2**25
+#: A field of up to this number of cells is tested by the likelihood, with gaps or without. The two
+#: methods differ by the edges, so on a small field a change of method would move the p-value far.
+_SMALL_FIELD = 2600
+#: On a larger one, gaps matter once they add this share to the power at high frequencies.
+_MAX_GAP_LEAK = 0.05
+
+Preference: TypeAlias = Literal["whittle", "periodogram", "power", "likelihood"]
 
 
 def choose_method(
     residuals: Detrended,
     model: SpectralModel | None = None,
-    prefer: Literal["whittle", "power", "likelihood"] = "power",
+    prefer: Preference = "power",
 ) -> Literal["whittle", "likelihood"]:
     """The method for these data and, if one is given, this model.
 
-    A preferred method is taken wherever it can be. For ``"power"``, the likelihood is taken where
-    gaps, smoothness, a season or many covariates would cost the periodogram its power.
+    A preferred method is taken wherever it can be. For ``"periodogram"``, the likelihood is taken
+    where there are gaps, or where smoothness, a season or many covariates would cost power. For
+    ``"power"`` a small field takes it too, and a few gaps in a large one make no difference.
     """
     field, design = residuals.field, residuals.trend.remove
     if model is not None and whittle_family(model, field).n_lost:
@@ -49,8 +57,9 @@ def choose_method(
         exact = not large and terms <= _RANKED_TERMS and terms * cells <= _RANKED_TREND
     else:
         affordable = terms * cells <= _MAX_TREND and terms <= field.n_observed - _LEAST_DOF
+        needed = gaps if prefer == "periodogram" or field.ndim == 1 else cells <= _SMALL_FIELD
         exact = is_seasonal(model) or (
-            affordable and (gaps or are_many(covariates, field.n_observed) or _is_smooth(field))
+            affordable and (needed or are_many(covariates, field.n_observed) or _leaks(field))
         )
     return "likelihood" if exact else "whittle"
 
@@ -59,9 +68,11 @@ def is_seasonal(model: SpectralModel | None) -> bool:
     return getattr(model, "seasonal", None) is not None
 
 
-def _is_smooth(field: Field) -> bool:
+def _leaks(field: Field) -> bool:
+    """Whether a field's edges or gaps would drown its high frequencies in the periodogram."""
+    missing = 1 - field.n_observed / field.values.size
     if field.ndim == 1 or min(field.shape) < 4:
-        return False
+        return missing > _MAX_GAP_LEAK
     values = field.standardised()[0]
     # The jumps between opposite edges, against second differences along every axis in turn.
     jumps = [
@@ -72,7 +83,7 @@ def _is_smooth(field: Field) -> bool:
     rough = values[tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in field.shape)]
     for axis in range(field.ndim):
         rough = np.diff(rough, 2, axis) / math.sqrt(6)
-    return bool(sum(jumps) / 4 > _MAX_EDGE_LEAK * np.mean(rough**2))
+    return bool(sum(jumps) / 4 / _MAX_EDGE_LEAK + missing / _MAX_GAP_LEAK > np.mean(rough**2))
 
 
 def whittle_estimator(

@@ -13,6 +13,7 @@ from .._precision.kenward_roger import KenwardRoger
 from .._precision.posterior import Posterior
 from .._precision.regression import Regression
 from .._precision.solver import Profile, Solver, spread
+from .._precision.symmetric import symmetric
 from .._resampling.exact import ExactDraws, known_innovations
 from .._resampling.innovations import Resampler
 from .._spectral.fitter import Fitter
@@ -54,6 +55,11 @@ class LikelihoodModel(FittedModel):
         return Posterior(self.solver, self.regression, self.theta)
 
     @cached_property
+    def symmetric(self) -> Posterior:
+        """The posterior whose innovations, on a field, have no starting corner."""
+        return symmetric(self.posterior)
+
+    @cached_property
     def judged_profile(self) -> Profile:
         solver = self.solver.at_level(self.judged)
         if solver is self.solver:
@@ -80,7 +86,7 @@ class LikelihoodModel(FittedModel):
         return self._on_lattice(self.posterior.leave_one_out()) / math.sqrt(self.sigma2)
 
     def standardised(self) -> tuple[Array, Array]:
-        errors, known = known_innovations(self.posterior)
+        errors, known = known_innovations(self.symmetric)
         return np.where(known, errors, np.nan), self.leave_one_out()
 
     def replicates(self, resampler: Resampler) -> ExactDraws:

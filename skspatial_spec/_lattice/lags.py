@@ -27,6 +27,25 @@ def box_lags(reach: Iterable[int]) -> Array:
     return np.stack(mesh, axis=-1).reshape(-1, len(mesh))
 
 
+def half_lags(reach: Iterable[int], radius: float = np.inf) -> Array:
+    """One of each pair of opposite lags in a box, up to a length, shortest first."""
+    lags = box_lags(reach)
+    lags = lags[: len(lags) // 2 : -1]
+    lengths = (lags**2).sum(axis=1)
+    return lags[np.argsort(lengths, kind="stable")][: np.sum(lengths <= radius**2 + 1e-9)]
+
+
+def pair_shares(observed: Array, lags: Array) -> Array:
+    """At each lag, the number of pairs of observed cells over the number of those cells."""
+    counts = []
+    for lag in lags.tolist():
+        first, second = (
+            tuple(slice(max(s * k, 0), min(s * k, 0) or None) for k in lag) for s in (1, -1)
+        )
+        counts.append(np.count_nonzero(observed[first] & observed[second]))
+    return np.array(counts) / np.count_nonzero(observed)
+
+
 def resize(box: Array, reach: Sequence[int]) -> Array:
     """Crop a box, or pad it with zeros, to the given reach."""
     extra = [m - old for m, old in zip(reach, reach_of(box, len(reach)), strict=True)]

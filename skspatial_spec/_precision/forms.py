@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._families.family import LagRequest
-from .._lattice.frequencies import Frequencies, fourier_grid, multiplicity
+from .._lattice.frequencies import Frequencies, fourier_grid, half_shape, lattice_axes, multiplicity
 from .._lattice.lags import (
     box_spectrum,
     cosine_sums,
@@ -46,7 +46,7 @@ class Forms:
         #: The scores of the model's coefficients, then those of the random terms' variances.
         self.n_scores = len(family.free) + len(self.random)
         self.lags = np.zeros((0, family.ndim), int) if lags is None else lags
-        shape = (*self.observed.shape[:-1], self.observed.shape[-1] - family.n_lost)
+        self.shape = shape = (*self.observed.shape[:-1], self.observed.shape[-1] - family.n_lost)
         extra = np.abs(self.lags).max(axis=0, initial=4)
         request = LagRequest(tuple((np.array(shape) - 1 + extra).tolist()), gradient=True)
         boxes = family.autocovariance(posterior.theta[None], request)[0][family.rows(True)]
@@ -58,6 +58,7 @@ class Forms:
             self.symbols = np.vstack(
                 [self.symbols, self.symbols[0] * aims(fourier_grid(self.size))]
             )
+        self.width = len(self.symbols) - 1 + len(self.random) + len(self.lags)
         self._single, self._tables = self.symbols.astype(np.float32), None
         if (
             len(shape) > 1
@@ -67,20 +68,35 @@ class Forms:
             self._tables = _Tables(self.symbols, self.lags, shape, self.size)
 
     def __call__(self, duals: Array) -> Array:
+        forms = self.unscaled(duals)
+        return forms[:, 1:] / forms[:, :1]
+
+    def unscaled(self, duals: Array) -> Array:
+        """The scale's form ``r' S r``, and then the others."""
         step = max(1, 2**17 // self.symbols.shape[1])
         return np.vstack([self._of(duals[k : k + step]) for k in range(0, len(duals), step)])
 
-    def _of(self, duals: Array) -> Array:
+    def covariances(self) -> Array:
+        """On the torus, the functions of the lag behind the scale, the coefficients and aims."""
+        symbols = (self.symbols / multiplicity(self.size)).reshape(-1, *half_shape(self.size))
+        return fft.irfftn(symbols, self.size, lattice_axes(len(self.size)))
+
+    def on_lattice(self, duals: Array) -> Array:
         fields, lost = spread(duals, self.observed), len(self.differences) - 1
         if lost:
             # r sums to zero against what the differences remove, so it is a difference itself.
-            fields = integrate(fields[:, ::-1], self.differences)[:, ::-1][:, lost:]
+            return integrate(fields[:, ::-1], self.differences)[:, ::-1][:, lost:]
+        return fields
+
+    def _of(self, duals: Array) -> Array:
+        fields = self.on_lattice(duals)
         forms = self._by_fft(fields) if self._tables is None else self._tables.forms(fields)
+        forms = forms.astype(float, copy=False) / math.prod(self.size)
         for k, (marks, ratio) in enumerate(self.random, 1 + self.n_scores - len(self.random)):
-            form = math.prod(self.size) * np.square(marks @ duals.T).sum(axis=0)
+            form = np.square(marks @ duals.T).sum(axis=0)
             forms = np.insert(forms, k, form, axis=1)
             forms[:, 0] += ratio * form
-        return forms[:, 1:] / forms[:, :1]
+        return forms
 
     def _by_fft(self, fields: Array) -> Array:
         values = fft.rfft(fields, self.size[-1])

@@ -64,23 +64,27 @@ def check_n_jobs(n_jobs: int | None) -> None:
         raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
 
 
+def entropy_of(random_state: Seed) -> list[int]:
+    """Numbers that fix a run's draws, and that any version of numpy can store."""
+    return list(make_generator(random_state).integers(2**63, size=2).tolist())
+
+
 def run_batches(
     task: Task,
     total: int,
     size: int,
-    random_state: Seed,
+    entropy: list[int],
     n_jobs: int | None = None,
     progress: str | None = None,
     prefer: str = "threads",
 ) -> Array:
     """Stack ``total`` rows from ``task``, made ``size`` at a time.
 
-    Each batch has its own stream of random numbers, fixed by the seed and its position, so it
+    Each batch has its own stream of random numbers, fixed by the entropy and its position, so it
     does not matter which worker runs it, or how often. ``progress`` labels a count on stderr.
     """
-    entropy = make_generator(random_state).integers(2**63, size=2)
     count = math.ceil(total / size)
-    workers, job = count_workers(n_jobs), _Job(task, entropy.tolist(), size, total)
+    workers, job = count_workers(n_jobs), _Job(task, entropy, size, total)
     parts = _split(range(count), 16 * workers if progress or workers > 1 else 1)
     heavy, results, done = prefer == "processes" or count >= _MANY_BATCHES, [], 0
     try:

@@ -13,6 +13,7 @@ from .._precision.forms import Forms
 from .._precision.mixed import draw_effects
 from .._precision.posterior import Posterior
 from .._precision.solver import spread
+from .._precision.symmetric import symmetric
 from .._typing import Array
 from .engine import batch_size
 from .innovations import Resampler, wild
@@ -20,9 +21,9 @@ from .schemes import torus_innovations
 
 #: A cell whose innovation the trend takes nearly whole says nothing of its size.
 _MAX_LEVERAGE = 0.99
-#: Below this condition number, replicates are made in single precision once that saves time: above
-#: so many cells for an exact solver, and so many for an approximate one.
-_SINGLE_CONDITION, _MANY_EXACT, _MANY_CELLS = 1e7, 1000, 20_000
+#: Below this condition number, replicates are made in single precision: on any field for an exact
+#: solver, and above this number of cells for an approximate one.
+_SINGLE_CONDITION, _MANY_CELLS = 1e7, 20_000
 
 
 def known_innovations(posterior: Posterior) -> tuple[Array, Array]:
@@ -62,7 +63,7 @@ class ExactDraws:
                 self.kind = np.float32
                 single = np.complex64 if np.iscomplexobj(self.embedding.gain) else np.float32
                 self.embedding.gain = self.embedding.gain.astype(single)
-        elif solver.n_observed > _MANY_EXACT and len(size) > 1:
+        elif len(size) > 1:
             gain = solver.family.transfer(posterior.theta, fourier_grid(size))
             self.kind = np.float32 if _is_rough(solver.family, gain) else np.float64
         errors, known = known_innovations(posterior)
@@ -97,19 +98,16 @@ class ExactDraws:
         return self.posterior.project(solved)
 
 
-def pilot_forms(draws: ExactDraws, forms: Forms, count: int) -> Array:
-    """The forms of so many replicates. Their seed is fixed, so they are a function of the data."""
-    rng, size = np.random.default_rng(0), batch_size(draws.cells)
-    return np.vstack([forms(draws.duals(rng, min(size, count - k))) for k in range(0, count, size)])
-
-
 def robust_covariance(posterior: Posterior, covariance: Array) -> Array:
-    """The sandwich covariance, with the scores' variance taken from the wild bootstrap."""
-    scores = (
-        posterior.regression.problem.dof
-        / 2
-        * pilot_forms(ExactDraws(posterior, wild), Forms(posterior), 1000)
-    )
+    """The sandwich covariance, with the scores' variance taken from the wild bootstrap.
+
+    An estimator has no seed, so that of these replicates is fixed.
+    """
+    posterior, rng = symmetric(posterior), np.random.default_rng(0)
+    draws, forms = ExactDraws(posterior, wild), Forms(posterior)
+    size = batch_size(draws.cells)
+    scores = np.vstack([forms(draws.duals(rng, size)) for _ in range(0, 1000, size)])
+    scores *= posterior.regression.problem.dof / 2
     paths, own = covariance[:, 1:], covariance[1:, 1:]
     robust = paths @ np.atleast_2d(np.cov(scores.T)) @ paths.T
     # Signs do not move the scale given the coefficients, so that share stays as it was.

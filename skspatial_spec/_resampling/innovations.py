@@ -1,6 +1,6 @@
 """Ways of resampling innovations in their places on the lattice. Nothing here colours them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -16,6 +16,8 @@ from .._typing import Array, Shape
 Resampler: TypeAlias = Callable[[Array, np.random.Generator, int], Array]
 #: By number of axes, the longest step to a borrowed residual, which leaves dozens to choose from.
 _REACH = {1: 12, 2: 3}
+#: How many replicates borrow by the same step.
+_SAME_STEP = 32
 
 
 def iid(residuals: Array, rng: np.random.Generator, count: int) -> Array:
@@ -52,27 +54,37 @@ def choose_resampler(bootstrap: object, default: str = "wild") -> Resampler:
     )
 
 
-def spread_over(residuals: Array, known: Array, size: Shape) -> Array:
-    """Standardise the known residuals, and give every cell of a torus one from near by.
+class Spreader:
+    """Standardises the known residuals, and gives every other cell of a torus one from near by.
 
     The lattice lies in the torus's first corner, and the box that holds the known cells is
-    mirrored outwards. A copy next to its original would look like uneven variance, so each other
-    cell takes a residual at a random step from its image. Those steps' seed is fixed.
+    mirrored outwards. A copy next to its original would look like uneven variance, so the copies
+    come from a step away. Drawing that step anew for every few replicates favours no direction.
     """
-    (box,) = ndimage.find_objects(known.astype(np.int8))
-    values = residuals[known]
-    whole, wanted = np.empty(size), np.ones(size, bool)
-    corner = tuple(map(slice, known.shape))
-    whole[corner], wanted[corner] = residuals, ~known
-    rng, sources = np.random.default_rng(0), []
-    for cells, side, m in zip(np.nonzero(wanted), box, size, strict=True):
-        n = side.stop - side.start
-        before, reach = (m - n) // 2, min(_REACH.get(len(size), 2), max(n // 4, 1))
-        places = (cells - side.start + before) % m - before
-        places = (places + rng.integers(-reach, reach + 1, len(cells))) % (2 * n)
-        sources.append(np.minimum(places, 2 * n - 1 - places))
-    if not known[box].all():
-        nearest = ndimage.distance_transform_edt(~known[box], None, False, True)
-        sources = [index[tuple(sources)] for index in nearest]
-    whole[wanted] = residuals[box][tuple(sources)]
-    return (whole - values.mean()) / values.std()
+
+    def __init__(self, residuals: Array, known: Array, size: Shape):
+        (box,) = ndimage.find_objects(known.astype(np.int8))
+        values = residuals[known]
+        self.source = ((residuals - values.mean()) / values.std())[box]
+        if not known[box].all():
+            nearest = ndimage.distance_transform_edt(~known[box], None, False, True)
+            self.source = self.source[tuple(nearest)]
+        self.box, self.known, self.places = box, known[box], []
+        for side, m in zip(box, size, strict=True):
+            before = (m - side.stop + side.start) // 2
+            self.places.append((np.arange(m) - side.start + before) % m - before)
+        self.reach = np.clip(np.array(self.known.shape) // 4, 1, _REACH.get(len(size), 2))
+
+    def at(self, step: Sequence[int]) -> Array:
+        whole = self.source
+        for axis, (places, n) in enumerate(zip(self.places, self.known.shape, strict=True)):
+            places = (places + step[axis]) % (2 * n)
+            whole = whole.take(np.minimum(places, 2 * n - 1 - places), axis)
+        np.copyto(whole[self.box], self.source, where=self.known)
+        return whole
+
+    def resampled(self, resampler: Resampler, rng: np.random.Generator, count: int) -> Array:
+        counts = np.diff([*range(0, count, _SAME_STEP), count]).tolist()
+        steps = rng.integers(-self.reach, self.reach + 1, (len(counts), len(self.reach))).tolist()
+        parts = [resampler(self.at(s), rng, k) for s, k in zip(steps, counts, strict=True)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

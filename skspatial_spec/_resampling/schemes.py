@@ -19,7 +19,7 @@ from .._lattice.lags import adjacent_pairs, apply_filter, padded_shape, power
 from .._spectral.residuals import innovations
 from .._typing import Array, Shape
 from .engine import Task
-from .innovations import Resampler, iid, spread_over
+from .innovations import Resampler, Spreader, iid
 
 #: Above this lag-one correlation, a series' gaps are interpolated before its phases are drawn.
 _PERSISTENT = 0.75
@@ -34,10 +34,14 @@ class Scheme(Protocol):
 
 
 def interior_residuals(
-    family: Family, theta: Array, values: Array, observed: Array | None
+    family: Family, theta: Array, values: Array, observed: Array | None, placed: bool = False
 ) -> tuple[Array, Array]:
-    """The whitened field, and its observed cells but for the outermost, which lack neighbours."""
-    residuals = innovations(family, theta, values, observed)
+    """The whitened field, and its observed cells but for the outermost, which lack neighbours.
+
+    Residuals whose sizes are to stay ``placed`` come from a field's symmetric filter. Those of a
+    causal one would depend on its corner.
+    """
+    residuals = innovations(family, theta, values, observed, symmetric=placed and values.ndim > 1)
     seen = np.ones(values.shape, bool) if observed is None else observed
     margins = [
         min(max(lag, 1), n // 8) if family.names else 0
@@ -60,7 +64,7 @@ def torus_innovations(resampler: Resampler, residuals: Array, known: Array, size
     if resampler is iid:
         # Places do not matter, so each known residual counts once.
         return partial(_from_pool, Pool(residuals[known]), size)
-    return partial(resampler, spread_over(residuals, known, size))
+    return partial(Spreader(residuals, known, size).resampled, resampler)
 
 
 def _from_pool(pool: Pool, size: Shape, rng: np.random.Generator, count: int) -> Array:
@@ -78,7 +82,7 @@ class ResidualScheme:
         observed: Array | None,
         resampler: Resampler = iid,
     ):
-        residuals, known = interior_residuals(family, theta, values, observed)
+        residuals, known = interior_residuals(family, theta, values, observed, resampler is not iid)
         self.embedding = Embedding(family, theta, values.shape) if family.names else None
         self.size = values.shape if self.embedding is None else self.embedding.size
         self.cells = math.prod(self.size)

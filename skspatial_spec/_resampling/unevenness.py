@@ -16,7 +16,7 @@ def lag_variances(fitter: Fitter, theta: Array, values: Array) -> Array:
     as the periodogram weights them. The lags are those of the torus, in the order of the FFT.
     """
     periodogram = fitter.periodogram
-    residuals, known = interior_residuals(fitter.family, theta, values, periodogram.observed)
+    residuals, known = interior_residuals(fitter.family, theta, values, periodogram.observed, True)
     weights = known if periodogram.window is None else known * periodogram.window**2
     residuals = residuals - np.mean(residuals, where=known)
     squares = np.square(residuals, out=residuals)

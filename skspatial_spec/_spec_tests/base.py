@@ -23,6 +23,7 @@ from .._resampling.engine import (
     bootstrap_pvalue,
     check_draws,
     check_n_jobs,
+    entropy_of,
     run_batches,
 )
 from .._resampling.innovations import Resampler, choose_resampler
@@ -73,6 +74,9 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         How large the departure is: the log-likelihood per cell that allowing for it would gain. On
         much data every model is rejected, and this says whether it matters. A gain of 0.01 makes
         prediction errors 1% smaller.
+    misfit_bound_ : float
+        On the portmanteau and lattice tests, an approximate upper 95% bound for the true misfit at
+        short lags. It says how wrong a model that is not rejected could still be.
     critical_values_ : dict
         For each of the levels 0.1, 0.05 and 0.01, the value above which the test rejects.
     calibration_ : str
@@ -125,11 +129,13 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         self, cases: Sequence[Case], draw: Callable[[Task, int, int], Array], study: bool = False
     ) -> list[Result]:
         """Test these cases with replicates from ``draw``, and set no attribute."""
+        return run_test(cases, self._procedure, self._calibration(draw), study)
+
+    def _calibration(self, draw: Callable[[Task, int, int], Array]) -> Calibration:
         check_n_jobs(self.n_jobs)
         choose_resampler(self.bootstrap)
         choice = check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
-        calibration = Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
-        return run_test(cases, self._procedure, calibration, study)
+        return Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
 
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
@@ -139,13 +145,15 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     def _fit(self, case: Case) -> Self:
         label = f"{type(self).__name__} bootstrap" if self.verbose else None
-        draw = partial(
-            run_batches, random_state=self.random_state, n_jobs=self.n_jobs, progress=label
-        )
+        entropy = entropy_of(self.random_state)
+        draw = partial(run_batches, entropy=entropy, n_jobs=self.n_jobs, progress=label)
         (result,) = self.run([case], draw)
+        self._entropy = entropy
         self.estimator_: BaseEstimator = result.estimator
         self.statistic_ = result.statistic
         self.misfit_ = result.misfit
+        if result.misfit_bound is not None:
+            self.misfit_bound_ = result.misfit_bound
         self.null_law_, self.smooth_ = result.law, case.smooth
         self.calibration_ = "asymptotic" if result.law else "bootstrap"
         if result.replicates is not None:
@@ -238,7 +246,10 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         check_is_fitted(self)
         warn_of_default_scoring()
         case = self._under_fit(as_field_like(self, X), read_exog(exog, X))
-        return run_test([case], self._procedure, None)[0].statistic
+        # A statistic that is standardised by its replicates gets those of the fit.
+        entropy = getattr(self, "_entropy", None) or entropy_of(self.random_state)
+        calibration = self._calibration(partial(run_batches, entropy=entropy, n_jobs=self.n_jobs))
+        return run_test([case], self._procedure, calibration, calibrate=False)[0].statistic
 
     def transform(self, X: Any) -> Any:
         """Return ``X`` unchanged, so that several tests can stand in one Pipeline."""
@@ -248,6 +259,13 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     def _check_gaps(self, field: Field) -> None:
         """Refuse missing cells if the test cannot take them."""
+
+    def _misfit_rows(self, alpha: float) -> list[tuple[str, object]]:
+        """Without a bound, the size of a misfit that was not detected would be a guess."""
+        bound = getattr(self, "misfit_bound_", None)
+        if not hasattr(self, "misfit_") or (bound is None and self.pvalue_ > alpha):
+            return []
+        return [("Size of the misfit", in_words(self.misfit_, bound))]
 
     def _summary_rows(self) -> list[tuple[str, object]]:
         return []
@@ -268,7 +286,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         rows = [
             ("Statistic", self.statistic_),
             ("p-value", self.pvalue_),
-            *([("Size of the misfit", in_words(self.misfit_))] if hasattr(self, "misfit_") else []),
+            *self._misfit_rows(alpha),
             ("Calibration", f"bootstrap, {count} replicates{failed}" if count else "asymptotic"),
             (
                 "Critical values",

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Literal, Self, TypeAlias, cast
+from typing import Self, TypeAlias, cast
 
 from sklearn.base import clone
 from sklearn.utils import Tags, get_tags
 
 from .._checks import check_choice, noting
 from .._estimators.base import BaseWhittleEstimator
-from .._estimators.choice import choose_method, whittle_estimator
+from .._estimators.choice import Preference, choose_method, whittle_estimator
 from .._estimators.common import BaseModelEstimator, as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._estimators.whittle import WhittleEstimator
@@ -36,7 +36,7 @@ from ..models import SpectralModel
 from .base import BaseSpecTest
 from .directions import Alternative, Direction
 from .laws import NullLaw
-from .misfit import from_correlation
+from .misfit import Correlations
 from .procedure import Case, Outcome, Procedure, Refitted, Replicates
 from .runner import is_large
 from .whitening import Whitened
@@ -74,15 +74,27 @@ class ModelTest(BaseSpecTest):
     def _decided(self, given: Field, case: Case) -> Case:
         """Fit by the likelihood, or leave the fit to the periodogram, perhaps with a taper."""
         model, field, named = as_model(self.model), case.field, self._named
-        prefer: Literal["power", "whittle"] = (
-            "power" if named is None and self._may_whiten() else "whittle"
-        )
+        prefer = self._preference(field) if named is None and self._may_whiten() else "whittle"
         if (named and named.fits_trend) or choose_method(
             case.residuals, model, prefer
         ) == "likelihood":
             return self._whitened(given, case.residuals)
         smooth = field.is_complete_series and bool(model.bind(1).names) and leaks(field)
         return replace(case, smooth=smooth)
+
+    def _preference(self, field: Field) -> Preference:
+        return "power"
+
+    def _has_scores(self, case: Case) -> bool:
+        """Whether the likelihood's own scores are tested, and not its innovations' periodogram.
+
+        The periodogram has a law that needs no replicates. It serves a series if that law is
+        asked for, and a large and complete lattice.
+        """
+        if case.exact is None or (case.field.ndim == 1 and self.calibration == "asymptotic"):
+            return False
+        plain = case.field.observed is None and case.exact.posterior.solver.exact
+        return not (plain and is_large(case.field) and self.calibration != "bootstrap")
 
     def _may_whiten(self) -> bool:
         """Whether the other parameters leave a bare model free to be fitted by the likelihood."""
@@ -204,6 +216,8 @@ class ModelProcedure(Procedure[Fit]):
     adapts_law = False
     #: Whether estimating the coefficients moves the statistic of exact innovations.
     has_estimation_effect = True
+    #: Whether the test is of the residual correlations, so that it can bound their misfit.
+    bounds_misfit = False
 
     def __init__(self, test: ModelTest, case: Case):
         self.full_refit = check_choice("refit", test.refit, ("one-step", "full")) == "full"
@@ -243,12 +257,18 @@ class ModelProcedure(Procedure[Fit]):
             _at_fit, Direction(alternative, self.exact.model.family), self.exact.model.theta
         )
 
-    def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
+    def _correlations(self, fit: Fit) -> Correlations:
         if self.exact:
-            return self.exact.misfit()
-        periodogram = self.fitter.periodogram
-        cells = periodogram.size / periodogram.inflation
-        return from_correlation(fit.ratios.u[0], self.fitter.weights, periodogram.shape, cells)
+            return self.exact.correlations()
+        fitter, periodogram = self.fitter, self.fitter.periodogram
+        cells, count = periodogram.size / periodogram.inflation, len(fitter.family.free)
+        return Correlations.of_ratios(fit.ratios.u[0], fitter.weights, fitter.shape, cells, count)
+
+    def misfit(self, values: Array, fit: Fit, outcome: Outcome) -> float:
+        return self._correlations(fit).gain()
+
+    def correlations(self, fit: Fit, outcome: Outcome) -> Correlations | None:
+        return self._correlations(fit) if self.bounds_misfit else None
 
     def at(self, fields: Array, theta: Array) -> Fit:
         return Fit(theta, self.fitter.ratios(self.fitter.periodogram(fields), theta))

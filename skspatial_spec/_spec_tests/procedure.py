@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,9 +14,12 @@ from .._trend.design import Detrend
 from .._trend.trend import Detrended
 from .._typing import Array
 from .laws import NullLaw
+from .misfit import Correlations
 from .whitening import Whitened
 
 FitT = TypeVar("FitT")
+#: Runs a bootstrap's task for the test's number of replicates, or the given number if greater.
+Simulate: TypeAlias = Callable[["Replicates", int], Array]
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,9 @@ class Procedure(Generic[FitT]):
     #: How many removed terms the statistic is blind to, since it skips their ordinates.
     n_skipped = 0
 
+    def prepare(self, simulate: Simulate) -> None:
+        """Draw any replicates that the statistic itself needs."""
+
     def errors(self, case: Case) -> Field:
         """The detrended field, less any regression that is fitted together with the model."""
         return case.field
@@ -85,6 +91,10 @@ class Procedure(Generic[FitT]):
         """For one field, the log-likelihood per cell that the alternative would gain."""
         raise NotImplementedError
 
+    def correlations(self, fit: FitT, outcome: Outcome) -> Correlations | None:
+        """One field's residual correlations, if they measure the misfit in place of ``misfit``."""
+        return None
+
     def doubt(self, estimator: BaseEstimator) -> str | None:
         """After the fit: why the large-sample law should not be trusted here, if so."""
         return None
@@ -92,6 +102,12 @@ class Procedure(Generic[FitT]):
     def replicates(self, case: Case, values: Array, fit: FitT, row: int) -> "Replicates":
         """The bootstrap of one field of the batch."""
         raise NotImplementedError
+
+    def bootstrap(
+        self, case: Case, values: Array, fit: FitT, row: int, simulate: Simulate
+    ) -> Array:
+        """Each row holds a replicate's statistic, and whether it converged."""
+        return simulate(self.replicates(case, values, fit, row), 1)
 
 
 class Replicates(Protocol):

@@ -11,7 +11,7 @@ from .._resampling.engine import Task, batch_size
 from .._trend.removed import are_many
 from .._typing import Array
 from .laws import NullLaw
-from .procedure import Case, Procedure
+from .procedure import Case, Procedure, Replicates
 
 #: Above this many cells, calibration="auto" takes the large-sample law where it can be trusted.
 LARGE_LATTICE = 100_000
@@ -27,6 +27,9 @@ class Calibration:
     n_bootstrap: int
     #: From a task, a number of replicates and a batch size to the task's rows.
     draw: Callable[[Task, int, int], Array]
+
+    def simulate(self, task: Replicates, least: int) -> Array:
+        return self.draw(task, max(self.n_bootstrap, least), batch_size(task.scheme.cells))
 
     def choose(self, procedure: Procedure, field: Field, doubt: str | None) -> str:
         obstacles = {"asymptotic": procedure.no_asymptotics, "bootstrap": procedure.no_bootstrap}
@@ -60,6 +63,7 @@ class Result:
     details: dict[str, Array]
     doubt: str | None = None
     misfit: float = 0.0
+    misfit_bound: float | None = None
     law: NullLaw | None = None
     #: Each row holds a replicate's statistic, and whether its fit converged.
     replicates: Array | None = None
@@ -68,15 +72,16 @@ class Result:
 def run_test(
     cases: Sequence[Case],
     setup: Callable[[Case], Procedure],
-    calibration: Calibration | None,
+    calibration: Calibration,
     study: bool = False,
+    calibrate: bool = True,
 ) -> list[Result]:
-    """Test fields that share a lattice and its gaps. Without a calibration, only measure them.
+    """Test fields that share a lattice and its gaps. Unless ``calibrate``, only measure them.
 
     A ``study`` fits alike fields in one batch, and makes no estimators.
     """
     # On a series, what was removed matters to the choice of calibration and to replicates alone.
-    moot = cases[0].field.ndim == 1 and calibration and calibration.choice == "asymptotic"
+    moot = cases[0].field.ndim == 1 and calibration.choice == "asymptotic"
     batched = [study and not case.exact and case.fitted is None for case in cases]
     alike: dict[object, list[int]] = {}
     for k, case in enumerate(cases):
@@ -86,8 +91,9 @@ def run_test(
     for rows in alike.values():
         first = cases[rows[0]]
         procedure = setup(first)
-        if calibration:
+        if calibrate:
             calibration.choose(procedure, first.field, None)
+        procedure.prepare(calibration.simulate)
         fields = [procedure.errors(cases[k]) for k in rows]
         if batched[rows[0]]:
             values = np.array([procedure.values(field) for field in fields])
@@ -102,22 +108,25 @@ def run_test(
                 "the test looks at. Check for constant rows or columns, or an exactly periodic "
                 "pattern."
             )
-        doubt = _doubt(procedure, first, estimator) if calibration else None
+        doubt = _doubt(procedure, first, estimator) if calibrate else None
         for row, (k, x) in enumerate(zip(rows, outcome.statistic.tolist(), strict=True)):
             results[k] = result = Result(
                 procedure, fields[row], estimator, x, outcome.details, doubt
             )
-            if calibration and not study:
+            if not calibrate:
+                continue
+            if not study and (left := procedure.correlations(fit, outcome)):
+                result.misfit, result.misfit_bound = left.gain(), left.bound()
+            elif not study:
                 result.misfit = procedure.misfit(values[row], fit, outcome)
-            if calibration and calibration.choose(procedure, first.field, doubt) == "asymptotic":
-                if is_large(first.field):
-                    result.law = procedure.large_law(outcome, row, values[row], fit)
-                else:
-                    result.law = procedure.law(outcome, row)
-            elif calibration:
-                task = procedure.replicates(first, values[row], fit, row)
-                size = batch_size(task.scheme.cells)
-                result.replicates = calibration.draw(task, calibration.n_bootstrap, size)
+            if calibration.choose(procedure, first.field, doubt) == "bootstrap":
+                result.replicates = procedure.bootstrap(
+                    first, values[row], fit, row, calibration.simulate
+                )
+            elif is_large(first.field):
+                result.law = procedure.large_law(outcome, row, values[row], fit)
+            else:
+                result.law = procedure.law(outcome, row)
     return [results[k] for k in range(len(cases))]
 
 

@@ -20,7 +20,7 @@ from .._resampling.innovations import Resampler
 from .._resampling.schemes import Scheme
 from .._trend.trend import Detrended, Trend
 from .._typing import Array, Shape
-from .misfit import from_correlation
+from .misfit import Correlations
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ class Whitened:
     def scheme(self, resampler: Resampler) -> Scheme:
         return _Innovations(self.model.replicates(resampler), self.skipped)
 
-    def misfit(self) -> float:
-        """The gain from an autoregression of the innovations."""
-        errors, known = known_innovations(self.posterior)
+    def correlations(self) -> Correlations:
+        errors, known = known_innovations(self.model.symmetric)
         ratios = Periodogram(known.shape, None if known.all() else known)(errors[None])[0]
         weights = fourier_weights(known.shape)
-        return from_correlation(ratios / (ratios @ weights), weights, known.shape, known.sum())
+        ratios, count = ratios / (ratios @ weights), len(self.model.family.free)
+        return Correlations.of_ratios(ratios, weights, known.shape, int(known.sum()), count)
 
     def tangent(self, shape: Shape) -> Family:
         family = self.model.family

@@ -13,8 +13,10 @@ _BACKCASTS = 64
 _MEMORY = 1024
 
 
-def whiten(family: Family, theta: Array, fields: Array, wrap: bool = True) -> Array:
-    """Apply the inverse of the model's filter to centred fields.
+def whiten(
+    family: Family, theta: Array, fields: Array, wrap: bool = True, symmetric: bool = False
+) -> Array:
+    """Apply the inverse of the model's filter, or of the symmetric one, to centred fields.
 
     With ``wrap`` the field repeats periodically, as in (2.8) of Robinson and Vidal Sanz. Without,
     cells beyond its edge equal the mean, which is their first kind of residual.
@@ -25,7 +27,8 @@ def whiten(family: Family, theta: Array, fields: Array, wrap: bool = True) -> Ar
         if wrap
         else padded_shape(shape, [min(n, 256) if family.ndim > 1 else n for n in shape])
     )
-    return apply_filter(fields, 1 / family.transfer(theta, fourier_grid(size)), size, shape)
+    gain = family.transfer(theta, fourier_grid(size))
+    return apply_filter(fields, 1 / (np.abs(gain) if symmetric else gain), size, shape)
 
 
 def causal_filter(weights: Array, series: Array) -> Array:
@@ -106,7 +109,12 @@ def exact_innovations(family: Family, theta: Array, series: Array) -> Array:
 
 
 def innovations(
-    family: Family, theta: Array, deviations: Array, observed: Array | None, wrap: bool = True
+    family: Family,
+    theta: Array,
+    deviations: Array,
+    observed: Array | None,
+    wrap: bool = True,
+    symmetric: bool = False,
 ) -> Array:
     """Whiten one centred field, after filling its gaps with their best predictions."""
     if not family.names:
@@ -114,7 +122,7 @@ def innovations(
     if observed is not None:
         filled = Kriging(family, theta, observed).predict(deviations[None], 1e-6)[0]
         deviations = np.where(observed, deviations, filled)
-    return whiten(family, theta, deviations, wrap)
+    return whiten(family, theta, deviations, wrap, symmetric)
 
 
 def excess_kurtosis(residuals: Array) -> float:

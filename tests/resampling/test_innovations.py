@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial_spec import CycleTest, LatticeSpecTest, PortmanteauTest, rejection_rate
-from skspatial_spec._resampling.innovations import choose_resampler, iid, spread_over, wild
+from skspatial_spec._resampling.innovations import Spreader, choose_resampler, iid, wild
 from skspatial_spec.models import ARMA, SAR
 
 
@@ -28,7 +28,7 @@ def test_spreading_leaves_known_residuals_in_place_and_invents_none(axes):
     rng = np.random.default_rng(size)
     residuals, known = rng.standard_normal(shape), rng.random(shape) < 0.6
     known[0], known[1:3] = False, True
-    whole = spread_over(np.where(known, residuals, np.nan), known, size)
+    whole = Spreader(np.where(known, residuals, np.nan), known, size).at([2, -1, 1])
     values = (residuals[known] - residuals[known].mean()) / residuals[known].std()
     assert whole.shape == size and np.isin(whole, values).all()
     assert_array_equal(whole[tuple(map(slice, shape))][known], values)
@@ -36,7 +36,7 @@ def test_spreading_leaves_known_residuals_in_place_and_invents_none(axes):
 
 def test_the_margin_takes_the_variance_of_the_nearer_end():
     residuals = np.repeat([1.0, 3.0], 10) * np.tile([1, -1], 10)
-    whole = spread_over(residuals, np.ones(20, bool), (28,))
+    whole = Spreader(residuals, np.ones(20, bool), (28,)).at([3])
     assert_allclose(np.abs(whole) * 5**0.5, np.repeat([1, 3, 1], [10, 14, 4]))
 
 

@@ -42,7 +42,7 @@ def test_an_interruption_stops_the_other_threads():
         return rng.random(count)
 
     with pytest.raises(KeyboardInterrupt):
-        run_batches(task, 100_000, 1, 0, n_jobs=2)
+        run_batches(task, 100_000, 1, [0], n_jobs=2)
     made = len(calls)
     time.sleep(0.2)
     assert len(calls) <= made + 2

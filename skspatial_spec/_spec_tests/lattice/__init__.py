@@ -1,30 +1,41 @@
 """The specification tests of Hidalgo and Seo."""
 
+from typing import Any
+
 import numpy as np
 
-from ..procedure import Case
+from ..._checks import check_choice
+from ..._estimators.choice import Preference
+from ..._field.field import Field
+from ..._summary import Block
+from ..directions import check_side
+from ..procedure import Case, Procedure
 from ..runner import Result
 from .procedure import STATISTICS, CumulativeProcedure, LatticeOptions, half_space
+from .symmetric import SymmetricProcedure, SymmetricScores, symmetric_indices
 
 
 class LatticeSpecTest(LatticeOptions):
-    """Test whether a model's spectrum is right, by cumulative sums over the frequencies.
+    """Test whether a model's spectrum is right, by how far the periodogram strays from it.
 
-    The method is that of Hidalgo and Seo, for any number of axes. The statistic depends on the
-    order of the axes; :class:`PortmanteauTest` does not, and usually has more power. ``score``
-    returns the statistic, so greater is worse: searches need a scorer from
-    :mod:`skspatial_spec.model_selection`.
+    The test is that of Hidalgo and Seo, for any number of axes. Their statistics cumulate from one
+    corner of the frequencies, so on a field they depend on its orientation. The default there is a
+    statistic without a corner, which also has far more power. ``score`` returns the statistic, so
+    greater is worse: searches need a scorer from :mod:`skspatial_spec.model_selection`.
 
     Parameters
     ----------
     model : SpectralModel or estimator, optional
-        White noise by default. A bare model is fitted by debiased Whittle on fields and by
-        Whittle on series, or by :class:`LikelihoodEstimator` where the periodogram would lose, as
-        with gaps, smooth data, seasons, differences or many terms in the trend.
-        The published test takes ``WhittleEstimator(model, "hann")``
-        and ``bootstrap="iid"``.
-    process : {"martingale", "tp"}, default="martingale"
-        Bartlett's Tp process needs the bootstrap; its martingale transform does not.
+        White noise by default. A bare model is fitted by :class:`LikelihoodEstimator` on a small
+        field, and wherever gaps, smoothness, seasons, differences or many terms in the trend would
+        weaken the periodogram. Otherwise it is fitted by Whittle's method. The published test
+        takes ``WhittleEstimator(model, "hann")`` and ``bootstrap="iid"``.
+    process : {"auto", "symmetric", "martingale", "tp"}, default="auto"
+        ``"symmetric"`` sums the squared residual correlations, with Bartlett's weights on every
+        axis. ``"tp"`` is Bartlett's cumulated periodogram, which needs the bootstrap, and
+        ``"martingale"`` is its martingale transform. ``"auto"`` is ``"symmetric"`` on a field. It
+        is ``"martingale"`` on a series, with a named Whittle estimator, or with a ``statistic``
+        other than ``"cvm"``.
     statistic : {"cvm", "ks", "smooth", "directional"}, default="cvm"
         The process's mean square, its supremum, the sum of its first squared components, or
         its projection on the drift that ``alternative`` would give it.
@@ -43,8 +54,11 @@ class LatticeSpecTest(LatticeOptions):
 
     Attributes
     ----------
+    method_ : str
+        The process that was used.
     process_ : ndarray
-        The process, on the mesh of ``frequencies_``.
+        The process, on the mesh of ``frequencies_``. The symmetric one is a smoothed residual
+        spectrum, and is positive where the model's spectrum is too low.
     frequencies_ : list of ndarray
         The frequencies along each axis, in radians.
     components_ : ndarray or None
@@ -61,18 +75,56 @@ class LatticeSpecTest(LatticeOptions):
 
     _title = "Lattice specification test"
 
-    def _procedure(self, case: Case) -> CumulativeProcedure:
-        return CumulativeProcedure(self, case)
+    def _process(self, ndim: int) -> str:
+        process = check_choice("process", self.process, ("auto", "symmetric", "martingale", "tp"))
+        if process == "auto":
+            whittle = self._named is not None and not self._named.fits_trend
+            published = ndim == 1 or whittle or self.statistic != "cvm"
+            return "martingale" if published else "symmetric"
+        if process == "symmetric" and self.statistic != "cvm":
+            raise ValueError(
+                f"process='symmetric' has only statistic='cvm'; got {self.statistic!r}. Use "
+                "process='auto'."
+            )
+        return process
+
+    def _preference(self, field: Field) -> Preference:
+        return "power" if self._process(field.ndim) == "symmetric" else "periodogram"
+
+    def _procedure(self, case: Case) -> Procedure:
+        process = self._process(case.field.ndim)
+        if process != "symmetric":
+            return CumulativeProcedure(self, case, process)
+        if self.alternative is not None or check_side(self.side):
+            raise ValueError("Only statistic='directional' takes alternative= or side=.")
+        if case.exact and self._has_scores(case):
+            return SymmetricScores(self, case, case.exact)
+        return SymmetricProcedure(self, case)
 
     def _report(self, result: Result) -> None:
         self.process_, shape = result.details["process"][0], result.field.shape
         self.components_ = result.details["components"][0] if self.statistic == "smooth" else None
-        self.frequencies_ = [
-            2 * np.pi * k / n for k, n in zip(half_space(shape), shape, strict=True)
-        ]
+        self.method_ = self._process(len(shape))
+        indices = symmetric_indices(shape) if self.method_ == "symmetric" else half_space(shape)
+        self.frequencies_ = [2 * np.pi * k / n for k, n in zip(indices, shape, strict=True)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "process_" in state:
+            state.setdefault("method_", state["process"])
+        super().__setstate__(state)
 
     def _hypotheses(self) -> tuple[str, str]:
         return f"the spectrum is that of {self._model_name()}.", "it has some other shape."
 
     def _summary_rows(self) -> list[tuple[str, object]]:
-        return [("Method", f"{STATISTICS[self.statistic]} statistic of the {self.process} process")]
+        return [("Method", f"{STATISTICS[self.statistic]} statistic of the {self.method_} process")]
+
+    def _summary_blocks(self) -> list[Block]:
+        blocks = super()._summary_blocks()
+        if self.method_ == "symmetric" or self.process_.ndim == 1:
+            return blocks
+        note = (
+            "This statistic depends on the orientation of the field: flipping or transposing it "
+            "can change the verdict. That of process='symmetric' does not."
+        )
+        return [note, *blocks]

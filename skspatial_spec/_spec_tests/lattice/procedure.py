@@ -1,4 +1,4 @@
-"""The statistics of ``LatticeSpecTest``."""
+"""The published statistics of ``LatticeSpecTest``, which cumulate from one corner."""
 
 import math
 from dataclasses import KW_ONLY
@@ -52,7 +52,7 @@ def _components(rows: Array, bases: list[Array]) -> Array:
 
 @parameters
 class LatticeOptions(ModelTest):
-    process: str = "martingale"
+    process: str = "auto"
     statistic: str = "cvm"
     _: KW_ONLY
     n_components: int | Shape | None = None
@@ -61,12 +61,12 @@ class LatticeOptions(ModelTest):
 
 
 class CumulativeProcedure(ModelProcedure):
-    adapts_law = True
+    adapts_law = bounds_misfit = True
 
-    def __init__(self, test: LatticeOptions, case: Case):
+    def __init__(self, test: LatticeOptions, case: Case, process: str):
         super().__init__(test, case)
         fitter, aimed = self.fitter, test.alternative is not None
-        self.martingale = check_choice("process", test.process, ("martingale", "tp")) != "tp"
+        self.martingale = process == "martingale"
         self.statistic = check_choice("statistic", test.statistic, STATISTICS)
         self.side = check_side(test.side)
         indices = half_space(fitter.shape)
@@ -78,7 +78,7 @@ class CumulativeProcedure(ModelProcedure):
             raise ValueError(
                 f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies "
                 "between 0 and pi along axis 0. Put the longest axis first, or use "
-                "PortmanteauTest."
+                "process='symmetric'."
             )
         self.scale = 1 / math.sqrt(self.count * fitter.periodogram.inflation)
         if (self.statistic == "directional") != aimed or (self.side and not aimed):

@@ -122,7 +122,7 @@ class PortmanteauTest(PortmanteauOptions):
 
     def _procedure(self, case: Case) -> PortmanteauProcedure | WhitenedProcedure:
         self._check()
-        if case.exact and self._is_plain() and self.calibration != "asymptotic":
+        if case.exact and self._is_plain() and self._has_scores(case):
             return WhitenedProcedure(self, case, case.exact)
         return PortmanteauProcedure(self, case)
 

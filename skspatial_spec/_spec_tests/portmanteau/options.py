@@ -12,12 +12,12 @@ from ..._checks import check_choice, check_integer
 from ..._estimators.common import as_model
 from ..._families.coefficients import Coefficients, check_coef
 from ..._families.family import Family
+from ..._lattice.lags import half_lags
 from ..._trend.terms import TrendTerms
 from ..._typing import Array, Shape, parameters
 from ..directions import Alternative, check_side
 from ..model_test import ModelTest
 from ..procedure import Case
-from .correlations import lags_within
 
 CLASSICAL = ("ljung-box", "box-pierce")
 _FIELD_RADII = (1.5, 2.0, 3.0, 4.0)
@@ -160,7 +160,7 @@ def whitened_lags(options: PortmanteauOptions, radii: list[float], shape: Shape)
     power.
     """
     if len(shape) > 1:
-        return lags_within(radii[-1], shape)
+        return half_lags([min(int(radii[-1]), n // 2) for n in shape], radii[-1])
     lags = np.arange(1, int(radii[-1]) + 1)
     if options.max_lag == "auto":
         apart = np.abs(lags[:, None] - _seasons(options, shape)).min(axis=1, initial=2)

@@ -46,6 +46,8 @@ _MAX_WEIGHT_BEYOND = 0.3
 
 
 class PortmanteauProcedure(ModelProcedure):
+    bounds_misfit = True
+
     def __init__(self, options: PortmanteauOptions, case: Case):
         super().__init__(options, case)
         self.side = check_side(options.side)

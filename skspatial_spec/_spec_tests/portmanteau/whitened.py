@@ -1,134 +1,90 @@
-"""The portmanteau statistic of a likelihood fit, which gaps and smoothness do not weaken."""
+"""The portmanteau statistic of a likelihood fit."""
 
 from functools import partial
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from ..._field.field import Field
 from ..._lattice.frequencies import Frequencies
-from ..._linalg import inverse_root
-from ..._precision.forms import Forms
-from ..._resampling.exact import pilot_forms
-from ..._resampling.innovations import choose_resampler
-from ..._resampling.schemes import Scheme
+from ..._precision.moments import Moments
 from ..._typing import Array
-from ..directions import Direction, check_side, require_df
-from ..laws import chi_square_minus_log_p
-from ..procedure import Case, Outcome, Procedure, Replicates
+from ..directions import Direction, aimed_law, check_side, require_df
+from ..laws import NestedChiSquare, NullLaw, chi_square_minus_log_p
+from ..procedure import Case, Outcome
+from ..scores import Projected, ScoreProcedure
 from ..whitening import Whitened
 from .options import PortmanteauOptions, lag_radii, whitened_lags
 
-#: The replicates that standardise the statistic: at least so many, and so many for each form.
-#: On a large lattice the forms are nearly normal, and each replicate is costly.
-_PILOT, _LARGE_PILOT, _LARGE = (400, 12), (100, 4), 10_000
-#: A sum of forms is a direction of its own if it keeps this share of its terms' variances.
-_NEW = 1e-6
+#: A combination of forms is a direction of its own if the model's scores leave it this share of
+#: its variance. A score can be all but a sum of lags.
+_NEW = 1e-4
 
 
-class WhitenedProcedure(Procedure[None]):
-    """The scores for the lags that the model lacks, less their regression on its own scores.
+class WhitenedProcedure(ScoreProcedure):
+    """The scores for the lags that the model lacks, squared in the metric of their covariance."""
 
-    That regression stands in for a refit. It and the scores' covariance come from pilot
-    replicates, so they allow for the gaps, the trend and, with sign flips, uneven variance.
-    """
-
-    no_asymptotics = "the statistic of a likelihood fit is standardised by simulation"
+    standardises = True
 
     def __init__(self, options: PortmanteauOptions, case: Case, exact: Whitened):
-        self.exact, self.side = exact, check_side(options.side)
-        self.shape, posterior = case.field.shape, exact.posterior
-        family, self.aimed = posterior.solver.family, options.alternative is not None
+        shape, family = case.field.shape, exact.model.family
+        self.side, self.aimed = check_side(options.side), options.alternative is not None
         self.radii = lag_radii(
-            options, self.shape, len(family.free), "frequency" if len(self.shape) > 1 else "time"
+            options, shape, len(family.free), "frequency" if len(shape) > 1 else "time"
         )
-        self.lags = whitened_lags(options, self.radii, self.shape)
-        lengths = (self.lags**2).sum(axis=1)
-        self.counts = np.array([np.sum(lengths <= r**2 + 1e-9) for r in self.radii])
-        aims = (
-            None
-            if options.alternative is None
-            else partial(_aims, Direction(options.alternative, family), posterior.theta)
-        )
-        self.forms = Forms(posterior, self.lags, aims)
-        self.n_scores = self.forms.n_scores
-        self.draws = exact.model.replicates(choose_resampler(options.bootstrap))
-        width = len(self.forms.symbols) - 1 + len(self.forms.random) + len(self.lags)
-        least, each = _LARGE_PILOT if case.field.n_observed > _LARGE else _PILOT
-        pilot = pilot_forms(self.draws, self.forms, max(least, each * width))
-        self.mean, self.spread = pilot.mean(axis=0), np.atleast_2d(np.cov(pilot.T))
-        self.first_lag = width - len(self.lags)
-        tested = (
-            np.arange(self.n_scores, self.first_lag)
-            if self.aimed
-            else np.arange(self.first_lag, width)
-        )
-        if self.side and len(tested) != 1:
+        lags, aims = whitened_lags(options, self.radii, shape), None
+        if options.alternative is not None:
+            aims = partial(_aims, Direction(options.alternative, family), exact.model.theta)
+        super().__init__(options, exact, shape, lags, aims)
+        lengths = (lags**2).sum(axis=1)
+        self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
+        if self.aimed:
+            self.tested = np.arange(self.forms.n_scores, self.first_lag)
+            self.counts = [len(self.tested)]
+        if self.side and len(self.tested) != 1:
             raise ValueError(
-                f"A one-sided test needs a single direction, but there are {len(tested)}. Use "
+                f"A one-sided test needs a single direction, but there are {len(self.tested)}. Use "
                 "side='two-sided', or an alternative with one free coefficient."
             )
-        self.components = self._components(tested)
-        self.dfs = np.cumsum(self.components.any(axis=1))[[-1] if self.aimed else self.counts - 1]
-        require_df(self.dfs[-1])
 
-    def _components(self, tested: Array) -> Array:
-        """Each tested form less its regression on the scores and the earlier ones, standardised.
-
-        A model's score can be all but a sum of lags. What is left of such a form takes huge
-        weights and is mostly rounding error, so it is dropped.
-        """
-        used = np.append(np.arange(self.n_scores), tested)
-        rows, variances = np.zeros((len(used), len(self.mean))), np.diag(self.spread)
-        for k, form in enumerate(used):
-            row = -rows[:k].T @ (rows[:k] @ self.spread[form])
-            row[form] += 1
-            row -= rows[:k].T @ (rows[:k] @ (self.spread @ row))
-            left = row @ self.spread @ row
-            if left > _NEW * (row**2 @ variances):
-                rows[k] = row / np.sqrt(left)
-        return rows[self.n_scores :]
-
-    def estimate(self, fields: Array) -> None:
-        return None
-
-    def fit_estimator(
-        self, field: Field, fitted: BaseEstimator | None
-    ) -> tuple[BaseEstimator, None]:
-        return self.exact.estimator, None
-
-    def statistics(self, forms: Array) -> Outcome:
-        components = (forms - self.mean) @ self.components.T
-        if self.aimed:
-            statistic = self.side * components[:, 0] if self.side else (components**2).sum(axis=1)
-            return Outcome(statistic, {"df": self.dfs})
-        squares = np.cumsum(components**2, axis=1)[:, self.counts - 1]
+    def statistics(self, forms: Array, moments: Moments) -> Outcome:
+        values, covariance = _on_unit_scale(forms, moments, self.tested)
+        squares, dfs = np.empty((len(forms), len(self.counts))), np.empty(len(self.counts), int)
+        for k, count in enumerate(self.counts):
+            variances, vectors = np.linalg.eigh(covariance[:count, :count])
+            kept = variances > _NEW
+            squares[:, k] = np.square(values[:, :count] @ vectors[:, kept]) @ (1 / variances[kept])
+            dfs[k] = kept.sum()
+        require_df(dfs[-1])
+        if self.side:
+            return Outcome(self.side * values[:, 0] / np.sqrt(covariance[0, 0]), {"df": dfs})
         if len(self.counts) == 1:
-            return Outcome(squares[:, 0], {"df": self.dfs})
-        minus_log_p = chi_square_minus_log_p(squares, self.dfs)
+            return Outcome(squares[:, 0], {"df": dfs})
+        minus_log_p = chi_square_minus_log_p(squares, dfs)
         choice = minus_log_p.argmax(axis=1)
-        return Outcome(minus_log_p.max(axis=1), {"choice": choice, "df": self.dfs[choice]})
+        return Outcome(minus_log_p.max(axis=1), {"choice": choice, "df": dfs[choice], "dfs": dfs})
 
-    def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
-        forms = self.forms(self.exact.posterior.dual[None])
-        outcome, centred = self.statistics(forms), forms[0] - self.mean
-        lags = np.arange(self.first_lag, len(self.mean))
-        root = inverse_root(self.spread[: self.n_scores, : self.n_scores])
-        shared, whole = root @ self.spread[: self.n_scores, lags], np.diag(self.spread)[lags]
-        left = whole - (shared**2).sum(axis=0)
-        errors = centred[lags] - root @ centred[: self.n_scores] @ shared
-        new = left > _NEW * whole
-        zscores = new * errors / np.sqrt(np.where(new, left, 1.0))
-        outcome.details.update(
-            lags=self.lags, radii=np.array(self.radii), zscores=zscores, correlations=centred[lags]
-        )
-        return outcome
+    def details(self, forms: Array) -> dict[str, Array]:
+        lags = self.first_lag + np.arange(len(self.lags))
+        values, covariance = _on_unit_scale(forms, self.moments, lags)
+        left = np.diag(covariance)
+        return {
+            "lags": self.lags,
+            "radii": np.array(self.radii),
+            "zscores": (left > _NEW) * values[0] / np.sqrt(np.maximum(left, _NEW)),
+            "correlations": (forms[0] - self.moments.mean)[lags],
+        }
 
-    def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
-        return self.exact.misfit()
+    def law(self, outcome: Outcome, row: int) -> NullLaw:
+        if len(self.counts) > 1:
+            return NestedChiSquare(tuple(outcome.details["dfs"].tolist()))
+        return aimed_law(outcome.details["df"][0], self.side)
 
-    def replicates(self, case: Case, values: Array, fit: None, row: int) -> Replicates:
-        return _Flipped(self)
+
+def _on_unit_scale(forms: Array, moments: Moments, tested: Array) -> tuple[Array, Array]:
+    """The projected forms and their covariance, over each form's deviation before projection."""
+    projected, variances = Projected.of(moments, tested), np.diag(moments.covariance)[tested]
+    # A lag at which no two cells are observed has no variance.
+    scales = np.maximum(variances, 1e-8 * variances.max(initial=1e-200)) ** -0.5
+    return projected(forms) * scales, projected.covariance() * np.outer(scales, scales)
 
 
 def _aims(direction: Direction, theta: Array, grid: Frequencies) -> Array:
@@ -136,17 +92,3 @@ def _aims(direction: Direction, theta: Array, grid: Frequencies) -> Array:
     # Frequency zero is lost with the mean, and may be a pole.
     aims[:, 0] = aims[:, 1]
     return aims
-
-
-class _Flipped:
-    scheme: Scheme
-
-    def __init__(self, procedure: WhitenedProcedure):
-        self.whitened, self.scheme = procedure, procedure.draws
-
-    def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        procedure = self.whitened
-        statistic = procedure.statistics(
-            procedure.forms(procedure.draws.duals(rng, count))
-        ).statistic
-        return np.column_stack([statistic, np.ones(count)])

@@ -13,7 +13,7 @@ from ..._field.field import Field
 from ..._lattice.lags import lag_products
 from ..._precision.unit_root import UnitRoot, with_chosen_orders
 from ..._resampling.exact import known_innovations
-from ..._resampling.innovations import Resampler, spread_over
+from ..._resampling.innovations import Resampler, Spreader
 from ..._resampling.schemes import Scheme
 from ..._trend.removed import design_with_removed
 from ..._trend.terms import TrendTerms
@@ -78,7 +78,7 @@ class UnitRootProcedure(Procedure[None]):
         check = self._check(values)
         errors, known = known_innovations(check.null)
         # Each step of a thinned series has the size of all the innovations within it.
-        filled = spread_over(errors, known, known.shape)
+        filled = Spreader(errors, known, known.shape).at([0])
         sizes = np.sqrt(np.diff(np.cumsum(filled**2)[check.times]) / np.diff(check.times))
         return _Walks(check, _Steps(self.resampler, sizes * np.sign(filled[check.times[1:]])))
 

@@ -1,0 +1,160 @@
+"""Tests of a likelihood fit by its scores for lags, which gaps and smoothness do not weaken."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._field.field import Field
+from .._lattice.frequencies import Frequencies
+from .._lattice.lags import pair_shares
+from .._linalg import inverse_root
+from .._precision.forms import Forms
+from .._precision.moments import Moments, exact_moments
+from .._resampling.exact import ExactDraws, known_innovations
+from .._resampling.innovations import choose_resampler, iid
+from .._resampling.schemes import Scheme
+from .._typing import Array
+from .misfit import Correlations, misfit_lags
+from .model_test import ModelTest
+from .procedure import Case, Outcome, Procedure, Simulate
+from .whitening import Whitened
+
+#: Up to this number of observed cells the moments are exact, at about the cost of the bootstrap.
+EXACT_CELLS = 600
+#: Simulated moments rest on at least this number of replicates for each form that is standardised.
+_REPLICATES_PER_FORM = 8
+_LEAST_REPLICATES, _FOLDS = 100, 10
+#: A combination of the model's scores with a smaller share of their variance is rounding error.
+_COLLINEAR = 1e-7
+
+
+@dataclass(frozen=True)
+class Projected:
+    """The tested forms, less their mean and less what a refit of the model would take from them."""
+
+    moments: Moments
+    #: From the centred forms to the tested ones.
+    weights: Array
+
+    @classmethod
+    def of(cls, moments: Moments, tested: Array) -> "Projected":
+        n_scores = moments.information.shape[1]
+        root = inverse_root(moments.information[:n_scores], tolerance=_COLLINEAR)
+        weights = np.eye(len(moments.mean))[tested]
+        weights[:, :n_scores] -= moments.information[tested] @ root.T @ root
+        return cls(moments, weights)
+
+    def __call__(self, forms: Array) -> Array:
+        return (forms - self.moments.mean) @ self.weights.T
+
+    def covariance(self) -> Array:
+        weights = self.weights[:, : len(self.moments.covariance)]
+        return weights @ self.moments.covariance @ weights.T
+
+
+@dataclass(eq=False, repr=False)
+class _Replicates:
+    scheme: Scheme
+    draws: ExactDraws
+    forms: Forms
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        return self.forms(self.draws.duals(rng, count))
+
+
+class ScoreProcedure(Procedure[None]):
+    """A subclass turns the forms into its statistic, given their moments.
+
+    The moments are exact on a small lattice. On a larger one they are those of the bootstrap's
+    own replicates, so their error falls with ``n_bootstrap``.
+    """
+
+    #: The positions of the forms that the statistic is made of.
+    tested: Array
+    #: Whether the statistic needs their covariance. Its large-sample law always does.
+    standardises = False
+
+    def __init__(
+        self,
+        test: ModelTest,
+        exact: Whitened,
+        shape: tuple[int, ...],
+        lags: Array,
+        aims: Callable[[Frequencies], Array] | None = None,
+    ):
+        self.exact, self.posterior = exact, exact.model.symmetric
+        self.shape, self.lags = shape, lags
+        self.resampler, self.count = choose_resampler(test.bootstrap), test.n_bootstrap
+        if test.calibration != "asymptotic":
+            self.no_asymptotics = "the bootstrap costs no more than the law does"
+        # The misfit may need lags that the test does not. They come last.
+        self.misfit_lags = misfit_lags(shape)
+        places = dict.fromkeys(map(tuple, np.vstack([lags, self.misfit_lags]).tolist()))
+        self.forms = Forms(self.posterior, np.array(list(places)).reshape(-1, len(shape)), aims)
+        self.first_lag = self.forms.width - len(places)
+        positions = {lag: self.first_lag + k for k, lag in enumerate(places)}
+        self.for_misfit = [positions[tuple(lag)] for lag in self.misfit_lags.tolist()]
+        self.tested = self.first_lag + np.arange(len(lags))
+        self.sample: Array | None = None
+
+    def statistics(self, forms: Array, moments: Moments) -> Outcome:
+        raise NotImplementedError
+
+    def details(self, forms: Array) -> dict[str, Array]:
+        """What the test reports of the data's forms."""
+        raise NotImplementedError
+
+    def prepare(self, simulate: Simulate) -> None:
+        solver = self.posterior.solver
+        needed = self.standardises or self.no_asymptotics is None
+        count = (self.first_lag + len(self.lags)) * needed
+        if solver.exact and solver.n_observed <= EXACT_CELLS:
+            squares = known_innovations(self.posterior)[0][solver.observed] ** 2
+            flipped = self.resampler is not iid
+            self.moments = exact_moments(self.posterior, self.forms, squares, flipped, count)
+        else:
+            least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)
+            self.sample = simulate(self._replicates(), least)
+            self.moments = Moments.of_sample(self.sample, self.forms.n_scores)
+
+    def _replicates(self) -> _Replicates:
+        draws = ExactDraws(self.posterior, self.resampler)
+        return _Replicates(draws, draws, self.forms)
+
+    def bootstrap(
+        self, case: Case, values: Array, fit: None, row: int, simulate: Simulate
+    ) -> Array:
+        if self.sample is None:
+            statistics = self.statistics(simulate(self._replicates(), 1), self.moments).statistic
+        else:
+            # Like the data, each replicate is measured by moments in which it had no part.
+            statistics, folds = np.empty(self.count), np.arange(len(self.sample)) % _FOLDS
+            for fold in range(min(_FOLDS, self.count)):
+                others = Moments.of_sample(self.sample[folds != fold], self.forms.n_scores)
+                own = self.sample[fold : self.count : _FOLDS]
+                statistics[fold::_FOLDS] = self.statistics(own, others).statistic
+        return np.column_stack([statistics, np.ones(len(statistics))])
+
+    def estimate(self, fields: Array) -> None:
+        return None
+
+    def fit_estimator(
+        self, field: Field, fitted: BaseEstimator | None
+    ) -> tuple[BaseEstimator, None]:
+        return self.exact.estimator, None
+
+    def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
+        forms = self.forms(self.posterior.dual[None])
+        outcome = self.statistics(forms, self.moments)
+        outcome.details.update(self.details(forms), centred=forms[0] - self.moments.mean)
+        return outcome
+
+    def correlations(self, fit: None, outcome: Outcome) -> Correlations:
+        """Edges and gaps leave fewer pairs of cells, which shrinks a form and its variance."""
+        seen = self.posterior.solver.observed
+        shares = pair_shares(seen, self.misfit_lags)
+        values = outcome.details["centred"][self.for_misfit] / np.sqrt(np.maximum(shares, 0.1))
+        cells = self.posterior.regression.problem.dof
+        return Correlations(self.shape, values, cells, self.forms.n_scores)
