@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
-from skspatial_spec import OLSDetrender, PortmanteauTest, rejection_rate
+from skspatial_spec import OLSDetrender, PortmanteauTest, WhittleEstimator, rejection_rate
 from skspatial_spec.models import ARMA, SAR
 
 
@@ -33,7 +33,7 @@ def test_the_batched_study_agrees_with_fitting_each_field():
 
 
 def test_warp_speed_agrees_with_the_full_bootstrap_and_any_n_jobs():
-    design = PortmanteauTest(n_bootstrap=99), SAR(), (12, 12), [0.08]
+    design = PortmanteauTest(WhittleEstimator(), n_bootstrap=99), SAR(), (12, 12), [0.08]
     full = rejection_rate(*design, n_replications=500, random_state=0)
     serial, parallel = (
         rejection_rate(*design, n_replications=500, method="warp", n_jobs=n, random_state=0)

@@ -22,7 +22,7 @@ STUDIES = [
     "uneven",
     "exact",
     "whitened",
-    "solvers",
+    "roots",
     "memory",
     "cycles",
     "stationarity",

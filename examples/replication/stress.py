@@ -14,8 +14,8 @@ from whitened import rates
 from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrender, PortmanteauTest
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
-#: Gaps and smooth fields go through the likelihood fit, which is dearer.
-REPLICATIONS, EXACT, MARGINAL = 2000, 1000, 4000
+#: Small fields, and series with gaps, go through the likelihood fit, which is dearer.
+REPLICATIONS, EXACT, MARGINAL = 2000, 500, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
     "20% missing": scattered,
@@ -89,33 +89,38 @@ def _share_warned(test, model, coef, shape, options):
 
 
 def _is_exact(design):
-    model, coef, _, note = design
-    return note in GAPS or isinstance(model, Exponential | Matern) or (model, coef) == (SAR(), 0.24)
+    _, _, shape, note = design
+    return note in GAPS or (len(shape) > 1 and np.prod(shape) < 10_000)
 
 
-def _simulated(model, shape, coef, law, rng):
-    return model.simulate(shape, coef, innovations=law, random_state=rng)
+def _simulated(truth, design, rng):
+    model, coef, shape, note = design
+    if note in LAWS:
+        return model.simulate(shape, coef, innovations=LAWS[note], random_state=rng)
+    return clone(STEPS[note]).fit_transform(truth(rng)) if note in STEPS else truth(rng)
 
 
 @cache
 def _exact_rates(index):
     model, coef, shape, note = design = DESIGNS[index]
-    kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 4 - len(shape)]
+    kinds = [PortmanteauTest, LatticeSpecTest, CycleTest][: 2 + (len(shape) == 1)]
     truth = Uneven(model, coef, shape, even_noise, GAPS[note](shape) if note in GAPS else None)
-    if note in LAWS:
-        truth = partial(_simulated, model, shape, coef, LAWS[note])
-    return dict(zip(kinds, rates(design, model, truth, EXACT, kinds), strict=True))
+    detrender = OLSDetrender(2) if note == "detrender" else None
+    truth = partial(_simulated, truth, design)
+    return dict(
+        zip(kinds, rates(design, model, truth, EXACT, kinds, detrender=detrender), strict=True)
+    )
 
 
 def _cell(kind, design):
     model, coef, shape, note = design
-    if (kind is MarginalTest and note in LAWS) or (kind is CycleTest and isinstance(model, ARFIMA)):
+    if kind is CycleTest and isinstance(model, ARFIMA):
         return "n/a"
     test = kind(n_bootstrap=19, detrender=OLSDetrender(2) if note == "detrender" else None)
     if kind is not MarginalTest:
         test.set_params(model=model)
         if _is_exact(design):
-            return within(_exact_rates(DESIGNS.index(design))[kind])
+            return within(_exact_rates(DESIGNS.index(design))[kind], 3, 7)
     if note in STEPS:
         test = make_pipeline(STEPS[note], test)
     options = {
@@ -123,7 +128,10 @@ def _cell(kind, design):
         "observed": GAPS[note](shape) if note in GAPS else None,
     }
     number = MARGINAL if kind is MarginalTest else REPLICATIONS
-    cell = within(study(design, test, model, shape, coef, replications=number, **options).rate)
+    if kind is not MarginalTest and np.prod(shape) > 10_000:
+        number = EXACT
+    rate = study(design, test, model, shape, coef, replications=number, **options).rate
+    cell = within(rate, 3, 7)
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
     )
@@ -145,11 +153,16 @@ def _table(title, designs, kinds):
 
 
 def fields():
-    return _table("Fields and cubes", FIELDS, [PortmanteauTest, LatticeSpecTest, MarginalTest])
+    return _table("Fields and cubes", FIELDS, [PortmanteauTest, LatticeSpecTest])
 
 
 def series():
-    return _table("Series", SERIES, [PortmanteauTest, LatticeSpecTest, MarginalTest, CycleTest])
+    return _table("Series", SERIES, [PortmanteauTest, LatticeSpecTest, CycleTest])
 
 
-TABLES = [fields, series]
+def marginal():
+    designs = [design for design in DESIGNS if design[3] not in LAWS]
+    return _table("The marginal test of the values", designs, [MarginalTest])
+
+
+TABLES = [fields, series, marginal]

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from common import grid, repeat, study, table, within
 from designs import Uneven, even_noise, garch_noise, patchy_noise, skewed_noise, tripled_noise
+from whitened import rates
 
 from skspatial_spec import (
     CycleTest,
@@ -13,7 +14,7 @@ from skspatial_spec import (
     PortmanteauTest,
     WhittleEstimator,
 )
-from skspatial_spec.models import ARMA, SAR, SMA
+from skspatial_spec.models import ARMA, SAR, SMA, LatticeARMA
 
 NOISES = {
     "Gaussian": even_noise,
@@ -25,6 +26,7 @@ NOISES = {
     "GARCH(0.1, 0.85)": partial(garch_noise, alpha=0.1, beta=0.85),
 }
 MODELS = {"SAR": SAR(), "SMA": SMA(), "AR": ARMA(1, 0)}
+HEADER = ["model", "grid", "innovations"]
 FIELD_TESTS = [PortmanteauTest, LatticeSpecTest]
 
 
@@ -48,7 +50,7 @@ def _size(title, designs, kinds, replications=2000):
             papers = study(design, test, truth, replications=replications // 8).rate
             cells.append(f"{within(default, 3, 7)} ({100 * papers:.0f})")
         rows.append([*_describe(*design), *cells])
-    return table(title, ["model", "grid", "innovations", *(k.__name__ for k in kinds)], rows)
+    return table(title, [*HEADER, *(k.__name__ for k in kinds)], rows)
 
 
 def fields():
@@ -58,7 +60,11 @@ def fields():
         ("SAR", 0.15, (20, 20), "exponential"),
         ("SAR", 0.15, (20, 20), "patchy and exponential"),
     ]
-    return _size("Size on fields", designs, FIELD_TESTS)
+    rows = [
+        [*_describe(*d), *(within(x, 3, 7) for x in rates(d, SAR(), _truth(*d), 1000))]
+        for d in designs
+    ]
+    return table("Size on fields", [*HEADER, *(k.__name__ for k in FIELD_TESTS)], rows)
 
 
 def series():
@@ -77,13 +83,18 @@ def large():
 
 
 def power():
-    design = ("SMA", 0.2, (20, 20), "Gaussian")
-    result = study(
-        design, PortmanteauTest(SAR(), n_bootstrap=499), _truth(*design), replications=500
-    )
-    row = [*_describe(*design), f"{100 * result.rate:.1f}"]
-    header = ["truth", "grid", "innovations", "rejected"]
-    return table("Power of PortmanteauTest(SAR())", header, [row])
+    second = LatticeARMA(ar_lags=[[(2, 0), (-2, 0), (0, 2), (0, -2)]])
+    rows = []
+    for name, truth, coef, fitted in (
+        ("SMA(0.2)", SMA(), 0.2, "SAR"),
+        ("SAR(0.2)", SAR(), 0.2, "SMA"),
+        ("lag-2 SAR(0.1)", second, 0.1, "SAR"),
+    ):
+        field = Uneven(truth, [coef], (20, 20), even_noise)
+        found = rates(name, MODELS[fitted], field, 400, draws=199)
+        rows.append([name, fitted, *(f"{100 * x:.1f}" for x in found)])
+    header = ["truth", "fitted as", *(kind.__name__ for kind in FIELD_TESTS)]
+    return table("Power at 20 x 20, 400 replications of 199 replicates", header, rows)
 
 
 def _covered(estimators, truth, rng):

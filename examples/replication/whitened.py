@@ -8,16 +8,16 @@ from skspatial_spec import CycleTest, LatticeSpecTest, OLSDetrender, Portmanteau
 from skspatial_spec._field.field import as_field
 from skspatial_spec.models import ARIMA, ARMA, SAR, SMA, Exponential, Matern
 
-SHAPE = (24, 24)
+KINDS, SHAPE = (PortmanteauTest, LatticeSpecTest), (24, 24)
 GAPS = scattered(SHAPE, 0.1)
 
 
-def rates(label, model, truth, replications, kinds=(PortmanteauTest, LatticeSpecTest), draws=19):
+def rates(label, model, truth, replications, kinds=KINDS, draws=19, **options):
     """The share of rejections at 5% by each kind of test. They share each field's fit."""
 
     def once(rng):
         X, exog = sample if isinstance(sample := truth(rng), tuple) else (sample, None)
-        tests = [kind(model, n_bootstrap=draws) for kind in kinds]
+        tests = [kind(model, n_bootstrap=draws, **options) for kind in kinds]
         cases, rejected = tests[0].cases([as_field(X)], exog), []
         for test in tests:
             (result,) = test.run(cases, lambda task, total, size: task(rng, total), study=True)
@@ -25,7 +25,9 @@ def rates(label, model, truth, replications, kinds=(PortmanteauTest, LatticeSpec
             rejected.append((larger + 1) / (draws + 1) <= 0.05)
         return rejected
 
-    return repeat(label, once, replications).mean(axis=0)
+    found = repeat(label, once, replications).mean(axis=0)
+    print(label, found, flush=True)
+    return found
 
 
 def _with_varieties(rng, field=Uneven(Exponential(), [4.0], SHAPE, even_noise)):  # noqa: B008
@@ -41,11 +43,11 @@ def size():
         ("exponential, range 4, 192 varieties", Exponential(), _with_varieties),
     ]
     rows = [
-        [name, *(within(x, 3, 7) for x in rates(name, model, truth, 2000))]
+        [name, *(within(x, 3, 7) for x in rates(name, model, truth, 500))]
         for name, model, truth in designs
     ]
     header = ["true model", "PortmanteauTest", "LatticeSpecTest"]
-    return table("Size at 24 x 24, 2,000 replications", header, rows)
+    return table("Size at 24 x 24, 500 replications", header, rows)
 
 
 def power():
@@ -71,10 +73,10 @@ def power():
     ]
     rows = []
     for name, fitted, model, truth, coef, gaps in designs:
-        found = rates(name, model, Uneven(truth, coef, SHAPE, even_noise, gaps), 500, draws=199)
+        found = rates(name, model, Uneven(truth, coef, SHAPE, even_noise, gaps), 200, draws=199)
         rows.append([name, fitted, *(f"{100 * x:.1f}" for x in found)])
     header = ["truth", "fitted as", "PortmanteauTest", "LatticeSpecTest"]
-    return table("Power at 24 x 24, 500 replications of 199 replicates", header, rows)
+    return table("Power at 24 x 24, 200 replications of 199 replicates", header, rows)
 
 
 def large():
@@ -85,10 +87,9 @@ def large():
         ("exponential, range 8, nugget 0.5", Exponential(nugget=True), [8.0, 0.5]),
     ):
         truth = Uneven(model, coef, shape, even_noise, scattered(shape))
-        rows.append([name, *(within(x, 2.5, 8) for x in rates(name, model, truth, 400))])
-        print(rows[-1], flush=True)
+        rows.append([name, *(within(x, 2.5, 8) for x in rates(name, model, truth, 100))])
     header = ["true model", "PortmanteauTest", "LatticeSpecTest"]
-    return table("Size at 160 x 160 with 20% gaps, 400 replications", header, rows)
+    return table("Size at 160 x 160 with 20% gaps, 100 replications", header, rows)
 
 
 def series():
@@ -99,10 +100,10 @@ def series():
         ("ARIMA(1,1,0), deviation tripled", ARIMA(1, 1), [0.5], tripled_noise, None),
         ("AR(1), skewed, 20% gaps", ARMA(1), [0.5], skewed_noise, scattered(200)),
     ):
-        found = rates(name, model, Uneven(model, coef, 200, noise, gaps), 2000, kinds)
+        found = rates(name, model, Uneven(model, coef, 200, noise, gaps), 1000, kinds)
         rows.append([name, *(within(x, 3, 7) for x in found)])
     header = ["true model", *(kind.__name__ for kind in kinds)]
-    return table("Size on series of 200, 2,000 replications", header, rows)
+    return table("Size on series of 200, 1,000 replications", header, rows)
 
 
 def unit_root():

@@ -91,8 +91,8 @@ class ExactDraws:
     def duals(self, rng: np.random.Generator, count: int) -> Array:
         factor = self.factor
         if self.embedding is None:
-            solved = factor.unwhiten(self.noise(rng, count)[:, self.observed])
-            solved = solved.astype(self.kind, copy=False)
+            noise: Array = self.noise(rng, count)[:, self.observed].astype(self.kind, copy=False)
+            solved = factor.unwhiten(noise).astype(self.kind, copy=False)
         else:
             solved = factor.solve(self._fields(rng, count, self.embedding))
         return self.posterior.project(solved)

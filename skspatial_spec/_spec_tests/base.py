@@ -245,9 +245,13 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         """
         check_is_fitted(self)
         warn_of_default_scoring()
-        case = self._under_fit(as_field_like(self, X), read_exog(exog, X))
+        field, entropy = as_field_like(self, X), getattr(self, "_entropy", None)
+        if entropy is None and exog is None and self._recall.knows(field):
+            # The test was pickled without its seed, and its statistic cannot be drawn again.
+            return self.statistic_
+        case = self._under_fit(field, read_exog(exog, X))
         # A statistic that is standardised by its replicates gets those of the fit.
-        entropy = getattr(self, "_entropy", None) or entropy_of(self.random_state)
+        entropy = entropy or entropy_of(self.random_state)
         calibration = self._calibration(partial(run_batches, entropy=entropy, n_jobs=self.n_jobs))
         return run_test([case], self._procedure, calibration, calibrate=False)[0].statistic
 

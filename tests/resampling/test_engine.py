@@ -114,5 +114,7 @@ def test_failed_replicates_are_reported_and_count_as_extreme():
 def test_any_transformer_can_be_the_detrender(wheat):
     test = PortmanteauTest(detrender=StandardScaler(), n_bootstrap=19).fit(wheat)
     assert test.statistic_ == pytest.approx(
-        PortmanteauTest(n_bootstrap=1).fit(StandardScaler().fit_transform(wheat)).statistic_
+        PortmanteauTest(calibration="asymptotic")
+        .fit(StandardScaler().fit_transform(wheat))
+        .statistic_
     )

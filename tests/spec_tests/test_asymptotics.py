@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from skspatial_spec import (
+    DebiasedWhittleEstimator,
     LatticeSpecTest,
     ModifiedWhittleEstimator,
     PortmanteauTest,
@@ -19,7 +20,10 @@ def test_truncation_does_not_reject_a_true_model(kind, calibration):
     X = SAR().simulate((320, 320), [0.2], random_state=0)
     modified, debiased = (
         kind(model, calibration=calibration).fit(X)
-        for model in (ModifiedWhittleEstimator(SAR(), truncation=2), SAR())
+        for model in (
+            ModifiedWhittleEstimator(SAR(), truncation=2),
+            DebiasedWhittleEstimator(SAR()),
+        )
     )
     assert modified.estimator_.truncation_ == (2, 2)
     assert modified.pvalue_ == pytest.approx(debiased.pvalue_, abs=0.01)
@@ -50,6 +54,7 @@ def test_the_nested_law_with_uneven_variances_is_the_simulated_one(rng):
         (PortmanteauTest(SAR(), alternative=SAR(2), side="less"), (48, 48)),
         (PortmanteauTest(ARMA(1, 0), alternative=ARMA(3, 0)), (2400,)),
         (LatticeSpecTest(SAR()), (48, 48)),
+        (LatticeSpecTest(SAR(), "martingale"), (48, 48)),
         (LatticeSpecTest(SAR(), statistic="smooth"), (48, 48)),
         (LatticeSpecTest(SAR(), statistic="directional", alternative=SAR(2)), (48, 48)),
         (LatticeSpecTest(ARMA(1, 0), statistic="ks"), (2400,)),
@@ -62,6 +67,7 @@ def test_large_lattice_laws_agree_with_sign_flips(test, shape, monkeypatch):
         return rng.standard_normal(size) * deviation
 
     monkeypatch.setattr("skspatial_spec._spec_tests.runner.LARGE_LATTICE", 1000)
+    monkeypatch.setattr("skspatial_spec._estimators.choice._SMALL_FIELD", 0)
     X = test.model.simulate(shape, [0.15], innovations=striped, random_state=0)
     law = test.fit(X).null_law_
     plain = test.set_params(bootstrap="iid").fit(X).null_law_

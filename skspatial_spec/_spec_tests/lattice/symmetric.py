@@ -110,7 +110,7 @@ class SymmetricProcedure(ModelProcedure):
         covariance += head.T @ ((nuisance * variances) @ nuisance.T) @ head
         rest = self.roots**2 * variances
         rest[own] = rest[domain.opposite[keep]] = rest[0] = 0
-        shift = float(rest @ (1 - np.einsum("jm,jm->m", nuisance, nuisance)))
+        shift = float(rest @ (1 - np.einsum("jm,jm->m", nuisance, nuisance))) / 2
         return _law(self.roots[own] ** 2, covariance, shift)
 
 

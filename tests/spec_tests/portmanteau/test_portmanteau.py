@@ -145,7 +145,7 @@ def test_size_with_a_lagged_dependent_regressor():
 
 
 def test_size_with_gaps_and_near_a_pole(rng):
-    designs = [(SAR(), (16, 16), [0.2], rng.random((16, 16)) > 0.2), (ARFIMA(), 100, [0.45], None)]
+    designs = [(SAR(), (10, 10), [0.2], rng.random((10, 10)) > 0.2), (ARFIMA(), 100, [0.45], None)]
     for model, shape, coef, observed in designs:
         test = PortmanteauTest(model, n_bootstrap=9)
         study = rejection_rate(

@@ -14,8 +14,11 @@ from skspatial_spec import (
     rejection_rate,
 )
 from skspatial_spec import models as m
+from skspatial_spec._estimators.choice import choose_method
+from skspatial_spec._field.field import as_field
 from skspatial_spec._precision.forms import Forms
 from skspatial_spec._spec_tests.comparison import likelihood_ratio_test
+from skspatial_spec._trend.trend import Trend
 from skspatial_spec.model_selection import neg_bic_scorer
 
 GAPS = np.random.default_rng(0).random((16, 16)) < 0.1
@@ -42,23 +45,31 @@ def test_the_forms_are_those_of_the_dense_matrices(rng):
     assert_allclose(Forms(posterior, lags)(posterior.dual[None])[0], expected, atol=1e-6)
 
 
-def test_a_bare_model_is_fitted_exactly_only_where_the_periodogram_would_lose(rng):
-    rough, smooth = (
-        model.simulate((16, 16), [c], random_state=0)
-        for model, c in ((m.SAR(), 0.1), (m.Matern(1.5), 5))
-    )
-    varieties = {"variety": rng.integers(40, size=(16, 16)).astype(str)}
-
+def test_the_method_for_a_bare_model_does_not_turn_on_one_cell(rng):
     def exact(model, X, exog=None):
-        return isinstance(
-            PortmanteauTest(model, n_bootstrap=1).fit(X, exog=exog).estimator_, LikelihoodEstimator
-        )
+        return choose_method(Trend(None, as_field(X), exog).detrend([as_field(X)])[0], model)
 
-    assert not exact(m.SAR(), rough)
-    assert exact(m.SAR(), np.where(GAPS, np.nan, rough)) and exact(m.SAR(), rough, varieties)
-    assert exact(m.Matern(1.5), smooth) and exact(
-        AIRLINE, AIRLINE.simulate(100, [-0.4, -0.4], random_state=0)
+    small, rough = (m.SAR().simulate((n, n), [0.15], random_state=0) for n in (16, 60))
+    smooth = m.Matern(1.5).simulate((60, 60), [8], random_state=0)
+    for X, method in ((small, "likelihood"), (rough, "whittle"), (smooth, "likelihood")):
+        holed = X.copy()
+        holed[0, 0] = np.nan
+        assert exact(m.SAR(), X) == exact(m.SAR(), holed) == method
+    varieties = {"variety": rng.integers(40, size=(60, 60)).astype(str)}
+    assert exact(m.SAR(), rough, varieties) == "likelihood"
+    assert exact(m.SAR(), np.where(rng.random((60, 60)) < 0.1, np.nan, rough)) == "likelihood"
+    assert exact(AIRLINE, AIRLINE.simulate(100, [-0.4, -0.4], random_state=0)) == "likelihood"
+
+
+def test_the_bound_narrows_with_the_data_and_holds_the_truth():
+    tiny = PortmanteauTest(m.SAR(), random_state=0).fit(
+        m.SAR().simulate((12, 12), [0.1], random_state=0)
     )
+    assert tiny.misfit_bound_ > 0.05 and "negligible" not in tiny.summary()
+    x, truth = m.ARMA(1).simulate(20_000, [0.3], random_state=0), -np.log(1 - 0.3**2) / 2
+    for kind in (PortmanteauTest, LatticeSpecTest):
+        assert truth < kind(n_bootstrap=1).fit(x).misfit_bound_ < 1.25 * truth
+        assert kind(m.ARMA(1), n_bootstrap=1).fit(x).misfit_bound_ < 0.002
 
 
 def test_a_tiny_nugget_is_found_despite_gaps_and_its_misfit_measured():
