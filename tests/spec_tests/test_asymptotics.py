@@ -71,7 +71,7 @@ def test_large_lattice_laws_agree_with_sign_flips(test, shape, monkeypatch):
     X = test.model.simulate(shape, [0.15], innovations=striped, random_state=0)
     law = test.fit(X).null_law_
     plain = test.set_params(bootstrap="iid").fit(X).null_law_
-    test.set_params(bootstrap="wild", calibration="bootstrap", random_state=0)
+    test.set_params(bootstrap="wild", calibration="bootstrap", n_bootstrap=2999, random_state=0)
     null = test.fit(X).null_distribution_
     assert np.mean(null > law.isf(0.1)) == pytest.approx(0.1, abs=0.04)
     assert np.mean(null > plain.isf(0.1)) > 0.17
