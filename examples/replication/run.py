@@ -23,6 +23,7 @@ STUDIES = [
     "exact",
     "whitened",
     "roots",
+    "bound",
     "memory",
     "cycles",
     "stationarity",

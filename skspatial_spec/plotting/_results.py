@@ -80,28 +80,34 @@ class ResidualCorrelationDisplay(Display):
 
 @dataclass
 class ProcessDisplay(Display):
-    """The cumulative process. It drifts where the model's spectrum is too low or too high.
+    """The lattice test's process, which shows where the model's spectrum is too low or too high.
 
-    With more than two axes, the others are summed over their whole range.
+    The symmetric process is positive where it is too low, and a cumulative one rises there. With
+    more than two axes, the plot is of the first two, and sums over the frequencies of the others.
     """
 
     frequencies: list[Array]
     process: Array
+    cumulative: bool = True
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.LatticeSpecTest`."""
         test = find_step(estimator, LatticeSpecTest)[0]
-        return cls(test.frequencies_, test.process_).plot(ax)
+        return cls(test.frequencies_, test.process_, test.method_ != "symmetric").plot(ax)
 
     def _draw(self, ax: Any) -> None:
         ax.set_title("Test process")
         if self.process.ndim == 1:
             ax.axhline(0, color=GREY, linewidth=0.8)
             ax.plot(self.frequencies[0], self.process, color=BLUE)
-            ax.set(xlabel="frequency (radians)", ylabel="cumulative sum")
+            ax.set(
+                xlabel="frequency (radians)",
+                ylabel="cumulative sum" if self.cumulative else "excess power",
+            )
         else:
-            face = self.process.reshape(*self.process.shape[:2], -1)[..., -1]
+            faces = self.process.reshape(*self.process.shape[:2], -1)
+            face = faces[..., -1] if self.cumulative else faces.mean(axis=-1)
             draw_map(ax, face, self.frequencies[0], self.frequencies[1], centred=True)
             ax.set(xlabel="frequency along axis 1", ylabel="frequency along axis 0")
 

@@ -12,7 +12,7 @@ from ..directions import check_side
 from ..procedure import Case, Procedure
 from ..runner import Result
 from .procedure import STATISTICS, CumulativeProcedure, LatticeOptions, half_space
-from .symmetric import SymmetricProcedure, SymmetricScores, symmetric_indices
+from .symmetric import SymmetricProcedure, SymmetricScores, symmetric_frequencies
 
 
 class LatticeSpecTest(LatticeOptions):
@@ -105,8 +105,8 @@ class LatticeSpecTest(LatticeOptions):
         self.process_, shape = result.details["process"][0], result.field.shape
         self.components_ = result.details["components"][0] if self.statistic == "smooth" else None
         self.method_ = self._process(len(shape))
-        indices = symmetric_indices(shape) if self.method_ == "symmetric" else half_space(shape)
-        self.frequencies_ = [2 * np.pi * k / n for k, n in zip(indices, shape, strict=True)]
+        half = [2 * np.pi * k / n for k, n in zip(half_space(shape), shape, strict=True)]
+        self.frequencies_ = symmetric_frequencies(shape) if self.method_ == "symmetric" else half
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "process_" in state:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..._lattice.frequencies import signed_indices
-from ..._lattice.lags import half_lags
+from ..._lattice.lags import cosine_sums, half_lags
 from ..._lattice.periodograms import outer
 from ..._linalg import gram, inverse_root, matvec, weighted_sum
 from ..._precision.moments import Moments
@@ -27,6 +27,7 @@ from ..whitening import Whitened
 #: The likelihood's statistic has at least this number of lags, those of greatest weight. The law
 #: of Whittle's has this number of terms of their own, and takes the rest at their mean.
 _LEAST_LAGS = 50
+_MESH = 129
 
 
 def lag_weights(lags: Array) -> Array:
@@ -41,13 +42,16 @@ def heaviest_lags(shape: Shape) -> Array:
     return lags[weights >= np.sort(weights)[-_LEAST_LAGS:][0]]
 
 
-def symmetric_indices(shape: Shape) -> list[Array]:
-    return [np.sort(signed_indices(n)) for n in shape]
+def symmetric_frequencies(shape: Shape) -> list[Array]:
+    """The mesh of the process. It is smooth, so a long axis needs only some of its frequencies."""
+    sides = [min(n, _MESH) for n in shape]
+    return [2 * np.pi * np.sort(signed_indices(n)) / n for n in sides]
 
 
 def _process(terms: Array) -> Array:
-    """The transform of a function of the torus's lags, at ascending frequencies."""
-    return fft.fftn(terms).real[np.ix_(*symmetric_indices(terms.shape))]
+    """The transform of a function of the torus's lags, on that mesh."""
+    indices = [signed_indices(min(n, _MESH)) for n in terms.shape]
+    return fft.fftn(terms[np.ix_(*indices)]).real[np.ix_(*map(np.sort, indices))]
 
 
 def _law(weights: Array, covariance: Array, shift: float = 0.0) -> WeightedChiSquare:
@@ -96,22 +100,23 @@ class SymmetricProcedure(ModelProcedure):
         return self.uneven_law(outcome, row, np.empty(0), np.ones(self.fitter.shape))
 
     def uneven_law(self, outcome: Outcome, row: int, theta: Array, variances: Array) -> NullLaw:
-        """The projection takes the scores, and the spike at frequency zero, from white noise."""
-        bases, domain, variances = outcome.details["basis"], self.domain, variances.ravel()
-        nuisance = domain.by_lag(bases[min(row, len(bases) - 1)])
-        nuisance = np.vstack([nuisance, np.full(len(variances), len(variances) ** -0.5)])
-        nuisance[:, 0] = 0
+        """The projection takes the scores, and the spike at frequency zero, from white noise.
+
+        At the lags of little weight, it is taken that the scores see an even variance.
+        """
+        bases, domain, shape = outcome.details["basis"], self.domain, self.fitter.shape
         # Lags that are the same on the torus count once.
         keep = np.unique(np.minimum(domain.own, domain.opposite), return_index=True)[1]
-        own, copies = domain.own[keep], domain.copies[keep]
-        head, spread = nuisance[:, own] * copies, variances[own]
+        own, copies, lags = domain.own[keep], domain.copies[keep], self.lags[keep]
+        basis, spike = bases[min(row, len(bases) - 1)], np.full(len(own), variances.size**-0.5)
+        scores = cosine_sums(basis * self.fitter.weights, shape, lags) if len(basis) else []
+        head, spread = np.vstack([*scores, spike]) * copies, variances.ravel()[own]
         shared = head.T @ (head * spread)
         covariance = np.diag(spread) - shared - shared.T
-        covariance += head.T @ ((nuisance * variances) @ nuisance.T) @ head
-        rest = self.roots**2 * variances
-        rest[own] = rest[domain.opposite[keep]] = rest[0] = 0
-        shift = float(rest @ (1 - np.einsum("jm,jm->m", nuisance, nuisance))) / 2
-        return _law(self.roots[own] ** 2, covariance, shift)
+        covariance += head.T @ (np.eye(len(head)) + (head * (spread - 1)) @ head.T) @ head
+        weights = self.roots[own] ** 2
+        every = np.einsum("m,m,m->", self.roots, self.roots, variances.ravel()) - variances.flat[0]
+        return _law(weights, covariance, float(every - weights * spread @ copies**2) / 2)
 
 
 class SymmetricScores(ScoreProcedure):
@@ -125,7 +130,8 @@ class SymmetricScores(ScoreProcedure):
         return Outcome(Projected.of(moments, self.tested)(forms) ** 2 @ self.weights)
 
     def details(self, forms: Array) -> dict[str, Array]:
-        terms, values = np.zeros(self.shape), Projected.of(self.moments, self.tested)(forms)[0]
+        values = Projected.of(self.moments, self.tested)(forms)[0]
+        terms = np.zeros(np.minimum(self.shape, _MESH))
         np.add.at(terms, tuple(self.lags.T), values * np.sqrt(2 * self.weights))
         return {"process": _process(terms)[None]}
 

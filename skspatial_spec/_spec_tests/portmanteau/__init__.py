@@ -27,9 +27,9 @@ class PortmanteauTest(PortmanteauOptions):
     Parameters
     ----------
     model : SpectralModel or estimator, optional
-        White noise by default. A bare model is fitted by debiased Whittle on fields and by
-        Whittle on series, or by :class:`LikelihoodEstimator` where the periodogram would lose, as
-        with gaps, smooth data, seasons, differences or many terms in the trend.
+        White noise by default. A bare model is fitted by :class:`LikelihoodEstimator` on a small
+        field, and wherever gaps, smoothness, seasons, differences or many terms in the trend would
+        weaken the periodogram. Otherwise it is fitted by Whittle's method.
         For a fully specified null, fix all its coefficients.
     max_lag : "auto" or float, default="auto"
         The longest lag, in Euclidean length. ``"auto"`` tries 1.5, 2, 3 and 4 on a field, and 1,
