@@ -6,6 +6,9 @@ from typing import Any, TypeVar, cast, get_args, get_origin
 
 T = TypeVar("T")
 
+#: BIC separates two models that differ by this much: "strong" evidence on Kass and Raftery's scale.
+DECISIVE = 6.0
+
 
 def read(kind: type[T], value: Any) -> T:
     """The inverse of ``dataclasses.asdict``. A key that an older format lacks takes its default."""
@@ -44,6 +47,7 @@ class RankedModel:
     verdict: str
     pvalues: dict[str, float]
     misfit: float | None = None
+    misfit_bound: float | None = None
     lags: list[Lag]
     warnings: list[str]
 
@@ -74,6 +78,11 @@ class Overview:
     @property
     def survivors(self) -> list[RankedModel]:
         return [row for row in self.models if row.verdict == "survives"]
+
+    @property
+    def contenders(self) -> list[RankedModel]:
+        """The survivors that BIC cannot separate from the first of them."""
+        return [row for row in self.survivors if row.bic < self.best.bic + DECISIVE]
 
     @property
     def best(self) -> RankedModel:

@@ -17,7 +17,7 @@ from .._estimators.common import BaseModelEstimator
 from .._precision.fit import Shortcut
 from .._precision.neighbours import DENSE_CELLS
 from .._progress import ProgressBar
-from .._spec_tests.lattice import LatticeSpecTest, half_space
+from .._spec_tests.lattice import LatticeSpecTest
 from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
@@ -106,6 +106,7 @@ class Candidate:
             "verdict": self.verdict,
             "pvalues": self.pvalues,
             "misfit": self.portmanteau and self.portmanteau.misfit_,
+            "misfit_bound": self.portmanteau and self.portmanteau.misfit_bound_,
             "lags": self.lags(alpha),
             "warnings": self.warnings,
         }
@@ -223,7 +224,7 @@ class Ranking:
         with self.guarded(f"{candidate.name} was not tested.", candidate.warnings):
             candidate.portmanteau = self.run(PortmanteauTest, candidate)
             pvalues = {"portmanteau": candidate.portmanteau.pvalue_}
-            frequencies = math.prod(len(k) for k in half_space(field.shape))
+            frequencies = (field.values.size - 1) // 2
             if len(candidate.estimator.coef_) + 4 < frequencies and field.n_observed <= LARGE:
                 pvalues["lattice"] = self.run(LatticeSpecTest, candidate).pvalue_
             candidate.pvalues = pvalues

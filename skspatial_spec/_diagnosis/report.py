@@ -22,7 +22,7 @@ from .page import page
 from .pictures import Fitted, Picture, pictures
 from .wording import cautions, details, opening
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Diagnosis(OneBlasThread):
@@ -41,6 +41,11 @@ class Diagnosis(OneBlasThread):
     def survivors(self) -> list[str]:
         """The names of the models that passed the tests, best first."""
         return [row.name for row in self._read().survivors]
+
+    @property
+    def contenders(self) -> list[str]:
+        """The survivors that BIC cannot separate: those within 6 of the best one, best first."""
+        return [row.name for row in self._read().contenders]
 
     @property
     def estimators(self) -> dict[str, BaseModelEstimator]:
@@ -135,6 +140,8 @@ class Diagnosis(OneBlasThread):
         for k, picture in enumerate(shown):
             picture.draw(figure.add_subplot(rows, 4, k + 1))
         verdict = "survives" if self.survivors else "fails"
+        if (count := len(self.contenders)) > 1:
+            verdict = f"is one of {count} survivors that BIC cannot separate"
         figure.suptitle(literal(f"{self._read().name}: {self.best} {verdict}"))
         return figure
 

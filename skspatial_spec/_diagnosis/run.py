@@ -168,7 +168,8 @@ def diagnose(
     # A DataFrame has no name of its own, but may have a column that is called so.
     if name is None and not hasattr(X, "columns"):
         name = getattr(X, "name", None)
-    content = asdict(_overview(study, "the data" if name is None else str(name)))
+    overview = _overview(study, "the data" if name is None else str(name))
+    content = asdict(overview) | {"contenders": [row.name for row in overview.contenders]}
     for finding in study.findings:
         content |= asdict(finding)
     # Tuples become lists, as in a report that was stored.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from .._spec_tests.misfit import in_words
 from .._summary import Block, Heading, Table, describe_shape, format_lag, some
-from .content import RankedModel
+from .content import DECISIVE, RankedModel
 from .findings.base import Content, Section, listed
 from .ranking import CLEARLY_WORSE
 
@@ -24,17 +24,41 @@ def _lags(row: RankedModel, most: int) -> str:
     return some([f"{format_lag(entry.lag)} {entry.z:+.1f}" for entry in row.lags], most)
 
 
+def _saving(gain: float) -> str:
+    return f"{-100 * math.expm1(-gain):.1f}%"
+
+
+def _survivors(content: Content) -> str:
+    names = [row.name for row in content.contenders]
+    others = [row.name for row in content.survivors[len(names) :]]
+    others = others if len(others) < 6 else [*others[:4], f"{len(others) - 4} more"]
+    also = f"These also survive: {listed(others)}." if others else "No other that was tested does."
+    if len(names) == 1:
+        return f"The best model that survives the tests is {names[0]}. {also}"
+    return (
+        f"{len(names)} models survive the tests and lie within {DECISIVE:g} in BIC, so the data "
+        f"cannot choose among them: {listed(names)}. The rest of this report uses the first."
+        + (f" {also}" if others else "")
+    )
+
+
+def _room_for_error(content: Content) -> str:
+    bound = content.best.misfit_bound
+    if bound is None:
+        return "the data may be too few to show a flaw."
+    return (
+        f"the misfit of {content.best.name} could still be {bound:.2g} in log-likelihood per cell "
+        "(an approximate 95% bound). Mending that would cut the errors of prediction from "
+        f"neighbours by {_saving(bound)}."
+    )
+
+
 def _verdict(content: Content) -> Iterator[str]:
     models, best = content.models, content.best
-    others = [row.name for row in content.survivors[1:]]
     if best.verdict == "survives":
-        others = others if len(others) < 6 else [*others[:4], f"{len(others) - 4} more"]
-        also = (
-            f"These also survive: {listed(others)}." if others else "No other that was tested does."
-        )
         yield (
-            f"The best model that survives the tests is {best.name}. {also} To survive is not "
-            "to be proved right: the data may be too few to show a flaw."
+            f"{_survivors(content)} To survive is not to be proved right: "
+            f"{_room_for_error(content)}"
         )
         if best.bic > models[0].bic + CLEARLY_WORSE:
             yield (
@@ -57,13 +81,13 @@ def _verdict(content: Content) -> Iterator[str]:
         if (gain := best.misfit) is not None:
             advice = (
                 "So it will serve at short distances; across wide gaps another model may do better."
-                if gain < _SMALL_MISFIT
+                if max(gain, best.misfit_bound or 0) < _SMALL_MISFIT
                 else "So treat its standard errors as rough."
             )
             yield (
-                f"Its misfit is {in_words(gain)}: allowing for those correlations would cut "
-                "the errors of prediction from neighbours by about "
-                f"{-100 * math.expm1(-gain):.1f}%. {advice}"
+                f"Its misfit is {in_words(gain, best.misfit_bound)}: allowing for those "
+                "correlations would cut the errors of prediction from neighbours by about "
+                f"{_saving(gain)}. {advice}"
             )
     if best.at_edge:
         yield (
@@ -71,6 +95,11 @@ def _verdict(content: Content) -> Iterator[str]:
             "standard errors and p-values are doubtful. Either a coefficient is not needed, or "
             "the dependence reaches further than this model can."
         )
+
+
+def _misfit(row: RankedModel) -> str:
+    bound = "" if row.misfit_bound is None else f" ({row.misfit_bound:.3f})"
+    return "" if row.misfit is None else f"{row.misfit:.3f}{bound}"
 
 
 def _ranking(content: Content) -> Table:
@@ -83,7 +112,7 @@ def _ranking(content: Content) -> Table:
                 f"{row.pvalues[key]:.3g}" if key in row.pvalues else ""
                 for key in ("portmanteau", "lattice")
             ),
-            "" if row.misfit is None else f"{row.misfit:.3f}",
+            _misfit(row),
             row.verdict,
             _lags(row, 2) if row.verdict == "fails" else "",
         )
@@ -151,7 +180,9 @@ def details(content: Content) -> list[Block]:
             " A model fails if either p-value is at most "
             f"{content.alpha / 2:g}. These p-values are approximate, because the same data chose "
             "the models. The misfit is the log-likelihood per cell that is still to be gained."
-        ),
+        )
+        + any(row.misfit_bound is not None for row in models)
+        * " Its upper 95% bound is in brackets.",
         *_words(content, Section.SEARCH),
         Heading(f"Estimates for {best.name}"),
         Table(estimates, ("", "estimate", "std. error")),

@@ -24,6 +24,29 @@ def test_the_best_model_is_the_first_survivor_and_not_the_first_by_bic():
     assert report.best == "b" and "a predicts better" in " ".join(str(report).split())
 
 
+def test_the_report_names_the_survivors_that_bic_cannot_separate():
+    content = json.loads(Path(__file__).with_name("report_format_3.json").read_text())
+    rows = [("a", "fails", 0), ("b", "survives", 1), ("c", "survives", 6.9), ("d", "survives", 7.1)]
+    content["models"] = [
+        content["models"][0] | {"name": name, "verdict": verdict, "bic": bic}
+        for name, verdict, bic in rows
+    ]
+    report = Diagnosis.from_dict(content)
+    assert (report.best, report.contenders) == ("b", ["b", "c"])
+    for text in (" ".join(str(report).split()), report.to_html()):
+        assert "cannot choose among them: b; and c." in text and "also survive: d." in text
+        assert "The best model" not in text
+
+
+def test_a_survivor_on_a_tiny_field_could_still_be_far_wrong(rng):
+    small, large = (quickly(rng.normal(size=(n, n))) for n in (7, 40))
+    (row,), (other,) = small["models"], large["models"]
+    assert small["contenders"] == large["contenders"] == ["WhiteNoise()"]
+    assert row["misfit_bound"] > 0.02 > other["misfit_bound"] > other["misfit"]
+    text = " ".join(str(Diagnosis.from_dict(small)).split())
+    assert f"could still be {row['misfit_bound']:.2g} " in text and "negligible" not in text
+
+
 def test_models_are_ranked_by_bic_and_fail_if_either_test_rejects_at_half_of_alpha():
     x = ARMA(1, 0).simulate(80, [0.3], random_state=0)
     models = {"AR": ARMA(1, 0), "noise": WhiteNoise()}

@@ -59,11 +59,11 @@ def test_a_cycle_is_reported_and_the_dict_round_trips():
     x = GARMA().simulate(400, [0.4, np.pi / 4], random_state=0)
     report = diagnose(x, models={"AR(1)": ARMA(1, 0), "GARMA(1,0)": GARMA(1, 0)}, n_bootstrap=99)
     content = json.loads(json.dumps(report.to_dict(), allow_nan=False))
-    assert report.survivors[0] == "GARMA(1,0)" and content["format_version"] == 3
+    assert report.survivors[0] == "GARMA(1,0)" and content["format_version"] == 4
     assert content["cycle"]["period"] == pytest.approx(8, rel=0.05)
     assert str(Diagnosis.from_dict(content)) == str(report)
     with pytest.raises(ValueError, match="later release"):
-        Diagnosis.from_dict(content | {"format_version": 4})
+        Diagnosis.from_dict(content | {"format_version": 5})
 
 
 def test_a_stored_report_of_format_1_opens():

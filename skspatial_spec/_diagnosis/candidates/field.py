@@ -67,9 +67,11 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
     named = {c.name: c for c in ranking.candidates}
     plain = [c for c in ranking.candidates if c.portmanteau and not isinstance(c.model, Cepstral)]
     level = _STRIPES_IF_NONE_FITS if none_fits else _STRIPES
-    for axis, label in enumerate(axes):
-        effects = AxisEffects(axis)
-        if _has(leader.model, effects) or not _has_stripes(field, axis, level):
+    stripes = [_stripes_pvalue(field, axis) for axis in range(field.ndim)]
+    # The search may run out of fits, so the clearest stripes come first, on whichever axis.
+    for axis in sorted(range(field.ndim), key=stripes.__getitem__):
+        effects, label = AxisEffects(axis), axes[axis]
+        if _has(leader.model, effects) or stripes[axis] >= level:
             continue
         # The stripes may have made another model look best, so simple ones get them too.
         simple = [
@@ -133,11 +135,11 @@ def _effects_name(axis: int, label: str, ndim: int) -> str:
     return f"{('row', 'column')[axis] if ndim == 2 else label} effects"
 
 
-def _has_stripes(field: Field, axis: int, level: float) -> bool:
-    """Whether the slices' means vary more than the slowest waves within the slices do."""
+def _stripes_pvalue(field: Field, axis: int) -> float:
+    """Small if the slices' means vary more than the slowest waves within the slices do."""
     slices = np.moveaxis(field.standardised()[0], axis, 0)
     if min(slices.shape) < 4:
-        return False
+        return 1.0
     # Differences between neighbouring slices leave out what is smooth across them.
     squares = fft.dctn(np.diff(slices, axis=0), axes=range(1, field.ndim), norm="ortho") ** 2
     low = (
@@ -146,6 +148,4 @@ def _has_stripes(field: Field, axis: int, level: float) -> bool:
         .mean(axis=0)
     )
     count = 2 * len(squares) / 3
-    return bool(
-        stats.f.sf(low[0] / max(low[1:].mean(), 1e-300), count, count * (len(low) - 1)) < level
-    )
+    return float(stats.f.sf(low[0] / max(low[1:].mean(), 1e-300), count, count * (len(low) - 1)))

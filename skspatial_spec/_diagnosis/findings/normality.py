@@ -8,7 +8,7 @@ from ..._checks import noting
 from ..._spec_tests.marginal import MarginalTest
 from ...plotting import QQDisplay
 from ..pictures import Fitted, Picture
-from .base import Content, Finding, Section, Study, format_pvalue
+from .base import Content, Finding, Section, Study, best_model, format_pvalue
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,17 @@ class Normality(Finding):
         if (innovations := study.fitted.innovations) is None:
             return cls()
         warned: list[str] = []
+        ranking, model = study.ranking, best_model(study.ranking)
+        test = MarginalTest(**ranking.options)
         with noting(warned):
-            study.fitted.marginal = test = MarginalTest(**study.ranking.options).fit(innovations)
+            if model is None or innovations.ndim == 1:
+                test.fit(innovations)
+            else:
+                # A solver's own innovations of a field depend on the order of its cells.
+                fit, trend = ranking.best.estimator, ranking.fitting.case.residuals.trend
+                test.set_params(model=fit.model)
+                test._fit(test._model_test()._case_of(fit, model, trend))
+        study.fitted.marginal = test
         return cls(Outcome(test.pvalue_, warned))
 
     def words(self, content: Content) -> Iterator[str]:

@@ -83,7 +83,8 @@ class Outliers(Finding):
             yield f"One value is far from what its neighbours predict: {named[0]}. Check it."
         if again is None:
             return
-        if (again.best, again.verdict) == (best.name, best.verdict):
+        alike = [row.name for row in (best, *content.contenders)]
+        if again.best in alike and again.verdict == best.verdict:
             outcome = "the verdict stands"
         elif again.survives:
             outcome = f"the verdict changes: the best model that survives is {again.best}"

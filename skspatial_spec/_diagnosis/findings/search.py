@@ -7,15 +7,13 @@ from typing import Self
 from ..._summary import one_line
 from ..candidates import field, series
 from ..candidates.proposal import Proposal
+from ..content import DECISIVE
 from ..ranking import LARGE, TEST_ALL_CELLS, Entry
 from .base import Content, Finding, Section, Study, listed
 from .unit_root import UnitRoot
 
 #: The search fits at most so many models, in so many rounds: on small, middling and large lattices.
 _MOST_FITS, _ROUNDS = (14, 6, 4), (3, 2, 1)
-#: A model that the search adds must beat one that survives by this much in BIC, which is "strong"
-#: evidence on Kass and Raftery's scale.
-_DECISIVE = 6.0
 #: With fewer cells for each coefficient, BIC's penalty is too small to stop overfitting.
 _CELLS_PER_COEFFICIENT = 10
 
@@ -43,7 +41,7 @@ class Search(Finding):
         seen = {one_line(candidate.model) for candidate in ranking.candidates}
         for _ in range(_ROUNDS[scale] if plan.search else 0):
             leader, survivor = ranking.candidates[0], ranking.survivor if ranking.settled else None
-            bar = leader.bic if survivor is None else survivor.bic - _DECISIVE
+            bar = leader.bic if survivor is None else survivor.bic - DECISIVE
             batches: Iterable[Iterable[Proposal]]
             if plan.field.ndim == 1:
                 # What is proposed for a series depends on the fits before it, though not on tests.
@@ -60,7 +58,7 @@ class Search(Finding):
                         continue
                     seen.add(one_line(model))
                     # An integrated model is kept in view, since a unit root cannot be ruled out.
-                    limit = leader.bic + _DECISIVE if feature == "differences" else bar
+                    limit = leader.bic + DECISIVE if feature == "differences" else bar
                     features.append(feature)
                     near = ranking.estimate_within(model)
                     entries.append(Entry(name, model, True, limit, plan.field.ndim > 1, near))

@@ -84,7 +84,8 @@ def _leading_series(residuals: Field, axis: int) -> Array:
         return residuals.values
     lines = np.moveaxis(residuals.values, axis, -1).reshape(-1, residuals.shape[axis])
     lines = lines[~np.isnan(lines).all(axis=1)]
-    lines = lines[:: 1 + len(lines) // _PIXELS]
+    # In the order of their variances, the same series are taken whichever way up the map lies.
+    lines = lines[np.argsort(np.nanvar(lines, axis=1))[:: 1 + len(lines) // _PIXELS]]
     centred = np.nan_to_num(lines - np.nanmean(lines, axis=1, keepdims=True))
     course = np.linalg.svd(centred, full_matrices=False)[2][0]
     return np.where(np.isnan(lines).all(axis=0), np.nan, course)

@@ -1,0 +1,40 @@
+"""Flipping or transposing a field changes nothing in its diagnosis but the names of the axes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from skspatial_spec import diagnose
+from skspatial_spec._diagnosis.findings import search
+from skspatial_spec.models import SAR, SeparableAR, WhiteNoise
+
+#: Each p-value of 399 replicates has a standard error of at most 0.025.
+DRAWS, ERROR = 399, 4 * np.sqrt(2) * 0.025
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 1000), st.integers(1, 7), st.booleans())
+def test_the_ranking_and_the_tests_do_not_turn_with_the_field(seed, way, gaps):
+    rng = np.random.default_rng(seed)
+    X = SeparableAR().simulate((9, 12), [0.6, 0.2], random_state=seed)
+    X[rng.random(X.shape) < 0.1 * gaps] = np.nan
+    turned = np.rot90(X.T if way > 3 else X, way)
+    models = [WhiteNoise(), SAR(isotropic=False), SeparableAR(), SeparableAR() + WhiteNoise()]
+    one, other = (diagnose(x, models=models, n_bootstrap=DRAWS).to_dict() for x in (X, turned))
+    for a, b in zip(one["models"], other["models"], strict=True):
+        assert a["name"] == b["name"] and a["bic"] == pytest.approx(b["bic"], abs=1e-3)
+        assert a["misfit_bound"] == pytest.approx(b["misfit_bound"], abs=1e-3)
+        assert a["pvalues"] == pytest.approx(b["pvalues"], abs=ERROR)
+    assert one["normality"]["pvalue"] == pytest.approx(other["normality"]["pvalue"], abs=ERROR)
+
+
+def test_a_search_with_one_fit_left_tries_the_clearer_stripes(monkeypatch, rng):
+    monkeypatch.setattr(search, "_MOST_FITS", (1, 1, 1))
+    X = rng.normal(size=(12, 12)) + 2 * rng.normal(size=(12, 1)) + 5 * rng.normal(size=12)
+    options = {"models": {"white noise": WhiteNoise()}, "search": True, "n_bootstrap": 39}
+    tried = [diagnose(x, **options).to_dict()["tried"] for x in (X, X.T)]
+    assert [[row["name"] for row in rows] for rows in tried] == [
+        ["white noise + column effects"],
+        ["white noise + row effects"],
+    ]
