@@ -31,9 +31,11 @@ def size_scores(residuals: Array) -> Array:
     changes of variance.
     """
     centre = 0.0
+    scores, weights = np.empty((2, len(residuals)))
     for _ in range(8):
-        scores = np.sqrt(1 + (residuals - centre) ** 2)
-        centre = np.average(residuals, weights=1 / scores)
+        np.square(np.subtract(residuals, centre, out=scores), out=scores)
+        np.sqrt(np.add(scores, 1, out=scores), out=scores)
+        centre = np.reciprocal(scores, out=weights) @ residuals / weights.sum()
     return scores
 
 
