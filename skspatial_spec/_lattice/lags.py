@@ -35,15 +35,24 @@ def half_lags(reach: Iterable[int], radius: float = np.inf) -> Array:
     return lags[np.argsort(lengths, kind="stable")][: np.sum(lengths <= radius**2 + 1e-9)]
 
 
+def _pairs(fields: Array, lag: list[int]) -> tuple[Array, Array]:
+    first, second = (
+        (..., *(slice(max(s * k, 0), min(s * k, 0) or None) for k in lag)) for s in (1, -1)
+    )
+    return fields[first], fields[second]
+
+
 def pair_shares(observed: Array, lags: Array) -> Array:
     """At each lag, the number of pairs of observed cells over the number of those cells."""
-    counts = []
-    for lag in lags.tolist():
-        first, second = (
-            tuple(slice(max(s * k, 0), min(s * k, 0) or None) for k in lag) for s in (1, -1)
-        )
-        counts.append(np.count_nonzero(observed[first] & observed[second]))
+    counts = [np.count_nonzero(np.logical_and(*_pairs(observed, lag))) for lag in lags.tolist()]
     return np.array(counts) / np.count_nonzero(observed)
+
+
+def products_at(fields: Array, lags: Array) -> Array:
+    """For each field, the sums of ``x[t] * x[t + lag]`` at a few lags."""
+    axes = list(range(fields.ndim))
+    pairs = (_pairs(fields, lag) for lag in lags.tolist())
+    return np.column_stack([np.einsum(x, axes, y, axes, [0]) for x, y in pairs]).astype(float)
 
 
 def resize(box: Array, reach: Sequence[int]) -> Array:

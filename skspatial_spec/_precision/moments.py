@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._lattice.lags import difference, unwrap
+from .._linalg import inverse_root
 from .._typing import Array
 from .forms import Forms
 from .posterior import Posterior
@@ -34,10 +35,19 @@ class Moments:
     covariance: Array
 
     @classmethod
-    def of_sample(cls, forms: Array, n_scores: int) -> "Moments":
-        """From replicates. Their covariance stands in for the information."""
-        covariance = np.atleast_2d(np.cov(forms.T))
-        return cls(forms.mean(axis=0), covariance[:, :n_scores], covariance)
+    def of_sample(cls, sample: Array, n_scores: int, controls: Array) -> "Moments":
+        """From replicates of the forms. Their covariance stands in for the information.
+
+        The sample's last columns are control variates: uncorrelated, of mean zero, and with the
+        variances ``controls``. What the sample gets wrong in them is taken out of the forms.
+        """
+        mean, covariance = sample.mean(axis=0), np.atleast_2d(np.cov(sample.T))
+        own, known = slice(len(mean) - len(controls)), slice(len(mean) - len(controls), None)
+        root = inverse_root(covariance[known, known])
+        slopes = covariance[own, known] @ root.T @ root
+        error = covariance[known, known] - np.diag(controls)
+        covariance = covariance[own, own] - slopes @ error @ slopes.T
+        return cls(mean[own] - slopes @ mean[known], covariance[:, :n_scores], covariance)
 
 
 class _Matrices:

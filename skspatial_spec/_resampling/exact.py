@@ -88,14 +88,15 @@ class ExactDraws:
         white = self.factor.whiten(self._fields(rng, count, self.embedding))
         return spread(white, self.observed)
 
+    def duals_of(self, innovations: Array) -> Array:
+        """Under an exact solver, the products with the precision that these innovations give."""
+        rows: Array = innovations[:, self.observed].astype(self.kind, copy=False)
+        return self.posterior.project(self.factor.unwhiten(rows).astype(self.kind, copy=False))
+
     def duals(self, rng: np.random.Generator, count: int) -> Array:
-        factor = self.factor
         if self.embedding is None:
-            noise: Array = self.noise(rng, count)[:, self.observed].astype(self.kind, copy=False)
-            solved = factor.unwhiten(noise).astype(self.kind, copy=False)
-        else:
-            solved = factor.solve(self._fields(rng, count, self.embedding))
-        return self.posterior.project(solved)
+            return self.duals_of(self.noise(rng, count))
+        return self.posterior.project(self.factor.solve(self._fields(rng, count, self.embedding)))
 
 
 def robust_covariance(posterior: Posterior, covariance: Array) -> Array:

@@ -8,12 +8,12 @@ from sklearn.base import BaseEstimator
 
 from .._field.field import Field
 from .._lattice.frequencies import Frequencies
-from .._lattice.lags import pair_shares
+from .._lattice.lags import pair_shares, products_at
 from .._linalg import inverse_root
 from .._precision.forms import Forms
 from .._precision.moments import Moments, exact_moments
 from .._resampling.exact import ExactDraws, known_innovations
-from .._resampling.innovations import choose_resampler, iid
+from .._resampling.innovations import choose_resampler, iid, wild
 from .._resampling.schemes import Scheme
 from .._typing import Array
 from .misfit import Correlations, misfit_lags
@@ -59,9 +59,16 @@ class _Replicates:
     scheme: Scheme
     draws: ExactDraws
     forms: Forms
+    #: The lags at which the innovations' own products follow the forms, and the cells that count.
+    lags: Array | None = None
+    known: Array | None = None
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        return self.forms(self.draws.duals(rng, count))
+        if self.lags is None:
+            return self.forms(self.draws.duals(rng, count))
+        noise = self.draws.noise(rng, count)
+        forms = self.forms(self.draws.duals_of(noise))
+        return np.hstack([forms, products_at(noise * self.known, self.lags)])
 
 
 class ScoreProcedure(Procedure[None]):
@@ -116,8 +123,18 @@ class ScoreProcedure(Procedure[None]):
             self.moments = exact_moments(self.posterior, self.forms, squares, flipped, count)
         else:
             least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)
-            self.sample = simulate(self._replicates(), least)
-            self.moments = Moments.of_sample(self.sample, self.forms.n_scores)
+            task, self.controls = self._replicates(), np.empty(0)
+            if count and solver.exact and self.resampler is wild:
+                # The innovations' products nearly equal the forms, and have known moments.
+                errors, task.known = known_innovations(self.posterior)
+                kept, task.lags = errors[task.known], self.lags
+                squares = ((errors - kept.mean()) / kept.std() * task.known) ** 2
+                self.controls = products_at(squares[None], self.lags)[0]
+            self.sample = simulate(task, least)
+            self.moments = self._moments_of(self.sample)
+
+    def _moments_of(self, sample: Array) -> Moments:
+        return Moments.of_sample(sample, self.forms.n_scores, self.controls)
 
     def _replicates(self) -> _Replicates:
         draws = ExactDraws(self.posterior, self.resampler)
@@ -132,8 +149,8 @@ class ScoreProcedure(Procedure[None]):
             # Like the data, each replicate is measured by moments in which it had no part.
             statistics, folds = np.empty(self.count), np.arange(len(self.sample)) % _FOLDS
             for fold in range(min(_FOLDS, self.count)):
-                others = Moments.of_sample(self.sample[folds != fold], self.forms.n_scores)
-                own = self.sample[fold : self.count : _FOLDS]
+                others = self._moments_of(self.sample[folds != fold])
+                own = self.sample[fold : self.count : _FOLDS, : self.forms.width]
                 statistics[fold::_FOLDS] = self.statistics(own, others).statistic
         return np.column_stack([statistics, np.ones(len(statistics))])
 

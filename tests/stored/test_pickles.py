@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from skspatial_spec import BaseSpecTest, MarginalTest, StationarityTest
+from skspatial_spec import BaseSpecTest
 
 RELEASES = sorted(Path(__file__).parent.glob("release_*.pickle.gz"))
 STORED = {
@@ -25,25 +25,13 @@ PVALUE = re.compile(r"^p-value +(\S+)", re.MULTILINE)
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-def has_another_statistic(stored, X):
-    """Whether the stored statistic depended on the orientation, so that a new score differs."""
-    innovations = isinstance(stored, MarginalTest) and stored.model is not None and X.ndim > 1
-    return innovations or isinstance(stored, StationarityTest)
-
-
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_object_loads_scores_and_prints(name):
     entry = STORED[name]
     stored = pickle.loads(entry["pickle"])
     assert len(repr(stored)) > 10
     if entry["score"] is not None:
-        X = np.array(entry["X"])
-        if has_another_statistic(stored, X):
-            anew = clone(stored).set_params(model=stored.estimator_, calibration="bootstrap")
-            expected = anew.fit(X).statistic_
-            assert stored.score(X) == pytest.approx(expected, rel=1e-3)
-        else:
-            assert stored.score(X) == pytest.approx(entry["score"], rel=1e-6)
+        assert stored.score(np.array(entry["X"])) == pytest.approx(entry["score"], rel=1e-6)
     if hasattr(stored, "summary"):
         assert "<table>" in stored.summary().to_html()
         assert repr(clone(stored)) == repr(stored)
