@@ -4,10 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from ._moved import register_moved_modules
 from ._version import __version__ as __version__
-
-register_moved_modules()
 
 # The public names are listed in _api, and imported on first use: the command's --help needs none.
 if TYPE_CHECKING:

@@ -1,7 +1,5 @@
 """Checks of parameters, and the package's own warning."""
 
-import inspect
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -9,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._notes import Note, collecting, pass_on
 from ._typing import Seed
 
 
@@ -17,11 +16,8 @@ class ReliabilityWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line that called the package, however deep the cause lies."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Leave a note, which reaches the user as a warning unless a report takes it."""
+    pass_on([Note(message, category)])
 
 
 def warn_unreliable(message: str) -> None:
@@ -30,11 +26,10 @@ def warn_unreliable(message: str) -> None:
 
 @contextmanager
 def noting(notes: list[str]) -> Iterator[None]:
-    """Collect warnings, once each, for a report."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    """Collect the notes' texts, once each, for a report."""
+    with collecting() as found:
         yield
-    notes += [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in notes]
+    notes += [text for text in dict.fromkeys(note.text for note in found) if text not in notes]
 
 
 def is_integer(value: object) -> bool:

@@ -1,47 +1,44 @@
-"""A progress bar with the time left, drawn on stderr if that is a terminal."""
+"""Progress on stderr: tqdm's bar on a terminal, if tqdm is installed."""
 
-import shutil
 import sys
-from time import monotonic
-from typing import Self
+from importlib.util import find_spec
+from typing import Any, Self
 
-_BAR_WIDTH = 20
+
+def _bar(total: float) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        # tqdm would otherwise leave a thread running.
+        monitor_interval = 0
+
+    form = "{percentage:3.0f}%|{bar:20}| {remaining} left  {desc}"
+    return Bar(total=total, leave=False, mininterval=0, miniters=0, smoothing=0, bar_format=form)
 
 
 class ProgressBar:
     """Counts steps of about equal cost. It leaves the line empty when it is done."""
 
     def __init__(self, total: float = 0, wanted: bool = True):
-        self.total, self.done, self.text = total, 0.0, ""
-        self.shown = wanted and sys.stderr is not None and sys.stderr.isatty()
-        self._start, self._drawn = monotonic(), 0
+        terminal = wanted and sys.stderr is not None and sys.stderr.isatty()
+        self.shown = bool(terminal and find_spec("tqdm"))
+        self._bar = _bar(total) if self.shown else None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._write("")
+        if self._bar is not None:
+            self._bar.close()
 
     def expect(self, steps: float) -> None:
-        """Say that at least so many steps are left."""
-        self.total = max(self.total, self.done + steps)
+        """Say that at least this number of steps is left."""
+        if self._bar is not None:
+            self._bar.total = max(self._bar.total, self._bar.n + steps)
 
     def advance(self, steps: float = 1, text: str | None = None) -> None:
         """Count finished steps, and say what is under way."""
-        self.done += steps
-        self.text = self.text if text is None else text
-        share = min(self.done / self.total, 0.99) if self.total else 0.0
-        line = f"[{'#' * round(_BAR_WIDTH * share):-<{_BAR_WIDTH}}] {share:4.0%}"
-        if share:
-            line += f", {_in_words((monotonic() - self._start) * (1 / share - 1))} left"
-        self._write(f"{line}  {self.text}")
-
-    def _write(self, line: str) -> None:
-        if self.shown:
-            line = "".join(filter(str.isprintable, line))[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line:<{self._drawn}}\r", end="", file=sys.stderr, flush=True)
-            self._drawn = len(line)
-
-
-def _in_words(seconds: float) -> str:
-    return f"{max(seconds, 1):.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+        if self._bar is not None:
+            if text is not None:
+                self._bar.set_description_str("".join(filter(str.isprintable, text)), refresh=False)
+            self._bar.update(min(steps, self._bar.total - self._bar.n))

@@ -1,14 +1,14 @@
-"""Opening what earlier releases pickled. Modules that have moved are listed in ``_moved``."""
+"""Opening what earlier releases pickled."""
 
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from ._calls import FormerNames
 from ._field.covariates import Recall
-from ._threads import OneBlasThread
 
 
-class Stored(OneBlasThread, BaseEstimator):
+class Stored(FormerNames, BaseEstimator):
     """An estimator whose pickled state is brought up to date as it is loaded."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,7 +1,6 @@
 """Monte Carlo studies of a test's size and power."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from ._calls import public
 from ._checks import check_choice, check_level
 from ._families.coefficients import Coefficients
 from ._families.simulation import Simulator
 from ._field.field import Field, as_field
+from ._notes import collecting
 from ._pipelines import fit_transformed, flat_steps
 from ._resampling.engine import (
     Task,
@@ -67,8 +68,7 @@ class _Replications:
         *earlier, last = flat_steps(self.test)
         samples = [self._sample(rng, earlier) for _ in range(count)]
         # Fits near the edge are part of what is being measured.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with collecting(), np.errstate(all="ignore"):
             if not isinstance(last, BaseSpecTest):
                 return np.array([self._foreign(last, X, exog, rng) for X, exog in samples])
             fields = [as_field(X) for X, _ in samples]
@@ -108,7 +108,7 @@ class _Replications:
         if self.n_draws:
             test = clone(test).set_params(n_bootstrap=self.n_draws)
         rows = []
-        for result in test.run(test.cases(fields, exog), draw, study=True):
+        for result in test._run(test._cases(fields, exog), draw, study=True):
             x = result.statistic
             if result.replicates is not None:
                 null = np.where(np.isfinite(result.replicates), result.replicates, np.inf)[:, 0]
@@ -135,6 +135,7 @@ class _Replications:
         return [test.statistic_, test.pvalue_]
 
 
+@public
 def rejection_rate(
     test: BaseEstimator,
     truth: SpectralModel | Callable[[np.random.Generator], Any],
@@ -218,7 +219,6 @@ def rejection_rate(
         entropy_of(random_state),
         n_jobs,
         "Replications" if verbose else None,
-        "processes",
     )
     statistics = rows[:, 0]
     if not np.isfinite(statistics).all():

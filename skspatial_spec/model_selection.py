@@ -24,6 +24,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
+from ._calls import public
 from ._checks import check_integer, noting
 from ._field.field import as_field
 from ._fitted.criteria import Basis, Criterion
@@ -127,6 +128,7 @@ def _basis(estimator: BaseEstimator, X: Any, by_score: bool) -> Basis:
     return replace(basis, data=data, unpaid=len(terms) * by_score)
 
 
+@public
 def check_comparable(search: BaseEstimator, X: Any, **params: Any) -> None:
     """Raise ``ValueError`` if the criteria of a fitted search's candidates cannot be compared.
 
@@ -145,6 +147,7 @@ def check_comparable(search: BaseEstimator, X: Any, **params: Any) -> None:
             raise ValueError(f"{first} and {candidate} are not comparable: {reason}.")
 
 
+@public
 def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score an estimator, a test, or a Pipeline that ends in one, by minus its BIC on ``X``.
 
@@ -155,11 +158,13 @@ def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     return -float(_criterion("bic", estimator, X))
 
 
+@public
 def neg_aic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion."""
     return -float(_criterion("aic", estimator, X))
 
 
+@public
 def pvalue_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     """Score a test, or a Pipeline that ends in one, by its p-value on ``X``.
 

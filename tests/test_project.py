@@ -21,9 +21,9 @@ from skspatial_spec.models import SAR
 ROOT = Path(__file__).parent.parent
 REPLICATION = ROOT / "examples" / "replication"
 LAYERS = [
-    {"_moved", "_typing", "_version"},
+    {"_notes", "_typing", "_version"},
     {"_checks", "_linalg", "_pipelines", "_progress", "_summary", "_threads", "datasets"},
-    {"_field", "_workers"},
+    {"_calls", "_field", "_workers"},
     {"_lattice", "_stored"},
     {"_trend", "_families"},
     {"models", "_optimiser"},
@@ -149,7 +149,11 @@ def test_every_module_is_used_and_other_packages_only_through_public_names():
     imported = set().union(*graph.values())
     assert [name for name in imported - set(graph) if "._" in name] == []
     packages = {name.rpartition(".")[0] for name in graph}
-    assert set(graph) - imported - packages == {"skspatial_spec.__main__"}
+    assert set(graph) - imported - packages == {
+        "skspatial_spec.__main__",
+        # Only old pickles name it.
+        "skspatial_spec._lattice.labels",
+    }
 
 
 def test_importing_needs_no_extra():

@@ -1,24 +1,41 @@
-"""BLAS threads, forked workers and the progress bar."""
+"""BLAS threads, workers, notes and the progress bar."""
 
 import io
-import subprocess
+import itertools
+import json
+import os
+import re
 import sys
 import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+from joblib import parallel_config
+from sklearn import config_context, get_config
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.model_selection import GridSearchCV
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
+import skspatial_spec
 from skspatial_spec import (
+    LatticeImputer,
     LikelihoodEstimator,
+    MarginalTest,
     PortmanteauTest,
     WhittleEstimator,
-    _progress,
+    _workers,
     diagnose,
 )
+from skspatial_spec._calls import public
+from skspatial_spec._checks import noting, warn
 from skspatial_spec._progress import ProgressBar
-from skspatial_spec._threads import one_blas_thread, users_blas_threads
-from skspatial_spec.models import SAR, CustomModel, WhiteNoise
+from skspatial_spec._threads import users_blas_threads
+from skspatial_spec._workers import count_workers, map_in_order
+from skspatial_spec.model_selection import WholeField, neg_bic_scorer
+from skspatial_spec.models import ARMA, CAR, SAR, CustomModel, WhiteNoise
 
 
 def blas_threads():
@@ -57,12 +74,12 @@ def test_work_runs_on_one_blas_thread_and_the_users_return(use, two_threads, rng
 def test_the_users_threads_return_after_calls_that_overlap_or_fail(two_threads):
     entered, leave = threading.Event(), threading.Event()
 
-    @one_blas_thread
+    @public
     def slow():
         entered.set()
         leave.wait()
 
-    @one_blas_thread
+    @public
     def failing():
         other.start()
         entered.wait()
@@ -79,41 +96,127 @@ def test_the_users_threads_return_after_calls_that_overlap_or_fail(two_threads):
     assert blas_threads() == {2}
 
 
-#: It has a process of its own, since a thread that an earlier test left would rule out a fork.
-FORKING = """
-import multiprocessing, os, time, warnings
-from skspatial_spec import PortmanteauTest, diagnose
-from skspatial_spec._workers import count_workers, map_in_order
-from skspatial_spec.models import SAR, SeparableAR
-
-def work(k):
-    warnings.warn(f"item {k}")
-    return os.getppid(), count_workers(2), lambda: k
-
-with warnings.catch_warnings(record=True) as caught:
-    parents, nested, results = zip(*map_in_order(work, range(5), 2, "threads", True))
-assert set(parents) == {os.getpid()} and set(nested) == {1}
-assert [result() for result in results] == [0, 1, 2, 3, 4]
-assert [str(w.message) for w in caught if "item" in str(w.message)][-1] == "item 4"
-try:
-    list(map_in_order(lambda k: time.sleep(600) if k else 1 / k, range(3), 2, "threads", True))
-except ZeroDivisionError:
-    assert not multiprocessing.active_children()
-else:
-    raise AssertionError
-
-X = SeparableAR().simulate((8, 9), [0.6, 0.3], random_state=0)
-X[3, 3] += 9
-one, two = (PortmanteauTest(n_bootstrap=26_000, n_jobs=k, random_state=0).fit(X) for k in (1, 2))
-assert (one.null_distribution_ == two.null_distribution_).all()
-one, two = (diagnose(X, n_bootstrap=39, n_jobs=k) for k in (1, 2))
-assert one.to_dict() == two.to_dict() and one.to_dict()["without_outliers"]
-"""
+def _place(item):
+    warn(f"item {item}")
+    return os.getpid(), threading.get_ident(), get_config()["assume_finite"], count_workers(2)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
-def test_forked_workers_give_the_serial_results_and_end_with_a_failure():
-    subprocess.run([sys.executable, "-c", FORKING], check=True, timeout=300)
+@pytest.mark.parametrize(
+    "config", [{"backend": "loky"}, {"prefer": "threads"}, {"require": "sharedmem"}]
+)
+def test_workers_follow_joblibs_settings_and_carry_scikit_learns_and_the_notes(config):
+    with parallel_config(**config), config_context(assume_finite=True), noting(notes := []):
+        pids, threads, settings, nested = zip(*map_in_order(_place, range(4), 2, True), strict=True)
+    assert (set(pids) == {os.getpid()}) == ("backend" not in config)
+    assert (os.getpid(), threading.get_ident()) not in zip(pids, threads, strict=True)
+    assert all(settings) and set(nested) == {1} and notes == [f"item {k}" for k in range(4)]
+
+
+@pytest.mark.parametrize("seconds, here, threaded", [(0.01, 4, 0), (0.3, 1, 3), (3, 1, 0)])
+def test_workers_start_only_for_work_that_repays_them(seconds, here, threaded, monkeypatch):
+    monkeypatch.setattr(_workers, "perf_counter", itertools.count(0, seconds).__next__)
+    with noting([]):
+        places = [place[:2] for place in map_in_order(_place, range(4), 2)]
+    assert places.count((os.getpid(), threading.get_ident())) == here
+    assert [pid for pid, _ in places].count(os.getpid()) == here + threaded
+
+
+class PolarsCentring(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        import polars
+
+        return polars.DataFrame(X).select(polars.all() - polars.all().mean()).to_numpy()
+
+
+def test_a_detrender_with_native_threads_works_in_other_processes(rng):
+    X = rng.normal(size=(8, 9))
+    test = PortmanteauTest(detrender=PolarsCentring(), n_bootstrap=260, random_state=0)
+    serial = test.fit(X).null_distribution_
+    with parallel_config("loky"):
+        np.testing.assert_array_equal(test.set_params(n_jobs=2).fit(X).null_distribution_, serial)
+
+
+def rounded(results):
+    """Where calls overlap, BLAS may have the user's threads back, which changes the rounding."""
+    return json.loads(json.dumps(results), parse_float=lambda text: float(f"{float(text):.4g}"))
+
+
+def _jobs(n_jobs=None):
+    X = SAR().simulate((8, 9), [0.24], random_state=0)
+    x = np.cumsum(X.ravel())
+    gappy, options = np.where(X > 1.5, np.nan, X), {"n_jobs": n_jobs, "random_state": 0}
+    test = PortmanteauTest(SAR(), n_bootstrap=300, **options)
+    search = GridSearchCV(
+        LikelihoodEstimator(),
+        {"model": [SAR(), WhiteNoise()]},
+        scoring=neg_bic_scorer,
+        cv=WholeField(),
+    )
+    return [
+        lambda: LikelihoodEstimator(SAR()).fit(gappy).params_,
+        lambda: WhittleEstimator(ARMA(1, 1)).fit(x).params_,
+        lambda: test.fit(X).pvalue_,
+        lambda: search.fit(X).best_score_,
+        lambda: LatticeImputer(SAR(), n_jobs=n_jobs).fit_transform(gappy).tolist(),
+        lambda: diagnose(
+            X, models=[WhiteNoise(), SAR(), CAR()], n_bootstrap=39, **options
+        ).to_dict(),
+        lambda: diagnose(
+            x, models=[ARMA(1), ARMA(0, 1), ARMA(2)], n_bootstrap=39, **options
+        ).to_dict(),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_one_result_from_any_backend_or_thread_and_the_process_left_alone(two_threads):
+    expected = [job() for job in _jobs()]
+    before = list(warnings.filters), list(sys.meta_path), blas_threads()
+    for config in ({"require": "sharedmem"}, {"backend": "loky"}):
+        with parallel_config(**config):
+            assert [job() for job in _jobs(2)] == expected
+    with ThreadPoolExecutor(4) as pool:
+        # scikit-learn's own search swaps the filters, so it has no place among the threads.
+        jobs, wanted = ([x for k, x in enumerate(row) if k != 3] for row in (_jobs(), expected))
+        assert rounded(list(pool.map(lambda job: job(), jobs))) == rounded(wanted)
+    assert (list(warnings.filters), list(sys.meta_path), blas_threads()) == before
+    assert not any("skspatial" in type(finder).__module__ for finder in sys.meta_path)
+
+
+def test_one_threads_notes_do_not_reach_another():
+    with noting(notes := []), pytest.warns(UserWarning, match="elsewhere"):
+        other = threading.Thread(target=warn, args=["elsewhere"])
+        other.start()
+        other.join()
+        warn("here")
+    assert notes == ["here"]
+
+
+def test_a_public_call_gives_each_note_once_and_a_subclass_is_not_wrapped():
+    with pytest.warns(UserWarning) as caught:
+        public(lambda: [warn(text) for text in "aba"])()
+    assert [str(w.message) for w in caught] == ["a", "b"]
+
+    def extra(self):
+        return self
+
+    assert type("Own", (WhittleEstimator,), {"extra": extra}).extra is extra
+
+
+def test_only_the_notes_touch_the_warning_filters():
+    sources = Path(skspatial_spec.__file__).parent.rglob("*.py")
+    pattern = re.compile(r"^ *(import|from) (warnings|multiprocessing|concurrent)", re.MULTILINE)
+    assert [p.name for p in sources if pattern.search(p.read_text("utf-8"))] == ["_notes.py"]
+
+
+def test_methods_that_join_layers_are_hidden_and_still_answer():
+    fit = LikelihoodEstimator()
+    assert "fitted_model" not in dir(fit) and fit.fitted_model == fit._fitted_model
+    assert SAR().bind(2).names == ["rho"] and not hasattr(SAR(), "fitted_model")
+    with pytest.raises(ValueError, match=r"write MarginalTest\(model=SAR\(\)\)"):
+        MarginalTest(SAR()).fit(np.eye(9))
 
 
 class Terminal(io.StringIO):
@@ -123,12 +226,10 @@ class Terminal(io.StringIO):
 
 def test_the_bar_shows_the_time_left_and_then_clears_its_line(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    monkeypatch.setattr(_progress, "monotonic", iter([0, 60]).__next__)
     with ProgressBar(4) as bar:
         bar.advance(1, "SAR\x1b")
-    shown, last = screen.getvalue().strip("\r").split("\r\r")
-    assert shown == "[#####---------------]  25%, 3 min left  SAR"
-    assert last == " " * len(shown)
+    *_, shown, last = screen.getvalue().strip("\r").split("\r")
+    assert re.fullmatch(r" 25%.* left  SAR *", shown) and not last.strip()
 
 
 def test_a_diagnosis_shows_a_bar_on_a_terminal_only(monkeypatch, capsys, rng):
@@ -141,5 +242,5 @@ def test_a_diagnosis_shows_a_bar_on_a_terminal_only(monkeypatch, capsys, rng):
     assert screen.getvalue() == ""
     diagnose(X, verbose=1, **options)
     assert "\n" not in screen.getvalue()
-    shares = [int(line[23:26]) for line in screen.getvalue().split("\r") if "%" in line]
+    shares = [int(line[:3]) for line in screen.getvalue().split("\r") if "%" in line]
     assert shares == sorted(shares) and shares[-1] >= 50 and " left " in screen.getvalue()

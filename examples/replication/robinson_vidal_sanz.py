@@ -42,7 +42,7 @@ NEIGHBOURS = [(*lag, 1) for lag in itertools.product((-1, 0, 1), repeat=3) if an
 
 def _estimates(estimator, fields, one_axis):
     """The start and the end for all fields at once, which the public class does one by one."""
-    fitter = estimator.fitter(as_field(fields[0]))
+    fitter = estimator._fitter_for(as_field(fields[0]))
     if one_axis:
         # Each lag's sum of products is divided by (n1 - |j1|) n2 ..., not by its number of pairs.
         g, (first, *others) = estimator.truncation, fitter.shape

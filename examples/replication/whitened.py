@@ -18,9 +18,9 @@ def rates(label, model, truth, replications, kinds=KINDS, draws=19, **options):
     def once(rng):
         X, exog = sample if isinstance(sample := truth(rng), tuple) else (sample, None)
         tests = [kind(model, n_bootstrap=draws, **options) for kind in kinds]
-        cases, rejected = tests[0].cases([as_field(X)], exog), []
+        cases, rejected = tests[0]._cases([as_field(X)], exog), []
         for test in tests:
-            (result,) = test.run(cases, lambda task, total, size: task(rng, total), study=True)
+            (result,) = test._run(cases, lambda task, total, size: task(rng, total), study=True)
             larger = np.sum(result.replicates[:, 0] >= result.statistic)
             rejected.append((larger + 1) / (draws + 1) <= 0.05)
         return rejected

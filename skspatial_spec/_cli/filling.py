@@ -98,7 +98,7 @@ def _fill(found: Bunch, output: Path, mask: object, given: dict[str, Any]) -> No
     lattice, notes = as_lattice(found.data, "auto"), list(found.notes)
     with noting(notes):
         imputer = _imputer(lattice, limits, given)
-        result = imputer.tiling(lattice).gather()
+        result = imputer._tiling(lattice).gather()
         written = write_lattice(output, found, result.values, result.std, dtype=given["dtype"])
     account = _account(result.n_filled, result.left, imputer.name_, imputer.hold_out_, written)
     click.echo(render(*notes, *account))
@@ -154,7 +154,7 @@ def _fill_by_diagnosis(
     if field.observed is not None and list(result.get("weights", [result.model])) != [result.model]:
         method = f"{result.model} in the gaps and, ahead, by {method}"
     account = _account(count, result.left, method, result.hold_out, written)
-    click.echo(render(*report.cautions(), *warned, *account))
+    click.echo(render(*report._cautions(), *warned, *account))
 
 
 def _fill_by_windows(large: LargeFile, output: Path, mask: object, given: dict[str, Any]) -> None:
@@ -169,7 +169,7 @@ def _fill_by_windows(large: LargeFile, output: Path, mask: object, given: dict[s
             replacing(output, large.path) as draft,
             large.writing(draft.path, given["dtype"]) as put,
         ):
-            for tile, part in imputer.tiling(lattice).run():
+            for tile, part in imputer._tiling(lattice).run():
                 put(
                     lattice.restore(part.values), lattice.restore(part.std), lattice.in_source(tile)
                 )

@@ -29,7 +29,7 @@ def read_model(text: str, ndim: int) -> SpectralModel:
             f"--model {text!r} is no model. Give one of {', '.join(map(repr, named))}, or write "
             "one as in Python, such as 'Matern(nu=1.5, nugget=True) + Exponential()'."
         )
-    model.bind(ndim)
+    model._bind(ndim)
     return model
 
 

@@ -59,7 +59,7 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch
     arrays = {key: x.reshape(fitted.data.shape) for key, x in found.arrays(limits.bounds).items()}
     if not scores and fitted.scale.power != 1 and (cells := arrays["std"] > 0).any():
         # The model's own limits are not symmetric about the median.
-        model = exact_estimator(fitted, name).fitted_model()
+        model = exact_estimator(fitted, name)._fitted_model()
         mean, variance = model.predict(cells, DRAWS, np.random.default_rng(0))
         ends = model.scale.limits(mean, np.sqrt(np.maximum(variance, 0)))
         arrays["lower"][cells], arrays["upper"][cells] = np.clip(ends, *limits.bounds)

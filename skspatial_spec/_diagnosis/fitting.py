@@ -1,7 +1,6 @@
 """Fitting all of a diagnosis's candidates by one method, so that their criteria compare."""
 
 import copy
-import warnings
 from typing import cast
 
 import numpy as np
@@ -18,6 +17,7 @@ from .._fitted.likelihood import LikelihoodModel
 from .._fitted.model import FittedModel
 from .._lattice.autoregression import leaks
 from .._lattice.boxcox import BoxCox
+from .._notes import collecting, pass_on
 from .._pipelines import fit_transformed
 from .._precision.choice import cheapest_exact, is_exact_for_most
 from .._precision.fit import Shortcut, mask_of
@@ -61,7 +61,7 @@ class Fitting:
 
     def model_of(self, estimator: BaseModelEstimator) -> FittedModel:
         if self._latest is None or self._latest[0] is not estimator:
-            self._latest = estimator, estimator.fitted_model(self.data)
+            self._latest = estimator, estimator._fitted_model(self.data)
         return self._latest[1]
 
 
@@ -92,7 +92,7 @@ class ByLikelihood(Fitting):
         estimator.set_params(power=self.power)
         if self.time_axis != find_time_axis(self.given.labels):
             estimator.set_params(time_axis=self.time_axis)
-        fitted = estimator.fit_field(self.given, trend.exog, refine=False, shortcut=shortcut)
+        fitted = estimator._fit_field(self.given, trend.exog, refine=False, shortcut=shortcut)
         self._latest, regression = (estimator, fitted), fitted.regression
         if self.contrasts is None:
             self.contrasts, self.volume = regression.contrasts()[:2], regression.volume
@@ -113,7 +113,7 @@ class ByLikelihood(Fitting):
             kind = (
                 cheapest_exact(solver.family, solver.observed) if self._exact else NeighbourSolver
             )
-            fitted = copy.copy(estimator).set_params(solver=kind.name).fitted_model()
+            fitted = copy.copy(estimator).set_params(solver=kind.name)._fitted_model()
         return float(fitted.likelihood().bic)
 
 
@@ -140,7 +140,7 @@ class ByWhittle(Fitting):
     def fit(
         self, model: SpectralModel, shortcut: Shortcut | None
     ) -> tuple[BaseModelEstimator, float]:
-        if model.bind(self.given.ndim).n_lost:
+        if model._bind(self.given.ndim).n_lost:
             raise ValueError("An integrated model is ranked only by method='likelihood'.")
         if isinstance(model, ARFIMA):
             model = clone(model).set_params(stationary=True)
@@ -151,9 +151,9 @@ class ByWhittle(Fitting):
 def _detrended(given: Field, detrender: BaseEstimator, exog: object) -> Field:
     """Any group means that ``X`` lacks are taken from its residuals too, so that fits see that."""
     X = given.restore(given.values, given.source)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", HIDDEN_MEANS)
+    with collecting() as notes:
         field = as_field(fit_transformed(detrender, X, exog))
+    pass_on(note for note in notes if not note.text.startswith(HIDDEN_MEANS))
     groups = removed_groups(given, field) if given.shape == field.shape else ()
     return field.holding(remove([], groups, field.observed, np.nan_to_num(field.values)))
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._calls import public
 from .._checks import check_integer, check_level
 from .._estimators.common import as_model
 from .._field.continuing import continued, warn_if_backwards
@@ -15,7 +16,6 @@ from .._filling.limits import read_bounds
 from .._lattice.boxcox import BoxCox, choose_power, lower_bound
 from .._series.forecasts import FEWEST, Forecast, forecast_series
 from .._series.trend import gains_of_powers, seek_shifts, with_seasons, with_shifts
-from .._threads import one_blas_thread
 from .._trend.terms import TrendTerms
 from .filling import exact_estimator
 from .findings.season import seek_seasons
@@ -25,7 +25,7 @@ MOST_STEPS = 10**6
 _ERRORS = ("std", "lower", "upper")
 
 
-@one_blas_thread
+@public
 def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 0.05) -> Bunch:
     """Forecast a series by a combination of simple models, without testing any.
 

@@ -1,6 +1,7 @@
 """Fitting, ranking and testing candidates, so that no one of them can cost the report."""
 
 import contextlib
+import copy
 import dataclasses
 import math
 import sys
@@ -22,13 +23,15 @@ from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._summary import one_line
 from .._typing import Array
-from .._workers import map_in_order, workers_are_threads
+from .._workers import map_in_order
 from ..models import Product, SpectralModel, Sum
 from .fitting import Fitting
 
 #: Above so many cells, only the best few candidates are tested; above the second, only the best,
 #: and by the portmanteau test alone.
 TEST_ALL_CELLS, LARGE = 5000, 20_000
+#: Above this number of cells, the candidates take long enough to repay starting processes.
+_HEAVY = 1500
 #: A difference in BIC that leaves no doubt.
 CLEARLY_WORSE = 10
 #: On the progress bar, a candidate is one step. The findings take about so many, and each that
@@ -181,10 +184,10 @@ class Ranking:
         """Share the jobs among the workers. Results and notes keep the jobs' order."""
         # Later jobs are the larger models. They start first, so that the workers end together.
         apart = dataclasses.replace(self, candidates=[], bar=ProgressBar(wanted=False))
-        n_jobs = 1 if workers_are_threads() else self.options["n_jobs"]
+        n_jobs, heavy = self.options["n_jobs"], self.fitting.given.n_observed > _HEAVY
         task, outcomes = partial(_with_notes, work, apart), []
         self.bar.advance(0, jobs[-1].name)
-        for outcome in map_in_order(task, jobs[::-1], n_jobs, "processes", heavy=True):
+        for outcome in map_in_order(task, jobs[::-1], n_jobs, heavy):
             outcomes.append(outcome)
             self.bar.advance(1, jobs[max(len(jobs) - 1 - len(outcomes), 0)].name)
         self.notes += [note for _, notes in outcomes[::-1] for note in notes]
@@ -209,14 +212,14 @@ class Ranking:
             estimator, bic = self.fitting.fit(model, shortcut)
             if not np.isfinite([bic, *estimator.coef_, *estimator.stderr_]).all():
                 raise ValueError("Its likelihood or its standard errors are not finite.")
-            integrated = estimator.family_for(self.fitting.given).n_lost > 0
+            integrated = estimator._family_for(self.fitting.given).n_lost > 0
             return Candidate(name, model, estimator, bic, warned, entry.added, integrated)
         return None
 
     def run(self, kind: type[TestT], candidate: Candidate) -> TestT:
         test = kind(model=candidate.estimator.model, **self.options)
         model = self.fitting.model_of(candidate.estimator)
-        return test.fit_under(candidate.estimator, model, self.fitting.case)
+        return test._fit_under(candidate.estimator, model, self.fitting.case)
 
     def test(self, candidate: Candidate) -> Candidate:
         self.say(f"Testing {candidate.name}")
@@ -243,5 +246,5 @@ class Ranking:
 def _with_notes(
     work: Callable[[Ranking, JobT], ResultT], ranking: Ranking, job: JobT
 ) -> tuple[ResultT, list[str]]:
-    own = dataclasses.replace(ranking, notes=[])
+    own = dataclasses.replace(ranking, notes=[], fitting=copy.copy(ranking.fitting))
     return work(own, job), own.notes

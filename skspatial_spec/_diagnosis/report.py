@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from sklearn.utils import Bunch
 
+from .._calls import FormerNames, public
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
 from .._summary import Block, Summary, render
-from .._threads import OneBlasThread
 from ..plotting._display import literal, new_figure
 from .content import read
 from .filling import fill_gaps
@@ -25,7 +25,7 @@ from .wording import cautions, details, opening
 FORMAT_VERSION = 4
 
 
-class Diagnosis(OneBlasThread):
+class Diagnosis(FormerNames):
     """The report of :func:`diagnose`. ``str`` gives it as text, and notebooks show it as HTML."""
 
     def __init__(self, content: dict[str, Any], fitted: Fitted | None = None):
@@ -57,6 +57,7 @@ class Diagnosis(OneBlasThread):
         """The name of the best model that survives or, failing that, of the least bad."""
         return self._read().best.name
 
+    @public
     def fill(
         self,
         steps: int = 0,
@@ -101,7 +102,7 @@ class Diagnosis(OneBlasThread):
         """Add to the report's notes, such as how its file was read."""
         self._content["notes"] += notes
 
-    def cautions(self) -> list[Block]:
+    def _cautions(self) -> list[Block]:
         """The paragraphs that someone who wants only the predictions should still read."""
         return cautions(self._read())
 
@@ -120,6 +121,7 @@ class Diagnosis(OneBlasThread):
             )
         return cls(copy.deepcopy(content))
 
+    @public
     def to_html(self) -> str:
         """Return a self-contained page, with the pictures if matplotlib is installed."""
         drawn = self._fitted is not None and find_spec("matplotlib")
@@ -132,6 +134,7 @@ class Diagnosis(OneBlasThread):
             shown = finding.draw(shown, fitted)
         return shown
 
+    @public
     def plot(self, figure: Any = None) -> Any:
         """Draw the data and the checks of the best model, and return the matplotlib figure."""
         shown = self._pictures()

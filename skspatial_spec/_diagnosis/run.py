@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._calls import public
 from .._checks import check_choice, check_level, make_generator, noting
 from .._field.covariates import as_formula, read_exog, with_terms
 from .._field.field import as_field
@@ -18,7 +19,6 @@ from .._progress import ProgressBar
 from .._resampling.engine import check_draws, check_n_jobs
 from .._series.forecasts import FEWEST
 from .._summary import one_line
-from .._threads import one_blas_thread
 from .._trend.terms import TrendTerms
 from .._typing import Array, Seed
 from .._version import __version__
@@ -35,7 +35,7 @@ from .ranking import FINDING_STEPS, Entry, Ranking
 from .report import FORMAT_VERSION, Diagnosis
 
 
-@one_blas_thread
+@public
 def diagnose(
     X: Any,
     *,
@@ -128,8 +128,8 @@ def diagnose(
     detrender = detrender if own_trend else OLSDetrender(1 if field.ndim == 1 else 2)
     axis = find_time_axis(field.labels, time_axis)
     if isinstance(detrender, TrendTerms):
-        detrender = detrender.along(time_axis)
-        detrender, axis = detrender.placed(field), detrender.axis_in(field)
+        detrender = detrender._along(time_axis)
+        detrender, axis = detrender._with_positions(field), detrender._axis_in(field)
     scale = BoxCox.for_data(field.values, 1 if power is None or power == "auto" else power)
     candidates = default_models(field) if models is None else read_models(models)
     search = models is None if search is None else search
@@ -228,7 +228,7 @@ def _overview(study: Study, name: str) -> Overview:
         axes=[axis for axis, _ in plan.labels],
         n_missing=int(plan.field.values.size - plan.field.n_observed),
         detrender=None if plan.detrender is None else one_line(plan.detrender),
-        trend=plan.terms.in_words() if plan.terms else None,
+        trend=plan.terms._in_words() if plan.terms else None,
         covariates=list(map(term_name, as_formula(plan.exog, plan.field).fixed)),
         method=ranking.fitting.method,
         power=plan.scale.power,

@@ -29,7 +29,7 @@ class Stratum:
 
 
 @dataclass(frozen=True)
-class Nesting:
+class NestedFactors:
     """A block factor whose labels were used again, and the term that took its place."""
 
     factor: str
@@ -64,7 +64,7 @@ class Strata:
             if units is not None and layout.count(units) == layout.count(self.plans[name])
         ]
         self.added: list[Stratum] = []
-        self.nested: list[Nesting] = []
+        self.nested: list[NestedFactors] = []
         #: The factors whose whole plots leave no degrees of freedom for a comparison.
         self.unreplicated = list(self.blocks)
         self.blocks += [
@@ -87,7 +87,7 @@ class Strata:
 
     def residual_df(self, trend: TrendTerms) -> int:
         """What the trend, the fixed terms and the random groupings of plots leave."""
-        design, cells = trend.design(self.field, self.formula), self.field.n_observed
+        design, cells = trend._design_for(self.field, self.formula), self.field.n_observed
         marks = [
             term.marks(np.ones_like(self.seen))
             for term in design.random
@@ -109,7 +109,7 @@ class Strata:
         return (name,)
 
     def _is_fixed(self, plan: Array) -> bool:
-        return TrendTerms(0).design(self.field, self.formula).explains(plan)
+        return TrendTerms(0)._design_for(self.field, self.formula).explains(plan)
 
     def _nest(self, name: str) -> None:
         units, formula = self.units[name], self.formula
@@ -124,7 +124,7 @@ class Strata:
                 if not any(set(term) == set(other) for other in formula.fixed + formula.random):
                     terms.append(term)
         sizes = layout.count(self.plans[name]), layout.count(self._plan_of(term))
-        self.nested.append(Nesting(name, term_name(term), *sizes))
+        self.nested.append(NestedFactors(name, term_name(term), *sizes))
 
     def _add(self, name: str, factor: str | None, plan: Array) -> None:
         self.formula.random.append(self._column(name, plan))

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, warn_unreliable
 from .._families.family import Family
 from .._field.field import (
@@ -80,7 +81,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
                 type(self).__name__, "Use DebiasedWhittleEstimator, or LikelihoodEstimator."
             )
 
-    def fitter(
+    def _fitter_for(
         self, field: Field, kept: Array | None = None, family: Family | None = None
     ) -> Fitter:
         """Check the parameters against a field, and set up its fit to the ordinates kept."""
@@ -89,6 +90,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         self._check_gaps(field)
         return self._make_fitter(family or self._bound(field), field, kept)
 
+    @public
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
         field = as_field_to_fit(X, y)
@@ -104,8 +106,8 @@ class BaseWhittleEstimator(BaseModelEstimator):
         family = whittle_family(self._oriented(field), field)
         self._differenced = family.n_lost > stated.n_lost
         steps = differences_of(field, family)
-        fitter = self.fitter(steps, kept_ordinates(steps), family)
-        self.fit_with(steps, fitter)
+        fitter = self._fitter_for(steps, kept_ordinates(steps), family)
+        self._fit_with(steps, fitter)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
         if doubt := doubt_about_whittle(steps, fitter, self.coef_, self.leakage_):
             warn_unreliable(f"{doubt} Use LikelihoodEstimator, which is exact.")
@@ -113,10 +115,10 @@ class BaseWhittleEstimator(BaseModelEstimator):
             field,
             family,
             self.coef_,
-            lambda: TrendTerms(Removed.of(field).degree).design(field, None),
+            lambda: TrendTerms(Removed.of(field).degree)._design_for(field, None),
         )
 
-    def fit_with(self, field: Field, fitter: Fitter) -> Solved:
+    def _fit_with(self, field: Field, fitter: Fitter) -> Solved:
         """Set the fitted attributes, and return the standardised field at its estimate."""
         keep_freed_memory()
         remember_width(self, field)
@@ -168,14 +170,14 @@ class BaseWhittleEstimator(BaseModelEstimator):
             residuals = residuals[margin : len(values) - margin]
         return excess_kurtosis(present(residuals, observed))
 
-    def fitted_model(self, field: Field, exog: object = None) -> WhittleModel:
+    def _fitted_model(self, field: Field, exog: object = None) -> WhittleModel:
         if exog is not None:
             raise ValueError(
                 f"{type(self).__name__} has no covariates. Use LikelihoodEstimator, or remove "
                 "them with OLSDetrender."
             )
-        stated = as_model(self.model).bind(field.ndim).differences
-        estimate = self.family_for(field), self.coef_, self.sigma2_, self.mean_
+        stated = as_model(self.model)._bind(field.ndim).differences
+        estimate = self._family_for(field), self.coef_, self.sigma2_, self.mean_
         return WhittleModel(field, *estimate, self.residuals, self._likelihood_fitter, stated)
 
     def _applied(self, X: Any, exog: Any = None) -> FittedModel:
@@ -186,10 +188,12 @@ class BaseWhittleEstimator(BaseModelEstimator):
     def _likelihood_fitter(self, family: Family, field: Field) -> Fitter:
         return self._make_fitter(family, field, kept_ordinates(field))
 
+    @public
     def score(self, X: Any, y: Any = None) -> float:
         """Return the Whittle log-likelihood of ``X`` per cell. Greater is better."""
         return self._likelihood(X).per_cell
 
+    @public
     def transform(self, X: Any) -> Any:
         """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.
 
@@ -199,6 +203,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         model = self._applied(X)
         return model.field.restore(model.innovations(), X)
 
+    @public
     def sample(
         self,
         shape: Shape | int | None = None,
@@ -212,7 +217,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         """
         check_is_fitted(self)
         fields = self._simulate(shape, n_samples, random_state)
-        family = as_model(self.model).bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
+        family = as_model(self.model)._bind_at(len(squeeze_shape(self.shape_)), self.coef_)[0]
         one = fields.shape[n_samples is not None :]
         mean = integrate(np.full(math.prod(one), self.mean_), family.differences)
         return fields + mean.reshape(one)

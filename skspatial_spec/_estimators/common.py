@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_integer, check_level, make_generator, warn
 from .._families.family import Family
 from .._field.covariates import read_exog
@@ -92,12 +93,12 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _oriented(self, field: Field | None = None) -> SpectralModel:
         """The model with its time axis: that of a field to fit, or else that of the fit."""
         axis = self._time_axis if field is None or field.ndim == 1 else self._time_axis_of(field)
-        return as_model(self.model).with_time_axis(axis)
+        return as_model(self.model)._with_time_axis(axis)
 
     def _bound(self, field: Field) -> Family:
         """The model's family, checked against a field."""
         check_integer("max_iter", self.max_iter, 1)
-        family = self._oriented(field).bind(field.ndim)
+        family = self._oriented(field)._bind(field.ndim)
         needed = 5 * (family.n_estimated + 1) + family.n_lost
         field.require_cells(needed, f"this {type(as_model(self.model)).__name__} model")
         if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
@@ -107,11 +108,11 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
             )
         return family
 
-    def fitted_model(self, field: Field, exog: object = None) -> FittedModel:
+    def _fitted_model(self, field: Field, exog: object = None) -> FittedModel:
         """The estimate applied to a field. Tests, scorers, plots and reports work on this."""
         raise NotImplementedError
 
-    def family_for(self, field: Field) -> Family:
+    def _family_for(self, field: Field) -> Family:
         """The numerical family of the estimate, checked against a field's axes."""
         fitted_axes = len(squeeze_shape(self.shape_))
         if field.ndim != fitted_axes:
@@ -120,7 +121,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
                 "longer than one. Pass a field with the same axes."
             )
         model = self._oriented()
-        return (self._differenced and model.bind_differences()) or model.bind(field.ndim)
+        return (self._differenced and model._bind_differences()) or model._bind(field.ndim)
 
     def _set_estimate(self, field: Field, family: Family, theta: Array, sigma2: float) -> None:
         self.coef_, self.coef_names_, self.sigma2_ = theta, family.names, sigma2
@@ -176,19 +177,22 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     def _applied(self, X: Any, exog: Any = None) -> FittedModel:
         check_is_fitted(self)
-        return self.fitted_model(as_field_like(self, X), read_exog(exog, X))
+        return self._fitted_model(as_field_like(self, X), read_exog(exog, X))
 
     def _likelihood(self, X: Any, exog: Any = None) -> Likelihood:
         return self._applied(X, exog).likelihood()
 
+    @public
     def aic(self, X: Any, exog: Any = None) -> float:
         """Return Akaike's criterion on ``X``. Smaller is better. Only ML counts a trend's terms."""
         return self._likelihood(X, exog).aic
 
+    @public
     def bic(self, X: Any, exog: Any = None) -> float:
         """Return the Bayesian information criterion on ``X``, as :meth:`aic` does Akaike's."""
         return self._likelihood(X, exog).bic
 
+    @public
     def impute(
         self,
         X: Any,
@@ -225,7 +229,7 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         """
         check_is_fitted(self)
         n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
-        model, gaps = self.fitted_model(field, read_exog(exog, X)), np.isnan(field.values)
+        model, gaps = self._fitted_model(field, read_exog(exog, X)), np.isnan(field.values)
         wanted = gaps if where is None else gaps & _read_mask(aligned(where, X, "where"), field)
         filled, variance = model.field.values.copy(), np.where(gaps, np.nan, 0.0)
         if wanted.any():
@@ -239,17 +243,19 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         filled = field.restore(np.where(gaps, filled, field.values) if nugget else filled, X)
         return (filled, field.restore(std, X)) if return_std else filled
 
+    @public
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return normal intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2)."""
         check_is_fitted(self)
         return normal_intervals(self.coef_, self.stderr_, alpha)
 
+    @public
     def summary(self) -> Summary:
         """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
         check_is_fitted(self)
-        return render(*self.summary_blocks())
+        return render(*self._blocks())
 
-    def summary_blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         """The paragraphs and tables of the summary, for a test to add to its own."""
         facts: list[tuple[str, object]] = [
             ("Model", one_line(as_model(self.model))),

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, warn_unreliable
 from .._field.formula import read_terms
 from .._fitted.likelihood import LikelihoodModel
@@ -21,6 +22,7 @@ from .prediction import PredictionMixin
 
 
 class EffectsMixin(PredictionMixin):
+    @public
     def anova(self) -> Bunch:
         """Test each fixed term by Kenward and Roger's F, which allows for estimated variances.
 
@@ -33,8 +35,9 @@ class EffectsMixin(PredictionMixin):
             The arrays ``terms``, ``statistic`` (F), ``df_num``, ``df_den`` and ``pvalue``.
         """
         check_is_fitted(self)
-        return anova(self.fitted_model())
+        return anova(self._fitted_model())
 
+    @public
     def adjusted_means(
         self,
         name: str,
@@ -66,8 +69,9 @@ class EffectsMixin(PredictionMixin):
             error that all the means share: the root sum of squares of two is about their ``sed``.
         """
         check_is_fitted(self)
-        return adjusted_means(self.fitted_model(), name, adjust, method, weights)
+        return adjusted_means(self._fitted_model(), name, adjust, method, weights)
 
+    @public
     def random_effects(self, term: str) -> Bunch:
         """Return the best linear unbiased predictions (BLUPs) of a random term's effects.
 
@@ -79,7 +83,7 @@ class EffectsMixin(PredictionMixin):
             over twice the term's variance.
         """
         check_is_fitted(self)
-        return random_effects(self.fitted_model(), term)
+        return random_effects(self._fitted_model(), term)
 
 
 def anova(model: LikelihoodModel) -> Bunch:

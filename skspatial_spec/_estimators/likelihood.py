@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, noting, warn_unreliable
 from .._families.family import Family
 from .._field.covariates import read_exog
@@ -135,6 +136,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
             else "Maximum likelihood estimate"
         )
 
+    @public
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Fit the model and the trend.
 
@@ -144,7 +146,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         """
         field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
-        self._latest = self.fit_field(field, read_exog(exog, X))
+        self._latest = self._fit_field(field, read_exog(exog, X))
         posterior = self._latest.posterior
         self._warn_of_trend(posterior, exog)
         warn_of_unit_root(
@@ -155,6 +157,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         )
         return self
 
+    @public
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit, and return the whitened residuals."""
         return self.fit(X, y, exog).transform(X)
@@ -165,7 +168,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         """The fit, and its posterior in the simplest family that holds the estimate."""
         check_choice("variance", self.variance, ("even", "local"))
         check_choice("covariance", self.covariance, ("auto", "robust"))
-        family, wider = self._bound(field), as_model(self.model).bind_differences()
+        family, wider = self._bound(field), as_model(self.model)._bind_differences()
         design = self._design(field, exog)
         if wider is None:
             fit = fit_likelihood(family, field, design, settings)
@@ -183,7 +186,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
             return fit, Posterior(*set_up(family, field, design, settings, level, ratios), theta)
         return fit, fit.posterior
 
-    def best_scale(self, field: Field, exog: object, gains: dict[BoxCox, float]) -> BoxCox:
+    def _best_scale(self, field: Field, exog: object, gains: dict[BoxCox, float]) -> BoxCox:
         """The power to take, from each one's gain at the coefficients of the untransformed fit.
 
         Those coefficients favour a mild power, so a root must also beat the logarithm in a refit.
@@ -193,10 +196,10 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
             return best
         with noting([]):
             refits = (clone(self).set_params(power=power) for power in (0.5, 0))
-            models = [refit.fit_field(field, exog, refine=False) for refit in refits]
+            models = [refit._fit_field(field, exog, refine=False) for refit in refits]
         return max(models, key=LikelihoodModel.log_likelihood).scale
 
-    def fit_field(
+    def _fit_field(
         self, field: Field, exog: object, refine: bool = True, shortcut: Shortcut | None = None
     ) -> LikelihoodModel:
         """Set the fitted attributes, and hand over the fitted model without keeping its factor.
@@ -207,16 +210,16 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         settings = replace(self._settings(), refined=refine, shortcut=shortcut)
         auto = isinstance(self.power, str) and self.power == "auto"
         self._scale = BoxCox.for_data(field.values, 1 if auto else self.power)
-        self._placed = self._terms().placed(field)
+        self._placed = self._terms()._with_positions(field)
         fit, posterior = self._search(self._scale.of(field), exog, settings)
         if auto:
-            self._scale = self.best_scale(field, exog, posterior.power_gains())
+            self._scale = self._best_scale(field, exog, posterior.power_gains())
             if self._scale.power != 1:
                 fit, posterior = self._search(self._scale.of(field), exog, settings)
         solver, regression, optimum = posterior.solver, posterior.regression, fit.optimum
         family, theta = solver.family, posterior.theta
         self._differenced = (
-            bool(family.n_lost) and as_model(self.model).bind_differences() is not None
+            bool(family.n_lost) and as_model(self.model)._bind_differences() is not None
         )
         # Levels of accuracy differ by more than close models do, so all are judged at one level.
         judged = top_level(field.n_observed) if refine and not solver.exact else solver.level
@@ -275,7 +278,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         """At the estimate, with its 2 pi term."""
         check_is_fitted(self)
         if self._log_likelihood is None:
-            self._log_likelihood = self.fitted_model().likelihood().value
+            self._log_likelihood = self._fitted_model().likelihood().value
         return self._log_likelihood
 
     @property
@@ -290,10 +293,12 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         check_is_fitted(self)
         return 1.0
 
+    @public
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the log-likelihood of ``X`` per cell, with its own trend. Greater is better."""
         return self._likelihood(X, exog).per_cell
 
+    @public
     def conf_int(self, alpha: float = 0.05, method: str = "auto") -> Array:
         """Return intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2).
 
@@ -305,9 +310,9 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         intervals = super().conf_int(alpha)
         check_choice("method", method, ("auto", "normal", "profile"))
         field = as_field(self._X)
-        family = self.family_for(field)
+        family = self._family_for(field)
         if self.method == "reml":
-            family = as_model(self.model).bind_differences() or family
+            family = as_model(self.model)._bind_differences() or family
         chosen = family.free if method == "profile" else family.free[:0]
         if method == "auto" and self.covariance != "robust":
             chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]
@@ -333,9 +338,9 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         scale = [("Scale", self._scale.description)] * (self._scale.power != 1)
         return [*scale, ("Log-likelihood", f"{self.log_likelihood_:.2f}"), ("Solver", solver)]
 
-    def summary_blocks(self) -> list[Block]:
-        blocks = super().summary_blocks()
-        family = self.family_for(as_field(self._X))
+    def _blocks(self) -> list[Block]:
+        blocks = super()._blocks()
+        family = self._family_for(as_field(self._X))
         near = [
             family.names[k] for k in family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         ]

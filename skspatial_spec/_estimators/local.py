@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, check_integer, warn, warn_unreliable
 from .._field.field import Field, as_field_to_fit, remember_width
 from .._lattice.periodograms import Periodogram
@@ -70,6 +71,7 @@ class LocalWhittleEstimator(Stored):
     _: KW_ONLY
     degree: int = 1
 
+    @public
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate d from the field ``X``."""
         check_choice("method", self.method, ("whittle", "log-periodogram", "exact"))
@@ -135,11 +137,13 @@ class LocalWhittleEstimator(Stored):
                 f"-0.5 to 1.75. Estimate d from the {remedy} 1."
             )
 
+    @public
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return the two ends of a normal interval for d at level ``1 - alpha``."""
         check_is_fitted(self)
         return normal_intervals(np.array(self.d_), np.array(self.stderr_), alpha)
 
+    @public
     def summary(self) -> Summary:
         """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
         check_is_fitted(self)

@@ -11,7 +11,7 @@ from .._families.family import Family
 from .._field.field import Field, to_floats
 from .._lattice.periodograms import Periodogram
 from .._spectral.fitter import Estimate, Fitter
-from .._spectral.recursion import RecursionFitter, Steps, default_grid, steps_needed
+from .._spectral.recursion import Recursion, RecursionFitter, default_grid, steps_needed
 from .._trend.removed import kept_ordinates
 from .._typing import Array, Shape, parameters
 from ..models import SpectralModel
@@ -123,7 +123,7 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
         return tuple(map(int, lags))
 
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
-        assert isinstance(estimate, Steps) and estimate.held is not None
+        assert isinstance(estimate, Recursion) and estimate.held is not None
         assert estimate.start is not None and estimate.shortened is not None
         self.start_coef_, self._held = estimate.start[0], bool(estimate.held[0])
         self.truncation_ = fitter.periodogram.max_lags

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, check_integer, check_level, make_generator
 from .._families.family import Family
 from .._field.continuing import check_future_dates, continued, warn_if_backwards
@@ -60,7 +61,7 @@ class PredictionMixin(BaseModelEstimator):
                 "detrender must be an OLSDetrender, which names the trend's terms; got "
                 f"{self.detrender!r}."
             )
-        return (self.detrender or TrendTerms(0)).along(self.time_axis)
+        return (self.detrender or TrendTerms(0))._along(self.time_axis)
 
     def _design(self, field: Field, exog: object) -> Design:
         terms = self._terms() if field.is_labelled else self._placed or self._terms()
@@ -79,7 +80,7 @@ class PredictionMixin(BaseModelEstimator):
         state = super().__getstate__()
         return {**state, "_latest": None} if "_latest" in state else state
 
-    def model_at(
+    def _model_at(
         self, family: Family, theta: Array, sigma2: float, field: Field, exog: object
     ) -> LikelihoodModel:
         """Any coefficients, with this estimator's trend, method and solver."""
@@ -89,7 +90,7 @@ class PredictionMixin(BaseModelEstimator):
         model = LikelihoodModel(solver, regression, theta, sigma2, self._judged_level)
         return model.of_transformed(field, self._scale)
 
-    def fitted_model(self, field: Field | None = None, exog: object = None) -> LikelihoodModel:
+    def _fitted_model(self, field: Field | None = None, exog: object = None) -> LikelihoodModel:
         """The estimate applied to a field, by default the fitted one, with a trend of its own."""
         fitted = as_field(self._X)
         field, model = fitted if field is None else field, None
@@ -100,15 +101,16 @@ class PredictionMixin(BaseModelEstimator):
                 "The trend has covariates, so a new field needs its own: pass exog=. The scorers "
                 "cannot, so in a search use them with cv=WholeField()."
             )
-        model = model or self.model_at(
-            self.family_for(field), self.coef_, self.sigma2_, field, exog
+        model = model or self._model_at(
+            self._family_for(field), self.coef_, self.sigma2_, field, exog
         )
         model.local = self.variance == "local"
         return model
 
     def _time_axis_of(self, field: Field) -> int:
-        return self._terms().axis_in(field)
+        return self._terms()._axis_in(field)
 
+    @public
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.
 
@@ -117,8 +119,9 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         field = as_field_like(self, X)
-        return field.restore(self.fitted_model(field, read_exog(exog, X)).innovations(), X)
+        return field.restore(self._fitted_model(field, read_exog(exog, X)).innovations(), X)
 
+    @public
     def loo_residuals(self, X: Any, exog: Any = None) -> Any:
         """Return each cell's error when predicted from all the others, over its standard error.
 
@@ -126,9 +129,10 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         field = as_field_for(self, X)
-        errors = self.fitted_model(field, read_exog(exog, X)).leave_one_out()
+        errors = self._fitted_model(field, read_exog(exog, X)).leave_one_out()
         return field.restore(field.with_gaps(errors), X)
 
+    @public
     def forecast(
         self, steps: int, exog: Any = None, *, alpha: float = 0.05, random_state: Seed = 0
     ) -> Bunch:
@@ -145,7 +149,7 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         past, steps = as_field(self._X), check_integer("steps", steps, 1, 10**6)
-        axis = self._terms().axis_in(past)
+        axis = self._terms()._axis_in(past)
         shape = (*past.shape[:axis], steps, *past.shape[axis + 1 :])
         whole = as_field(np.concatenate([past.values, np.full(shape, np.nan)], axis))
         future = np.concatenate([np.zeros(past.shape, bool), np.ones(shape, bool)], axis)
@@ -155,7 +159,7 @@ class PredictionMixin(BaseModelEstimator):
         for column in exog.values() if isinstance(exog, Mapping) else [exog]:
             check_future_dates(column, self._X, frame, axis)
         joined = read_exog(extended(self._exog, past, exog, shape, axis), whole.values)
-        model = self.fitted_model(whole, joined)
+        model = self._fitted_model(whole, joined)
         mean, variance = model.predict(future, _DRAWS, make_generator(random_state))
         std = np.sqrt(np.maximum(variance, 0))
         lower, upper = self._scale.limits(mean, std, 1 - check_level(alpha))
@@ -163,6 +167,7 @@ class PredictionMixin(BaseModelEstimator):
         parts = {"mean": mean, "std": std, "lower": lower, "upper": upper}
         return Bunch(**{k: like(frame, x.reshape(np.shape(frame))) for k, x in parts.items()})
 
+    @public
     def sample(
         self,
         shape: Shape | int | None = None,
@@ -185,7 +190,7 @@ class PredictionMixin(BaseModelEstimator):
             if fields.shape[n_samples is not None :] != self.shape_:
                 return self._scale.inverse(fields + self.mean_)
             if self._ratios:
-                solver = self.fitted_model().solver
+                solver = self._fitted_model().solver
                 effects = draw_effects(solver, np.ones_like(solver.observed), rng, n_samples or 1)
                 fields += math.sqrt(self.sigma2_) * np.reshape(effects, fields.shape)
             return self._scale.inverse(fields + to_floats(self.trend_))
@@ -197,7 +202,7 @@ class PredictionMixin(BaseModelEstimator):
         count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
         fields = np.tile(field.values.reshape(-1), (count, 1))
         if field.observed is not None:
-            model = self.fitted_model(field, read_exog(exog, given))
+            model = self._fitted_model(field, read_exog(exog, given))
             draws = model.draw_gaps(make_generator(random_state), count)
             fields[:, ~field.observed.ravel()] = self._scale.inverse(draws)
         if n_samples is None:

@@ -14,7 +14,7 @@ from .._linalg import damped_inverse
 from .._precision.banded import BandedSolver
 from .._precision.fit import mask_of
 from .._precision.solver import Problem
-from .._precision.unit_root import UnitRoot
+from .._precision.unit_root import UnitRootRatio
 from .._resampling.engine import bootstrap_pvalue
 from .._spectral.fitter import Fitter
 from .._trend.design import Design
@@ -93,7 +93,7 @@ def warn_of_unit_root(
     with contextlib.suppress(ValueError):
         # Beside a longer autoregression, a moving average would only cancel the difference.
         q = int(len(roots) == 1 and len(polynomials[1]) > 1)
-        check = UnitRoot(field, design(), len(roots) - 1, q)
+        check = UnitRootRatio(field, design(), len(roots) - 1, q)
         null = check.null_statistics(np.random.default_rng(0).standard_normal((399, check.n_steps)))
         if (pvalue := bootstrap_pvalue(check.statistic, null)) > _LEVEL:
             warn_unreliable(

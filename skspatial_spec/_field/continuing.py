@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import noting, warn_unreliable
+from .._notes import ignoring
 from .._typing import Array
 from .calendars import as_times, date_codes
 from .coordinates import find_axis
@@ -83,7 +84,7 @@ def _next_index(index: Any, steps: int) -> Any:
         return pd.RangeIndex(start, start + steps * index.step, index.step, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
         # Later versions of pandas infer an offset and not its name, and warn of it. Either will do.
-        with noting([]):
+        with ignoring(Warning, "(?s).*freq"):
             frequency = index.freq or index.inferred_freq
         if frequency:
             dates = pd.date_range(index[-1], periods=steps + 1, freq=frequency, name=index.name)

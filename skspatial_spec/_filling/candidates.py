@@ -1,7 +1,6 @@
 """The models that are tried for filling, and the order in which they are."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from scipy import stats
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
 from .._field.timing import calendar_periods
+from .._notes import collecting
 from .._summary import one_line
 from .._trend.terms import TrendTerms
 from .._typing import Array, Shape
@@ -81,14 +81,13 @@ class Search:
         if model is not None:
             name, model = (
                 one_line(model),
-                model.with_time_axis(lattice.first if lattice.ndim > 2 else -1),
+                model._with_time_axis(lattice.first if lattice.ndim > 2 else -1),
             )
             chosen = (self._local if local else self._whole)(name, model, False)
             self._enter(chosen)
         else:
-            with warnings.catch_warnings():
-                # A candidate's troubles show in its score.
-                warnings.simplefilter("ignore", UserWarning)
+            # A candidate's troubles show in its score.
+            with collecting():
                 choose = self._on_field if lattice.ndim == 2 else self._on_cube
                 chosen = choose() if local else self._on_few_cells()
         if not self.trial.possible:
@@ -197,7 +196,7 @@ class Search:
         self, about: str, model: SpectralModel, root: bool, terms: TrendTerms | None = None
     ) -> Candidate[WholeKriging]:
         estimator = LikelihoodEstimator(model, detrender=terms)
-        estimator.fit_field(as_field(self._field(root)), None, refine=False)
+        estimator._fit_field(as_field(self._field(root)), None, refine=False)
         predictor = WholeKriging(estimator, None, self.lattice.first)
         return Candidate(about, model, estimator.params_, predictor, root)
 
@@ -215,7 +214,7 @@ class Search:
     ) -> Candidate[LocalKriging]:
         if patches is None and root not in self._patches:
             self._patches[root] = self._patches_of(self._values(root))
-        family, first = model.bind(self.lattice.ndim), self.lattice.first
+        family, first = model._bind(self.lattice.ndim), self.lattice.first
         axes: Shape = (1, 2)
         axes = (*axes[:first], 0, *axes[first:]) if family.ndim == 3 else axes
         theta = (patches or self._patches[root]).fit(family, axes)

@@ -9,6 +9,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import make_generator, warn_unreliable
 from .._field.field import Field, as_field, as_field_like, remember_width, squeeze_shape
 from .._field.labels import aligned, check_labels, like
@@ -96,6 +97,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
     random_state: Seed = 0
     verbose: int = 0
 
+    @public
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose a model for ``X``, and fit it. ``X`` need not have gaps."""
         lattice = as_lattice(X, self.time_axis)
@@ -130,7 +132,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         mask = aligned(self.mask, X, "mask")
         return Limits.of(lattice, mask, self.max_distance, self.bounds, self.fill_all)
 
-    def tiling(self, X: Any) -> Tiling:
+    def _tiling(self, X: Any) -> Tiling:
         """The tiles of ``X``, for a caller that writes each as it is filled."""
         check_is_fitted(self)
         lattice = as_lattice(X, self.time_axis, self.time_axis_)
@@ -143,18 +145,20 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
             lattice, self._filler, self._limits(lattice, X), self.n_jobs, bool(self.verbose)
         )
 
+    @public
     def transform(self, X: Any) -> Any:
         """Return ``X`` with its gaps filled. Those that are to be left stay NaN."""
         check_is_fitted(self)
         as_field_like(self, _outline(X))
         return self.impute(X)
 
+    @public
     def impute(self, X: Any, return_std: bool = False) -> Any:
         """The same for any shape with the fitted number of axes, with standard errors if asked.
 
         They are zero at the observed cells.
         """
-        tiling = self.tiling(X)
+        tiling = self._tiling(X)
         if is_chunked(X):
             filled, std = (like(X, part) for part in tiling.lazily())
         else:
@@ -164,6 +168,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
                 warn_unreliable(describe_left(unasked))
         return (filled, std) if return_std else filled
 
+    @public
     def fill(self, X: Any) -> Bunch:
         """Fill ``X`` in memory, and give an account of it.
 
@@ -173,11 +178,12 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
             ``filled``, ``std``, and the 95% limits ``lower`` and ``upper``, each like ``X``.
             ``n_filled`` counts the predictions, and ``left`` the other gaps by reason.
         """
-        tiling = self.tiling(X)
+        tiling = self._tiling(X)
         found = tiling.gather()
         arrays = {name: like(X, x) for name, x in found.arrays(tiling.limits.bounds).items()}
         return Bunch(**arrays, n_filled=found.n_filled, left=found.left)
 
+    @public
     def summary(self) -> Summary:
         """Return the chosen model, and each candidate's scores on the hidden cells."""
         check_is_fitted(self)

@@ -83,7 +83,7 @@ class WholeKriging:
 
     def predict(self, piece: Piece) -> Prediction:
         values, wanted = (np.moveaxis(x, 0, self.first) for x in (piece.values, piece.wanted))
-        model = self.estimator.fitted_model(as_field(values), self.exog)
+        model = self.estimator._fitted_model(as_field(values), self.exog)
         known = wanted & model.predictable()
         parts = np.full((3, *values.shape), np.nan)
         if known.any():

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._calls import public
 from .._progress import ProgressBar
-from .._threads import one_blas_thread
 from .._typing import Array, Shape
 from .._workers import count_workers, map_in_order
 from .errors import Z95
@@ -126,7 +126,7 @@ class Tiling:
             for done in range(0, len(tiles), step):
                 batch = tiles[done : done + step]
                 tasks = [(job, self.lattice.read(job.outer)) for job in map(self.job, batch)]
-                results = list(map_in_order(_run, tasks, self.n_jobs, "processes", heavy=True))
+                results = list(map_in_order(_run, tasks, self.n_jobs, heavy=True))
                 bar.advance(len(batch), "filling")
                 yield from zip(batch, results, strict=True)
 
@@ -163,7 +163,7 @@ def _run(task: tuple[Job, Array]) -> Filled:
     return task[0](task[1])
 
 
-@one_blas_thread
+@public
 def _run_on_chunk(job: Job, chunk: Array, first: int) -> Array:
     part = Lattice(chunk, first)
     found = job(part.read(part.whole))

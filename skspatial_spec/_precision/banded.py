@@ -21,7 +21,7 @@ from .._spectral.kriging import few_gaps
 from .._typing import Array
 from .ansley import FilteredCovariance
 from .selected_inversion import inverse_forms
-from .solver import Derivatives, Factor, Problem, SingularCovariance, Solver, spread
+from .solver import CovarianceFactor, Derivatives, Problem, SingularCovariance, Solver, spread
 
 #: The variance of a missing value, in innovations, where one must be finite.
 _VAST = 1e9
@@ -160,7 +160,7 @@ class BandedSolver(Solver):
             return super().deviances(thetas, problem)
 
 
-class BandedFactor(Factor):
+class BandedFactor(CovarianceFactor):
     def __init__(self, solver: BandedSolver, theta: Array):
         self.solver, self.differences = solver, solver.family.differences
         (self.ar,), (self.table,) = solver.tables(theta[None])

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from .._linalg import invert_lower
 from .._typing import Array
-from .solver import Derivatives, Factor, Problem, SingularCovariance, Solver, spread
+from .solver import CovarianceFactor, Derivatives, Problem, SingularCovariance, Solver, spread
 
 #: The most numbers in the gaps' columns, which then take 0.5 GB.
 _MOST_NUMBERS = 2**26
@@ -125,7 +125,7 @@ class BoxSolver(Solver):
     def root(self, theta: Array, gradient: bool) -> LocalRoot:
         raise NotImplementedError
 
-    def factor(self, theta: Array) -> Factor:
+    def factor(self, theta: Array) -> CovarianceFactor:
         return BoxFactor(self.root(theta, False), self.observed)
 
     def deviance(self, theta: Array, problem: Problem) -> float:
@@ -137,7 +137,7 @@ class BoxSolver(Solver):
         return box_derivatives(self.root(theta, True), self.observed, problem)
 
 
-class BoxFactor(Projection, Factor):
+class BoxFactor(Projection, CovarianceFactor):
     root: LocalRoot
 
     def solve(self, rows: Array) -> Array:

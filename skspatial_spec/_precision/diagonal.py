@@ -7,7 +7,7 @@ import numpy as np
 from .._families.family import Family
 from .._families.filters import Flat
 from .._typing import Array
-from .solver import Factor, Solver
+from .solver import CovarianceFactor, Solver
 
 
 class DiagonalSolver(Solver):
@@ -26,7 +26,7 @@ class DiagonalSolver(Solver):
         return _Identity(self.n_observed, self.observed.size - self.n_observed)
 
 
-class _Identity(Factor):
+class _Identity(CovarianceFactor):
     logdet = 0.0
 
     def __init__(self, n_observed: int, n_gaps: int):

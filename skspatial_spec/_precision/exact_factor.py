@@ -7,14 +7,14 @@ import numpy as np
 
 from .._typing import Array
 from .neighbours import NeighbourSolver
-from .solver import Factor, Solver
+from .solver import CovarianceFactor, Solver
 from .table import LagTable
 
 #: Above so many gaps, their errors are drawn from nearest neighbours and not from their covariance.
 _MOST_JOINT_GAPS = 3000
 
 
-class ExactFactor(Factor):
+class ExactFactor(CovarianceFactor):
     """A subclass sets ``logdet``, and gives ``whiten`` and ``unwhiten``."""
 
     def __init__(self, solver: Solver, theta: Array):

@@ -20,7 +20,7 @@ from .box import OVERHEAD, BoxSolver, cost_of_gaps, inverse_cholesky
 from .cosine import CosineSolver
 from .dense import MAX_DENSE, DenseSolver
 from .neighbours import DENSE_CELLS, NeighbourSolver
-from .solver import LEAST_PIVOT, Factor, Problem, SingularCovariance, Solver
+from .solver import LEAST_PIVOT, CovarianceFactor, Problem, SingularCovariance, Solver
 from .table import LagTable, lag_places
 
 #: Covariances that differ by less than this share of the largest are equal but for rounding.
@@ -166,7 +166,7 @@ class MirrorSolver(BoxSolver):
             return NeighbourSolver(family, self.observed).pilot(problem)
         return self, problem
 
-    def factor(self, theta: Array) -> Factor:
+    def factor(self, theta: Array) -> CovarianceFactor:
         if self.family.ndim == 1:
             # The innovations of a series must follow the order of time.
             return DenseSolver(self.family, self.observed).factor(theta)

@@ -17,7 +17,7 @@ from .._families.filters import Flat
 from .._field.coding import RandomTerm
 from .._lattice.frequencies import Frequencies
 from .._typing import Array
-from .solver import Derivatives, Factor, Problem, Solver
+from .solver import CovarianceFactor, Derivatives, Problem, Solver
 
 #: The mixed model equations divide by a variance ratio, so there zero stands at this.
 _LEAST_RATIO = 1e-9
@@ -101,7 +101,7 @@ class RatioSolver(_Wrapper):
         count = len(self.terms)
         return MixedSolver(self.base, self.terms, theta[-count:]), theta[:-count]
 
-    def factor(self, theta: Array) -> Factor:
+    def factor(self, theta: Array) -> CovarianceFactor:
         solver, own = self.fixed(theta)
         return solver.factor(own)
 
@@ -142,7 +142,7 @@ class RatioSolver(_Wrapper):
         )
 
 
-class MixedFactor(Factor):
+class MixedFactor(CovarianceFactor):
     """With ``W = L^-1 Z G^(1/2)``, V's root is L times the symmetric root of ``I + W W'``.
 
     That root moves each innovation least, so it still belongs to its cell.

@@ -14,7 +14,15 @@ from .._linalg import weighted_sum
 from .._spectral.kriging import Kriging, few_gaps
 from .._typing import Array
 from .ordering import Blocks, in_batches, order_gaps, order_observed, thinned
-from .solver import LEAST_PIVOT, Derivatives, Factor, Problem, SingularCovariance, Solver, spread
+from .solver import (
+    LEAST_PIVOT,
+    CovarianceFactor,
+    Derivatives,
+    Problem,
+    SingularCovariance,
+    Solver,
+    spread,
+)
 from .table import LagTable
 
 #: The neighbours of a block, at each level of accuracy.
@@ -150,7 +158,7 @@ def _logdet(weights: Array) -> float:
     return -2 * float(np.log(np.einsum("bii->bi", weights[..., -weights.shape[1] :])).sum())
 
 
-class NeighbourFactor(Factor):
+class NeighbourFactor(CovarianceFactor):
     def __init__(self, solver: NeighbourSolver, theta: Array):
         self.solver, self.theta = solver, theta
         self.weights, self.logdet = [], 0.0

@@ -1,7 +1,6 @@
 """Maximising the likelihood: the region, the starts, and the choice of accuracy."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,7 @@ from .._families.family import Family
 from .._field.field import interpolated
 from .._lattice.lags import difference
 from .._lattice.periodograms import Periodogram
+from .._notes import collecting
 from .._optimiser import Region, minimise
 from .._spectral.fitter import Fitter
 from .._typing import Array, Shape
@@ -285,8 +285,7 @@ def _starts(
         own = np.unique(own, axis=0)
     starts, poles = list(own), {}
     cheap = near is None and not family.costly and values.size <= 10 * SKETCH_CELLS
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with collecting(), np.errstate(all="ignore"):
         if family.ndim == 1 or cheap:
             estimate = fitter.estimate(values[None], periodogram(values[None]))
             poles = estimate.pole_variances

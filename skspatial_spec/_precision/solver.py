@@ -93,7 +93,7 @@ class Derivatives:
     coupling: tuple[Profile, Array] | None = None
 
 
-class Factor:
+class CovarianceFactor:
     """One covariance matrix ``S = L L'``, factorised. ``ExactFactor`` derives the last four."""
 
     logdet: float
@@ -158,7 +158,7 @@ class Solver:
         """Roughly the operations in one step of a search; infinite if it cannot take the model."""
         raise NotImplementedError
 
-    def factor(self, theta: Array) -> Factor:
+    def factor(self, theta: Array) -> CovarianceFactor:
         raise NotImplementedError
 
     def at_level(self, level: int) -> "Solver":

@@ -21,7 +21,7 @@ from .kronecker import KroneckerRoot, KroneckerSolver
 from .mirror import MirrorRoot, MirrorSolver
 from .mixed import MixedSolver
 from .posterior import Posterior
-from .solver import LEAST_PIVOT, Factor, Solver
+from .solver import LEAST_PIVOT, CovarianceFactor, Solver
 
 
 def _inverse_root(matrix: Array) -> Array:
@@ -30,7 +30,7 @@ def _inverse_root(matrix: Array) -> Array:
     return vectors @ vectors.T
 
 
-class _DenseFactor(Factor):
+class _DenseFactor(CovarianceFactor):
     logdet = 0.0
 
     def __init__(self, solver: DenseSolver, theta: Array):
@@ -85,7 +85,7 @@ class _SymmetricSolver(Solver):
 
     name = "symmetric"
 
-    def factor(self, theta: Array) -> Factor:
+    def factor(self, theta: Array) -> CovarianceFactor:
         base = cheapest_exact(self.family, self.observed)(self.family, self.observed)
         if isinstance(base, DenseSolver):
             return _DenseFactor(base, theta)

@@ -20,13 +20,13 @@ from .fit import Settings, fit_likelihood, mask_of
 _LENGTH = 400
 
 
-class UnitRoot:
+class UnitRootRatio:
     """An ARMA(p, q) of the differences, against a stationary ARMA(p + 1, q) of the levels."""
 
     def __init__(self, field: Field, design: Design, p: int, q: int = 0):
         self.model = ARIMA(p, 1, q)
         self.null, other = (
-            fit_likelihood(model.bind(1), field, design, Settings(True, "banded", 50)).posterior
+            fit_likelihood(model._bind(1), field, design, Settings(True, "banded", 50)).posterior
             for model in (self.model, ARMA(p + 1, q))
         )
         null, stationary = (x.regression.log_likelihood(x.profile) for x in (self.null, other))
@@ -68,7 +68,7 @@ def _least(curves: Array) -> Array:
     return curves.min(axis=0) - (after - before) ** 2 / (8 * np.maximum(bend, 1e-12))
 
 
-def with_chosen_orders(field: Field, design: Design) -> UnitRoot:
+def with_chosen_orders(field: Field, design: Design) -> UnitRootRatio:
     """BIC chooses an autoregression's order, and then between that and a moving average.
 
     A walk buried in noise has a moving average near -1, and a short autoregression takes it for
@@ -76,5 +76,5 @@ def with_chosen_orders(field: Field, design: Design) -> UnitRoot:
     """
     values = interpolated(field.standardised()[0], mask_of(field))
     order = max(Autoregression(values - values.mean()).order - 1, 0)
-    checks = UnitRoot(field, design, order), UnitRoot(field, design, 0, 1)
+    checks = UnitRootRatio(field, design, order), UnitRootRatio(field, design, 0, 1)
     return min(checks, key=lambda check: check.bic)

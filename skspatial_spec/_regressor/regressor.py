@@ -10,6 +10,7 @@ from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._calls import public
 from .._checks import check_choice, warn_unreliable
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
@@ -83,6 +84,7 @@ class LatticeRegressor(RegressorMixin, Stored):
     off_grid: str = "raise"
     unseen: str = "average"
 
+    @public
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the model and the regression to the table ``X`` and the response ``y``."""
         table = as_table(X)
@@ -120,6 +122,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         exog = {name: spread(values, points, shape) for name, values in self._exog.items()}
         return spread(self._y, points, shape), exog or None
 
+    @public
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict each row, within or beyond the fitted part of the grid.
 
@@ -153,7 +156,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         """A known level in place of each unseen one, and what to add to the mean and variance."""
         exog, shift, doubt = dict(exog), np.zeros(count), np.zeros(count)
         # A random term predicts a new level by itself.
-        fixed = self.estimator_.fitted_model().regression.design.factors if exog else {}
+        fixed = self.estimator_._fitted_model().regression.design.factors if exog else {}
         for name, fitted in self._exog.items():
             values = exog[name]
             if (values.dtype == object) != (fitted.dtype == object):
@@ -190,7 +193,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         estimator, smooth = self.estimator_, not np.isnan(field[cells]).all()
         found = estimator.impute(field, errors, exog=both or None, where=wanted, nugget=not smooth)
         mean, std = found if errors else (found, np.zeros(shape))
-        nugget = estimator.sigma2_ * estimator.family_for(as_field(field)).nugget(estimator.coef_)
+        nugget = estimator.sigma2_ * estimator._family_for(as_field(field)).nugget(estimator.coef_)
         used = {name: values[cells] for name, values in both.items()}
         return mean[cells], std[cells] ** 2 + smooth * nugget, used
 
@@ -203,6 +206,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         points[:, axis] += self.shape_[axis]
         return self._at_cells(points, exog, errors)[:2]
 
+    @public
     def test(self, test: ModelTest | None = None) -> ModelTest:
         """Test the fitted model, by default with ``PortmanteauTest(random_state=0)``.
 
@@ -213,6 +217,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         field, exog = self._lattice(self._points, self.shape_)
         return test.set_params(model=self._estimator()).fit(field, exog=exog)  # type: ignore[no-any-return]
 
+    @public
     def summary(self) -> Summary:
         """Return the model's and the regression's coefficients, as text and HTML."""
         check_is_fitted(self)

@@ -16,8 +16,6 @@ from .._workers import count_workers, map_in_order
 Task = Callable[[np.random.Generator, int], Array]
 
 _BATCH_CELLS = 2**18
-#: So many batches take about a second, which repays a fork.
-_MANY_BATCHES = 100
 #: The most replicates or replications. All their statistics are kept in memory.
 MAX_DRAWS = 10**7
 
@@ -76,7 +74,6 @@ def run_batches(
     entropy: list[int],
     n_jobs: int | None = None,
     progress: str | None = None,
-    prefer: str = "threads",
 ) -> Array:
     """Stack ``total`` rows from ``task``, made ``size`` at a time.
 
@@ -86,9 +83,9 @@ def run_batches(
     count = math.ceil(total / size)
     workers, job = count_workers(n_jobs), _Job(task, entropy, size, total)
     parts = _split(range(count), 16 * workers if progress or workers > 1 else 1)
-    heavy, results, done = prefer == "processes" or count >= _MANY_BATCHES, [], 0
+    results, done = [], 0
     try:
-        for rows in map_in_order(job, parts, n_jobs, prefer, heavy):
+        for rows in map_in_order(job, parts, n_jobs):
             results.append(rows)
             done += len(rows)
             if progress:

@@ -93,8 +93,10 @@ class _Future:
         self.past, self.steps = past, steps
         self.field = as_field(np.pad(past.values, (0, steps), constant_values=np.nan))
         self.shifts = {shift_name(cell) for cell in terms.shifts or ()}
-        self.design = terms.design(self.field)
-        self.flat = clone(terms).set_params(degree=0).design(self.field) if terms.degree else None
+        self.design = terms._design_for(self.field)
+        self.flat = (
+            clone(terms).set_params(degree=0)._design_for(self.field) if terms.degree else None
+        )
 
     def grid(self, member: _Member, line: bool = True) -> Grid:
         design = self.design if line else self.flat or self.design
@@ -178,17 +180,17 @@ def forecast_series(
 def _parts(
     future: _Future, terms: TrendTerms, rival: tuple[str, SpectralModel] | None
 ) -> list[_Part]:
-    local = _Member("ARIMA(0,1,1)", ARIMA(0, 1, 1).bind(1), LOCAL_LEVEL)
+    local = _Member("ARIMA(0,1,1)", ARIMA(0, 1, 1)._bind(1), LOCAL_LEVEL)
     drifting = future.grid(local)
-    others = [_Member("damped ARIMA(1,1,2)", ARIMA(1, 1, 2).bind(1), _DAMPED)]
+    others = [_Member("damped ARIMA(1,1,2)", ARIMA(1, 1, 2)._bind(1), _DAMPED)]
     longest = min(len(future.past.values) / _DRIFT_CYCLES, _LONGEST_DRIFT)
-    if s := max((int(p) for p, _ in terms.seasons() if p % 1 == 0 and p <= longest), default=0):
-        airline = ARIMA(0, 1, 1, (0, 1, 1, s)).bind(1)
+    if s := max((int(p) for p, _ in terms._seasons() if p % 1 == 0 and p <= longest), default=0):
+        airline = ARIMA(0, 1, 1, (0, 1, 1, s))._bind(1)
         others.append(_Member(f"ARIMA(0,1,1)(0,1,1){s}", airline, _AIRLINE))
     # The local level counts twice: with its drift and without.
     count, share, parts = 2 + len(others), 0.0, []
     # A rival that takes differences says nothing against the others, and so earns no more weight.
-    earns = future.past.n_observed >= _RIVAL_VALUES and not (rival and rival[1].bind(1).n_lost)
+    earns = future.past.n_observed >= _RIVAL_VALUES and not (rival and rival[1]._bind(1).n_lost)
     if rival or earns:
         # A series may be too short for any model but the first.
         with contextlib.suppress(ValueError):
@@ -223,13 +225,13 @@ def _autoregression(future: _Future) -> _Member:
     p = int(np.argmin(n * np.log(squares + 1e-300) + np.arange(most + 1) * math.log(n)))
     inverse = np.linalg.inv(root[:p, :p])
     covariance = squares[p] / (n - p) * inverse @ inverse.T
-    family = ARMA(p, 0).bind(1)
+    family = ARMA(p, 0)._bind(1)
     name = f"ARMA({p},0)" if p else "white noise"
     return _Member(name, family, _around(family, inverse @ root[:p, -1], covariance), True)
 
 
 def _fitted(future: _Future, name: str, model: SpectralModel) -> _Member:
-    family = model.bind_differences() or model.bind(1)
+    family = model._bind_differences() or model._bind(1)
     settings = Settings(restricted=True, solver="auto", max_iter=60, refined=False)
     fit = fit_likelihood(family, future.field, future.design, settings)
     return _Member(name, family, _around(family, fit.posterior.theta, fit.covariance[1:, 1:]), True)

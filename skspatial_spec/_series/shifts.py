@@ -80,7 +80,7 @@ def find_shifts(field: Field, design: Design, season: int | None = None) -> Shif
     charge = float(special.chdtri(1, _LEVEL / field.n_observed))
     paths = []
     for k, (model, thetas) in enumerate(models):
-        grid = Grid(field, design, model.bind(1), thetas, optional=line)
+        grid = Grid(field, design, model._bind(1), thetas, optional=line)
         costs = grid.deviances - np.maximum(grid.gains - math.log(len(line)), 0)
         rows = {int(costs.argmin()), int(grid.deviances.argmin()), *range(_ALWAYS * (k == 0))}
         scans = (_Scan(grid.posterior(row), grid.deviances[row], charge) for row in sorted(rows))

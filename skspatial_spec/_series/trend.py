@@ -17,7 +17,7 @@ TermsT = TypeVar("TermsT", bound=TrendTerms)
 
 
 def with_seasons(terms: TermsT, found: Sequence[Season], axis: int = 0, ndim: int = 1) -> TermsT:
-    every = [*(Season(*known) for known in terms.seasons()), *found]
+    every = [*(Season(*known) for known in terms._seasons()), *found]
     periods, counts = [s.period for s in every], [s.n_harmonics for s in every]
     changed = clone(terms).set_params(
         seasonal=periods[0] if len(periods) == 1 else periods or None,
@@ -38,14 +38,14 @@ def with_shifts(terms: TermsT, steps: Steps, keep_line: bool = False) -> TermsT:
 
 def seasonal_lag(terms: TrendTerms) -> int | None:
     """The longest period that has a level for each season."""
-    return max((int(s[0]) for s in terms.seasons() if Season(*s).has_levels), default=None)
+    return max((int(s[0]) for s in terms._seasons() if Season(*s).has_levels), default=None)
 
 
 def gains_of_powers(field: Field, terms: TrendTerms, exog: object = None) -> dict[BoxCox, float]:
     """What each safe power gains under a local level, which spans white noise and a random walk."""
     if lower_bound(field.values) < 0:
         return {}
-    grid = Grid(field, terms.design(field, exog), ARIMA(0, 1, 1).bind(1), LOCAL_LEVEL[1::2])
+    grid = Grid(field, terms._design_for(field, exog), ARIMA(0, 1, 1)._bind(1), LOCAL_LEVEL[1::2])
     return grid.posterior(int(grid.deviances.argmin())).power_gains()
 
 
@@ -55,4 +55,4 @@ def seek_shifts(
     """On the likeliest scale, however slight its lead, since uneven variance hides a shift."""
     scale = max([BoxCox(), *gains], key=lambda scale: gains.get(scale, 0.0))
     rest = clone(terms).set_params(degree=0) if terms.degree == 1 else terms
-    return find_shifts(scale.of(field), rest.design(field, exog), seasonal_lag(terms))
+    return find_shifts(scale.of(field), rest._design_for(field, exog), seasonal_lag(terms))

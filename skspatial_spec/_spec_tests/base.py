@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice, check_level, warn, warn_unreliable
 from .._estimators.common import BaseModelEstimator
 from .._field.covariates import Recall, read_exog
@@ -33,7 +34,7 @@ from .._trend.trend import Trend
 from .._typing import Array, Seed, parameters
 from .misfit import in_words
 from .procedure import Case, Procedure
-from .runner import Calibration, Result, run_test
+from .runner import Calibrator, Result, run_test
 
 LEVELS = (0.1, 0.05, 0.01)
 
@@ -121,33 +122,34 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _trend(self, field: Field, exog: object) -> Trend:
         return Trend(self.detrender, field, exog)
 
-    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         """Detrend fields that share a lattice and its gaps, and decide how each is fitted."""
         return [Case(residuals) for residuals in self._trend(fields[0], exog).detrend(fields)]
 
-    def run(
+    def _run(
         self, cases: Sequence[Case], draw: Callable[[Task, int, int], Array], study: bool = False
     ) -> list[Result]:
         """Test these cases with replicates from ``draw``, and set no attribute."""
         return run_test(cases, self._procedure, self._calibration(draw), study)
 
-    def _calibration(self, draw: Callable[[Task, int, int], Array]) -> Calibration:
+    def _calibration(self, draw: Callable[[Task, int, int], Array]) -> Calibrator:
         check_n_jobs(self.n_jobs)
         choose_resampler(self.bootstrap)
         choice = check_choice("calibration", self.calibration, ("auto", "bootstrap", "asymptotic"))
-        return Calibration(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
+        return Calibrator(choice, check_draws("n_bootstrap", self.n_bootstrap), draw)
 
+    @public
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
         field, exog = as_field_to_fit(X, y), read_exog(exog, X)
         warn_of_broken_folds(field.full_shape[0])
-        return self._fit(self.cases([field], exog)[0])
+        return self._fit(self._cases([field], exog)[0])
 
     def _fit(self, case: Case) -> Self:
         label = f"{type(self).__name__} bootstrap" if self.verbose else None
         entropy = entropy_of(self.random_state)
         draw = partial(run_batches, entropy=entropy, n_jobs=self.n_jobs, progress=label)
-        (result,) = self.run([case], draw)
+        (result,) = self._run([case], draw)
         self._entropy = entropy
         self.estimator_: BaseEstimator = result.estimator
         self.statistic_ = result.statistic
@@ -203,32 +205,35 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         (residuals,) = self._trend(field, self._covariates(field, exog)).detrend([field])
         return Case(residuals, self.smooth_, self.estimator_)
 
-    def residuals_of(self, X: Any) -> Field:
+    def _residuals_of(self, X: Any) -> Field:
         """Return ``X`` as the fitted test sees it: without its trend and the covariates' effect."""
         case = self._under_fit(as_field(X), None)
         return case.exact.model.detrended() if case.exact else self._procedure(case).errors(case)
 
-    def fitted_model(self, field: Field) -> FittedModel:
+    def _fitted_model(self, field: Field) -> FittedModel:
         """The tested model applied to a field, as its estimator takes that."""
         check_is_fitted(self)
         fit = self.estimator_
         if not isinstance(fit, BaseModelEstimator):
             raise ValueError(f"This {type(self).__name__} fits no model. Give it one.")
         if fit.fits_trend:
-            return fit.fitted_model(field)
-        return fit.fitted_model(self.residuals_of(field))
+            return fit._fitted_model(field)
+        return fit._fitted_model(self._residuals_of(field))
 
     def _ranked_model(self, field: Field) -> FittedModel:
-        return self.fitted_model(field)
+        return self._fitted_model(field)
 
+    @public
     def aic(self, X: Any) -> float:
         """Return Akaike's criterion of the tested model on ``X``. Smaller is better."""
         return self._ranked_model(as_field_like(self, X)).likelihood().aic
 
+    @public
     def bic(self, X: Any) -> float:
         """Return the Bayesian information criterion of the tested model on ``X``."""
         return self._ranked_model(as_field_like(self, X)).likelihood().bic
 
+    @public
     def pvalue(self, X: Any) -> float:
         """Return ``pvalue_`` for the fitted field, and test any other afresh."""
         check_is_fitted(self)
@@ -236,6 +241,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
             return float(self.pvalue_)
         return float(clone(self).fit(X, exog=self._covariates(field, None)).pvalue_)
 
+    @public
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
         """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**
 
@@ -255,6 +261,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         calibration = self._calibration(partial(run_batches, entropy=entropy, n_jobs=self.n_jobs))
         return run_test([case], self._procedure, calibration, calibrate=False)[0].statistic
 
+    @public
     def transform(self, X: Any) -> Any:
         """Return ``X`` unchanged, so that several tests can stand in one Pipeline."""
         check_is_fitted(self)
@@ -277,6 +284,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     def _summary_blocks(self) -> list[Block]:
         return []
 
+    @public
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the hypotheses, the result, and the verdict at level ``alpha``.
 

@@ -5,6 +5,7 @@ from scipy import special, stats
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import warn_unreliable
 from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
@@ -13,6 +14,7 @@ from .._fitted.criteria import Basis
 from .nesting import Nesting
 
 
+@public
 def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstimator) -> Bunch:
     """Test a fitted :class:`~skspatial_spec.LikelihoodEstimator` against one that extends it.
 
@@ -38,7 +40,7 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
         if not isinstance(fit, LikelihoodEstimator):
             raise ValueError(f"Both fits must be by LikelihoodEstimator; got {type(fit).__name__}.")
         check_is_fitted(fit)
-    null, other = smaller.fitted_model(), larger.fitted_model()
+    null, other = smaller._fitted_model(), larger._fitted_model()
     if null.field.digest() != other.field.digest():
         raise ValueError(
             "The two estimators were fitted to different data, or on different scales."
@@ -48,9 +50,9 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
     ):
         raise ValueError(f"The likelihoods are not comparable: {reason}.")
     terms, more = (p.regression.problem.rows[:-1] for p in (null, other))
-    inner, outer = (as_model(fit).bind(null.field.ndim) for fit in (smaller, larger))
+    inner, outer = (as_model(fit)._bind(null.field.ndim) for fit in (smaller, larger))
     if inner.n_lost > outer.n_lost:
-        outer = as_model(larger).bind_differences() or outer
+        outer = as_model(larger)._bind_differences() or outer
     extra = _extra_coefficients(inner, outer) if inner.n_lost == outer.n_lost else None
     drawn, all_drawn = (
         {frozenset(t.name.split(":")) for t, _ in m.solver.random} for m in (null, other)

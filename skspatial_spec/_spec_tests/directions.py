@@ -38,7 +38,7 @@ class Direction:
         )
         if self.function is not None:
             return
-        self.family = check_model(alternative).bind(null.ndim)
+        self.family = check_model(alternative)._bind(null.ndim)
         names = self.family.names
         if not names or any(c.scanned and not c.fixed for c in self.family.coefficients):
             raise ValueError(

@@ -67,8 +67,8 @@ class ModelTest(BaseSpecTest):
             exog = with_terms(exog, named.terms, named.random, field)
         return super()._trend(field, exog)
 
-    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
-        pairs = zip(fields, super().cases(fields, exog), strict=True)
+    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+        pairs = zip(fields, super()._cases(fields, exog), strict=True)
         return [self._decided(field, case) for field, case in pairs]
 
     def _decided(self, given: Field, case: Case) -> Case:
@@ -79,7 +79,7 @@ class ModelTest(BaseSpecTest):
             case.residuals, model, prefer
         ) == "likelihood":
             return self._whitened(given, case.residuals)
-        smooth = field.is_complete_series and bool(model.bind(1).names) and leaks(field)
+        smooth = field.is_complete_series and bool(model._bind(1).names) and leaks(field)
         return replace(case, smooth=smooth)
 
     def _preference(self, field: Field) -> Preference:
@@ -119,7 +119,7 @@ class ModelTest(BaseSpecTest):
         self, given: Field, residuals: Detrended, fitted: BaseModelEstimator | None = None
     ) -> Case:
         """The innovations under a new fit, or under coefficients from elsewhere."""
-        trend, family = residuals.trend, as_model(self.model).bind(given.ndim)
+        trend, family = residuals.trend, as_model(self.model)._bind(given.ndim)
         exact, theta = self._likelihood_estimator(trend), self._given(family)
         if fitted is None and theta is None and self._named and not self._named.fits_trend:
             fitted = clone(self.model).fit(residuals.field)
@@ -127,20 +127,20 @@ class ModelTest(BaseSpecTest):
             if theta is not None:
                 fixed = dict(zip(family.names, theta.tolist(), strict=True))
                 as_model(exact).set_params(fixed=fixed)
-            fitted, model = exact, exact.fit_field(given, trend.exog)
+            fitted, model = exact, exact._fit_field(given, trend.exog)
             if theta is None:
                 return self._case_of(fitted, model, trend)
         # Given coefficients were estimated too, so their family has them free.
-        family = fitted.family_for(given) if theta is None else family
+        family = fitted._family_for(given) if theta is None else family
         exact = cast(LikelihoodEstimator, fitted) if fitted.fits_trend else exact
-        model = exact.model_at(family, fitted.coef_, fitted.sigma2_, given, trend.exog)
+        model = exact._model_at(family, fitted.coef_, fitted.sigma2_, given, trend.exog)
         return self._case_of(fitted, model, trend)
 
     def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
         exact = Whitened(fitted, model, 0 if self._keeps_start else model.family.n_lost)
         return Case(exact.as_residuals(trend), exact=exact)
 
-    def fit_under(self, fitted: BaseModelEstimator, model: FittedModel, case: Case) -> Self:
+    def _fit_under(self, fitted: BaseModelEstimator, model: FittedModel, case: Case) -> Self:
         """Test an estimator that is already fitted, given its model on the case's data."""
         if fitted.fits_trend:
             return self._fit(
@@ -152,33 +152,33 @@ class ModelTest(BaseSpecTest):
         )
 
     def _under_fit(self, field: Field, exog: object) -> Case:
-        return self.as_fitted(field, super()._under_fit(field, exog))
+        return self._as_fitted(field, super()._under_fit(field, exog))
 
-    def as_fitted(self, given: Field, case: Case) -> Case:
+    def _as_fitted(self, given: Field, case: Case) -> Case:
         """Use the likelihood's innovations if the test of the case's fitted estimator did."""
         fitted = cast(BaseModelEstimator, case.fitted)
-        if fitted.fits_trend or fitted.family_for(given).n_lost:
+        if fitted.fits_trend or fitted._family_for(given).n_lost:
             return self._whitened(given, case.residuals, fitted)
         return case
 
     def _ranked_model(self, field: Field) -> FittedModel:
         """The data alone decide the kind of criterion, so that any bare models compare."""
         if self._named is None and self.estimator_.fits_trend:
-            (case,) = super().cases([field], self._covariates(field, None))
+            (case,) = super()._cases([field], self._covariates(field, None))
             if choose_method(case.residuals) == "whittle":
                 smooth = field.is_complete_series and leaks(case.field)
                 with noting([]):
                     fit = whittle_estimator(self.estimator_.model, case.field, smooth).fit(
                         case.field
                     )
-                return fit.fitted_model(case.field)
-        return self.fitted_model(field)
+                return fit._fitted_model(case.field)
+        return self._fitted_model(field)
 
     def _model_name(self) -> str:
         return one_line(as_model(self.estimator_))
 
     def _summary_blocks(self) -> list[Block]:
-        return list(self.estimator_.summary_blocks())
+        return list(self.estimator_._blocks())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -245,7 +245,7 @@ class ModelProcedure(Procedure[Fit]):
     def _fitter(self, case: Case) -> Fitter:
         field = case.field
         if case.exact is None:
-            return self.estimator.fitter(field, case.residuals.kept_ordinates())
+            return self.estimator._fitter_for(field, case.residuals.kept_ordinates())
         family = case.exact.tangent(field.shape) if self.has_estimation_effect else Flat(field.ndim)
         return Fitter(family, Periodogram(field.shape, field.observed), False, 30)
 
@@ -287,9 +287,9 @@ class ModelProcedure(Procedure[Fit]):
         if self.exact:
             return self.exact.estimator, self.estimate(self.values(field)[None])
         if fitted is not None:
-            fitted.family_for(field)
+            fitted._family_for(field)
             return fitted, self.at(self.values(field)[None], fitted.coef_[None])
-        solved = self.estimator.fit_with(field, self.estimating)
+        solved = self.estimator._fit_with(field, self.estimating)
         theta = self.estimator.coef_[None]
         if self.fitter is not self.estimating:
             return self.estimator, self.at(self.values(field)[None], theta)

@@ -22,7 +22,7 @@ def is_large(field: Field) -> bool:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibrator:
     choice: str
     n_bootstrap: int
     #: From a task, a number of replicates and a batch size to the task's rows.
@@ -72,7 +72,7 @@ class Result:
 def run_test(
     cases: Sequence[Case],
     setup: Callable[[Case], Procedure],
-    calibration: Calibration,
+    calibration: Calibrator,
     study: bool = False,
     calibrate: bool = True,
 ) -> list[Result]:

@@ -24,7 +24,7 @@ def differences_of(field: Field, family: Family) -> Field:
 
 def whittle_family(model: SpectralModel, field: Field) -> Family:
     """The model's own family or, if it lets the data decide, perhaps that of the differences."""
-    family, wider = model.bind(field.ndim), model.bind_differences()
+    family, wider = model._bind(field.ndim), model._bind_differences()
     return wider if wider is not None and _needs_differences(wider, field) else family
 
 

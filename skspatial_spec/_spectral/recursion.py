@@ -60,7 +60,7 @@ def default_grid(fitter: Fitter) -> Array:
 
 
 @dataclass
-class Steps(Estimate):
+class Recursion(Estimate):
     """The end of a recursion."""
 
     #: Whether a step was cut short because it made the fit worse.
@@ -110,7 +110,7 @@ class RecursionFitter(Fitter):
 
     def recurse(
         self, fields: Array, ordinates: Array, start: Array, scale: Array, n_steps: int | None
-    ) -> Steps:
+    ) -> Recursion:
         """(2.1) or (2.2), in (sigma2, coefficients)."""
         theta, whole = start, self.judge.periodogram(fields)
         value = self.judge.ratios(whole, start).value(self.weights)
@@ -157,7 +157,7 @@ class RecursionFitter(Fitter):
                     break
         converged = (done | (n_steps is not None)) & ~held
         solution = Solution(theta, value, converged, n_iter)
-        return Steps(solution, scale=scale, start=start, shortened=shortened & ~held, held=held)
+        return Recursion(solution, scale=scale, start=start, shortened=shortened & ~held, held=held)
 
     def refit(self, fields: Array, anchor: Anchor, full: bool) -> tuple[Array, Ratios, Array]:
         ordinates = self.periodogram(fields)

@@ -218,7 +218,7 @@ class Removed:
     def remover(self, field: Field, last: Detrend | None) -> Detrend:
         steps = [last] if last else []
         if self.degree > (last.degree if isinstance(last, Design) else 0):
-            steps.insert(0, TrendTerms(self.degree).design(field, None))
+            steps.insert(0, TrendTerms(self.degree)._design_for(field, None))
         return partial(remove, steps, self.groups, field.observed)
 
 
@@ -249,11 +249,11 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
 
     A restricted likelihood is the same with or without terms that it integrates out.
     """
-    design = terms.design(field, exog)
+    design = terms._design_for(field, exog)
     removed = Removed.of(field, field.holding(design(np.nan_to_num(field.values)[None])[0]))
     if removed.degree > design.degree:
         terms = clone(terms).set_params(degree=removed.degree)
-        design = terms.design(field, exog)
+        design = terms._design_for(field, exog)
     more: dict[str, Array] = {}
     for grouping in removed.groups:
         labels = grouping.labels()
@@ -263,4 +263,4 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
         return design
     named = as_formula(exog, field)
     fixed = [*named.fixed, *((name,) for name in more)]
-    return terms.design(field, Formula.of(named | more, fixed, named.random))
+    return terms._design_for(field, Formula.of(named | more, fixed, named.random))

@@ -35,7 +35,7 @@ class TrendTerms(Stored):
     time_axis: int | str = "auto"
     seasonal_axis: int | None = None
 
-    def design(self, field: Field, exog: object = None) -> Design:
+    def _design_for(self, field: Field, exog: object = None) -> Design:
         """The regression design on a field's lattice. For the package's other layers."""
         degree = check_integer("degree", self.degree, 0)
         count = math.comb(degree + field.ndim, field.ndim)
@@ -50,13 +50,13 @@ class TrendTerms(Stored):
         field.require_cells(len(design.kept) + 1, f"a trend with {len(design.kept)} terms")
         return design
 
-    def in_words(self) -> str:
+    def _in_words(self) -> str:
         shapes = {0: "a mean", 1: "linear", 2: "quadratic"}
         parts = [shapes.get(self.degree, f"a polynomial of degree {self.degree}")]
         parts += ["row effects"] * bool(self.row_effects) + ["column effects"] * bool(
             self.col_effects
         )
-        parts += [f"a season of {period:g} cells" for period, _ in self.seasons()]
+        parts += [f"a season of {period:g} cells" for period, _ in self._seasons()]
         parts += ["each pixel's own mean and seasons"] * bool(self.per_cell)
         if count := len(_listed(self.shifts)):
             parts.append("a shift in level" if count == 1 else f"{count} shifts in level")
@@ -65,7 +65,7 @@ class TrendTerms(Stored):
     def _build(self, field: Field, covariates: Covariates, degree: int, orthogonal: bool) -> Design:
         design = Design(field)
         if self.per_cell:
-            design = PerCellDesign(field, self.axis_in(field), *self._waves(field))
+            design = PerCellDesign(field, self._axis_in(field), *self._waves(field))
         for axis, (name, wanted) in enumerate(
             (("row", self.row_effects), ("col", self.col_effects))
         ):
@@ -82,8 +82,8 @@ class TrendTerms(Stored):
 
     def _waves(self, field: Field) -> tuple[list[str], list[Array]]:
         """The names and values of the seasonal terms."""
-        time, names, waves = np.arange(field.shape[self.axis_in(field)]), [], []
-        for period, count in self.seasons():
+        time, names, waves = np.arange(field.shape[self._axis_in(field)]), [], []
+        for period, count in self._seasons():
             if period > len(time):
                 raise ValueError(
                     f"A seasonal period must be from 2 to the axis's {len(time)} cells; got "
@@ -95,14 +95,14 @@ class TrendTerms(Stored):
         return names, waves
 
     def _add_along_time(self, design: Design, field: Field) -> None:
-        axis = self.axis_in(field)
+        axis = self._axis_in(field)
         time = np.arange(design.shape[axis])
         if not self.per_cell:
             design.add_along(axis, *self._waves(field))
         for cell in self._shift_cells(field):
             design.add_along(axis, [shift_name(cell)], [1.0 * (time >= cell)])
 
-    def seasons(self) -> list[tuple[float, int]]:
+    def _seasons(self) -> list[tuple[float, int]]:
         """Each period, with its number of harmonics."""
         periods, counts = _listed(self.seasonal), self.n_harmonics
         counts = list(counts) if np.iterable(counts) else [counts] * len(periods)
@@ -117,7 +117,7 @@ class TrendTerms(Stored):
             found.append((float(period), count))
         return found
 
-    def axis_in(self, field: Field) -> int:
+    def _axis_in(self, field: Field) -> int:
         """The axis that is time."""
         if self.seasonal_axis is None:
             return find_time_axis(field.labels, self.time_axis)
@@ -128,7 +128,7 @@ class TrendTerms(Stored):
         return self.seasonal_axis % field.ndim
 
     def _shift_cells(self, field: Field) -> list[int]:
-        at, cells = field.labels[self.axis_in(field)][1], set()
+        at, cells = field.labels[self._axis_in(field)][1], set()
         for when in _listed(self.shifts):
             if not 0 < (cell := position_of(when, at)) < len(at):
                 raise ValueError(
@@ -138,18 +138,18 @@ class TrendTerms(Stored):
             cells.add(cell)
         return sorted(cells)
 
-    def along(self, time_axis: int | str) -> Self:
+    def _along(self, time_axis: int | str) -> Self:
         """These terms with that time axis, unless they have their own."""
         inherits = self.time_axis == "auto" and time_axis != "auto"
         return cast(Self, clone(self).set_params(time_axis=time_axis)) if inherits else self
 
-    def placed(self, field: Field) -> Self:
+    def _with_positions(self, field: Field) -> Self:
         """These terms with the field's labels turned into positions, so that they need none."""
         if not field.is_labelled or (
             self.seasonal is None and self.shifts is None and not self.per_cell
         ):
             return self
-        axis = self.axis_in(field)
+        axis = self._axis_in(field)
         terms = clone(self).set_params(shifts=self._shift_cells(field) or None)
         return cast(Self, terms if axis == field.ndim - 1 else terms.set_params(time_axis=axis))
 

@@ -37,7 +37,7 @@ class Trend:
                 )
             self.regressors = read_regressors(exog, field)
         elif isinstance(detrender, TrendTerms):
-            self.remove = detrender.design(field, exog)
+            self.remove = detrender._design_for(field, exog)
         elif hasattr(detrender, "fit_transform"):
             self.remove = partial(_refit_each, detrender, field, exog)
         elif detrender is not None:
@@ -45,7 +45,7 @@ class Trend:
                 f"detrender must be a transformer such as OLSDetrender(); got {detrender!r}."
             )
         elif exog is not None:
-            self.remove = TrendTerms(0).design(field, exog)
+            self.remove = TrendTerms(0)._design_for(field, exog)
 
     def detrend(self, fields: Sequence[Field]) -> list["Detrended"]:
         if self.regressors is not None:

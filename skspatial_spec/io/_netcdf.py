@@ -3,7 +3,6 @@
 import math
 import re
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._field.field import check_axes, to_floats
+from .._notes import ignoring
 from .._typing import Array
 from ._arrays import as_term, source_labels
 from ._long import read_spacing
@@ -47,8 +47,7 @@ def decoded_dataset(xr: Any, file: Any, limit: int, request: Request) -> Any:
     huge = [name for name, dim in file.dimensions.items() if dim.size > limit]
     store = xr.backends.NetCDF4DataStore(file)
     stored = xr.open_dataset(store, decode_cf=False, drop_variables=huge)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
+    with ignoring(xr.SerializationWarning):
         options = {"decode_coords": "all", "decode_timedelta": False}
         try:
             return xr.decode_cf(stored, **options)

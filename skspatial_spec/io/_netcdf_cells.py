@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import noting
 from .._field.packing import STORAGE_ATTRIBUTES, typed_codes
+from .._notes import ignoring
 from .._typing import Array
 from ._request import listed, require, warn_left_out
 from ._source import CELLS_PER_BYTE, MAX_CELLS
@@ -88,7 +88,7 @@ def read_cells(variable: Any, index: Index = ()) -> Array:
     # Under _Unsigned, netCDF4 masks no more than this, and fails on some files.
     if storage.dtype.kind == raw.dtype.kind and not (storage.whole and _range_is_unpacked(attrs)):
         variable.set_auto_mask(True)
-        with noting([]):
+        with ignoring(UserWarning, "WARNING: .* not used"), np.errstate(all="ignore"):
             masked |= np.ma.getmaskarray(variable[index or ...])
     elif storage.dtype.kind == raw.dtype.kind:
         masked |= raw == _fill_value(variable)

@@ -1,7 +1,6 @@
 """GeoTIFF files and ESRI's text grids."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._notes import ignoring
 from .._typing import Array
 from ._arrays import as_term
 from ._request import Found, Request, beside, listed, position, require
@@ -35,14 +35,13 @@ def gdal(raw_points: bool = False) -> Iterator[Any]:
     rasterio = require("rasterio", "raster", "A GeoTIFF file or an ESRI grid")
     # By default a text grid is rounded to single precision.
     with (
-        warnings.catch_warnings(),
+        ignoring(rasterio.errors.NotGeoreferencedWarning),
         rasterio.Env(
             AAIGRID_DATATYPE="Float64",
             GDAL_TIFF_INTERNAL_MASK=True,
             GTIFF_POINT_GEO_IGNORE=raw_points,
         ),
     ):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield rasterio
 
 

@@ -30,7 +30,7 @@ _PARTLY_NUMBERS, _FILL_LABELS = 0.2, 0.8
 
 
 @dataclass
-class Candidate:
+class PossibleAxis:
     """A possible axis."""
 
     columns: list[Column]
@@ -81,7 +81,7 @@ def count_groups(codes: Sequence[Array]) -> int:
 
 def find_roles(
     sheet: Sheet, constant: list[int], request: Request, told: bool
-) -> tuple[list[Candidate], Column] | None:
+) -> tuple[list[PossibleAxis], Column] | None:
     """The axes and the value, or None if the table is better taken as a matrix."""
 
     def find(name: str) -> Column:
@@ -139,7 +139,7 @@ def _among(column: Column, columns: Sequence[Column]) -> bool:
     return any(column is other for other in columns)
 
 
-def _candidates(columns: list[Column], told: bool) -> list[Candidate]:
+def _candidates(columns: list[Column], told: bool) -> list[PossibleAxis]:
     """A candidate for each column, or for those that together give a time."""
     candidates = _joined(columns, told)
     # A few days of each year, or hours of each day, are a field: as a series they are mostly gaps.
@@ -159,20 +159,20 @@ def _candidates(columns: list[Column], told: bool) -> list[Candidate]:
     ]
 
 
-def _joined(columns: list[Column], told: bool) -> list[Candidate]:
+def _joined(columns: list[Column], told: bool) -> list[PossibleAxis]:
     time, used = joined_time(columns, told) or (None, [])
     return [
-        Candidate(used, time) if _among(column, used) else Candidate([column])
+        PossibleAxis(used, time) if _among(column, used) else PossibleAxis([column])
         for column in columns
         if not _among(column, used[1:])
     ]
 
 
-def _n_cells(axes: list[Candidate]) -> float:
+def _n_cells(axes: list[PossibleAxis]) -> float:
     return math.prod(c.axis.length if c.axis else count_groups([c.codes]) for c in axes)
 
 
-def _is_spatial(candidate: Candidate) -> bool:
+def _is_spatial(candidate: PossibleAxis) -> bool:
     return any(role(candidate.name) in pair for pair in PAIRS)
 
 
@@ -212,7 +212,7 @@ def _value_among(named: list[Column]) -> Column | None:
     """A series is often called x or y."""
     options = [c for c in named if role(c.name) in ("x", "y") and c.kind == "number"]
     if len(options) > 1:
-        rest = [Candidate([c]).codes for c in named if not _among(c, options)]
+        rest = [PossibleAxis([c]).codes for c in named if not _among(c, options)]
         if rest and count_groups(rest) == len(named[0].lines):
             raise _ambiguous_value(options)
         running = [column for column in options if _is_running(column)]
@@ -242,14 +242,14 @@ def _ambiguous_value(options: Sequence[Column]) -> ValueError:
 
 
 def _lattices(
-    candidates: Sequence[Candidate],
+    candidates: Sequence[PossibleAxis],
     n_groups: int,
     least_fill: float,
-    base: Sequence[Candidate] = (),
-) -> list[tuple[list[Candidate], float]]:
+    base: Sequence[PossibleAxis] = (),
+) -> list[tuple[list[PossibleAxis], float]]:
     """The sets that with ``base`` tell the groups apart and have none to spare, with their fill."""
     regular = [c for c in candidates if c.axis is not None and c.axis.length > 1]
-    found: list[tuple[list[Candidate], float]] = []
+    found: list[tuple[list[PossibleAxis], float]] = []
     enough: list[set[int]] = []
     for size in range(1, 5):
         for subset in itertools.combinations(regular[:_MOST_CANDIDATES], size):
@@ -263,7 +263,7 @@ def _lattices(
     return found
 
 
-def _needed(named: list[Candidate], terms: set[int]) -> list[Candidate]:
+def _needed(named: list[PossibleAxis], terms: set[int]) -> list[PossibleAxis]:
     """The named coordinates, less those that repeat what the others say."""
     if len(named) < 2:
         return named
@@ -272,7 +272,7 @@ def _needed(named: list[Candidate], terms: set[int]) -> list[Candidate]:
     if lattices:
         # A running number tells the rows apart too, so more axes are better.
         return max(lattices, key=lambda found: (len(found[0]), found[1]))[0]
-    kept: list[Candidate] = []
+    kept: list[PossibleAxis] = []
     for candidate in named:
         roles = {role(c.name) for c in (*kept, candidate)}
         paired = any(role(candidate.name) in pair and set(pair) <= roles for pair in PAIRS)
@@ -283,8 +283,8 @@ def _needed(named: list[Candidate], terms: set[int]) -> list[Candidate]:
 
 
 def _completed(
-    axes: list[Candidate], others: list[Column], value: Column | None, sheet: Sheet
-) -> list[Candidate]:
+    axes: list[PossibleAxis], others: list[Column], value: Column | None, sheet: Sheet
+) -> list[PossibleAxis]:
     """Add columns without the name of a coordinate, if they are needed and form a lattice."""
     numeric = [column for column in others if column.kind == "number"]
     if axes:
@@ -294,12 +294,12 @@ def _completed(
     elif sheet.header is None and value is None:
         others = [column for column in others if not _among(column, numeric[-1:])]
     possible = [
-        Candidate([column])
+        PossibleAxis([column])
         for column in others
         if not DESIGN.fullmatch(column.name)
         and (column.kind == "number" or (column.kind == "text" and numbered(column.levels[1])))
     ]
-    best: list[Candidate] = []
+    best: list[PossibleAxis] = []
     for found, _ in _lattices(possible, len(sheet), _FILL_GUESSED, axes):
         columns = [c.columns[0] for c in found]
         left = [column for column in numeric if not _among(column, columns)]
@@ -314,7 +314,7 @@ def _completed(
     return best or axes
 
 
-def _orders_a_series(candidate: Candidate) -> bool:
+def _orders_a_series(candidate: PossibleAxis) -> bool:
     """Whether a column that tells the rows apart is a position, and not a name or a count."""
     column, rising = candidate.columns[0], bool(np.all(np.diff(candidate.codes) > 0))
     if column.kind == "text":
@@ -322,7 +322,7 @@ def _orders_a_series(candidate: Candidate) -> bool:
     return rising or column.number == 0
 
 
-def _in_order(axes: list[Candidate]) -> list[Candidate]:
+def _in_order(axes: list[PossibleAxis]) -> list[PossibleAxis]:
     """The order of the file, except that it must not transpose rows and columns."""
     axes = sorted(axes, key=lambda axis: axis.columns[0].number)
     if [role(axis.name) for axis in axes[:2]] == ["col", "row"]:

@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._notes import ignoring
 from .._typing import Array
 from ._cells import MISSING, Parser, find_decimal, is_date, is_value
 from ._dates import iso_style
@@ -204,8 +204,7 @@ class Body:
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
             options["float_precision"] = "round_trip"
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            with ignoring(pd.errors.DtypeWarning):
                 frame = pd.read_csv(
                     io.BytesIO(data),
                     sep=delimiter.decode(),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from .._calls import FormerNames, public
 from .._checks import check_integer, is_integer, make_generator
 from .._families.algebra import ProductFamily, SumFamily
 from .._families.coefficients import (
@@ -22,13 +23,12 @@ from .._field.field import squeeze_shape, to_floats
 from .._lattice.frequencies import Frequencies
 from .._lattice.lags import resize
 from .._summary import one_line
-from .._threads import one_blas_thread
 from .._typing import Array, Seed, Shape, parameters
 
 Fixed = Mapping[str, float] | None
 
 
-class SpectralModel(BaseEstimator):
+class SpectralModel(FormerNames, BaseEstimator):
     """A family of spectral densities. It holds structure only, and no fit changes it.
 
     Every model takes ``fixed``, a dict of coefficients to hold at given values. Wherever a method
@@ -43,7 +43,7 @@ class SpectralModel(BaseEstimator):
     def _family(self, ndim: int) -> Family:
         raise NotImplementedError
 
-    def bind(self, ndim: int | None) -> Family:
+    def _bind(self, ndim: int | None) -> Family:
         """Check the parameters and return the numerical family, which the fits work on."""
         if ndim is None:
             ndim = self._ndim or 2
@@ -55,15 +55,15 @@ class SpectralModel(BaseEstimator):
             )
         return self._holding(self._family(check_integer("ndim", ndim, 1)))
 
-    def bind_differences(self) -> Family | None:
+    def _bind_differences(self) -> Family | None:
         """The family of the differences, if the data are to decide whether to take them."""
         return None
 
-    def bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
+    def _bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
         """The family that holds these coefficients, with them as an array, and ``sigma2``."""
-        family = self.bind(ndim)
+        family = self._bind(ndim)
         if not family.admissible(read_coef(family, coef)[0][None])[0]:
-            family = self.bind_differences() or family
+            family = self._bind_differences() or family
         return family, *check_coef(family, coef)
 
     def _holding(self, family: Family) -> Family:
@@ -73,7 +73,7 @@ class SpectralModel(BaseEstimator):
             hold(family, name, value)
         return family
 
-    def with_time_axis(self, axis: int) -> "SpectralModel":
+    def _with_time_axis(self, axis: int) -> "SpectralModel":
         """This model, with that axis as time wherever it leaves the choice to the data."""
         params = self.get_params().items()
         open_ = {key: axis for key, item in params if key.endswith("time_axis") and item == "auto"}
@@ -81,13 +81,13 @@ class SpectralModel(BaseEstimator):
 
     def coef_names(self, ndim: int | None = None) -> list[str]:
         """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""
-        return self.bind(ndim).names
+        return self._bind(ndim).names
 
     def is_admissible(self, coef: Coefficients, ndim: int | None = None) -> bool:
         """Tell whether the coefficients give a process that, less any unit roots, is stationary and
         invertible."""
-        family = self.bind(ndim)
-        family = self.bind_differences() or family
+        family = self._bind(ndim)
+        family = self._bind_differences() or family
         return bool(family.admissible(read_coef(family, coef)[0][None])[0])
 
     def bounds(self, ndim: int | None = None) -> dict[str, tuple[float, float]]:
@@ -95,8 +95,8 @@ class SpectralModel(BaseEstimator):
 
         The admissible region need not be the product of these: see :meth:`is_admissible`.
         """
-        family = self.bind(ndim)
-        family = self.bind_differences() or family
+        family = self._bind(ndim)
+        family = self._bind_differences() or family
         return dict(zip(family.names, axis_intervals(family), strict=True))
 
     def spectral_density(self, frequencies: object, coef: Coefficients = None) -> Array:
@@ -106,7 +106,7 @@ class SpectralModel(BaseEstimator):
         shape (n,). An integrated model has a pole at each unit root, and no variance.
         """
         grid = _scattered(frequencies)
-        family, theta, sigma2 = self.bind_at(grid.ndim, coef)
+        family, theta, sigma2 = self._bind_at(grid.ndim, coef)
         gain = np.abs(np.polyval(family.differences, np.exp(1j * grid.axes[0]))) ** 2
         density = sigma2 * family.evaluate(theta[None], grid)[0][0] / (2 * np.pi) ** grid.ndim
         return density / np.maximum(gain, 1e-100) if family.n_lost else density
@@ -117,17 +117,18 @@ class SpectralModel(BaseEstimator):
         The columns of fixed coefficients and of poles are zero.
         """
         grid = _scattered(frequencies)
-        family, theta, _ = self.bind_at(grid.ndim, coef)
+        family, theta, _ = self._bind_at(grid.ndim, coef)
         scores = family.evaluate(theta[None], grid)[1][0]
         return (scores * np.isin(np.arange(len(scores)), family.free)[:, None]).T
 
+    @public
     def autocovariance(self, lags: object, coef: Coefficients = None) -> Array:
         """Evaluate the autocovariance at integer lags of shape (n, ndim), or (n,) for a series."""
         points = _points(lags, "lags")
         if np.any(points != np.round(points)):
             raise ValueError("lags must be whole numbers of cells.")
         index = points.astype(int)
-        family, theta, sigma2 = self.bind_at(index.shape[1], coef)
+        family, theta, sigma2 = self._bind_at(index.shape[1], coef)
         if family.n_lost:
             raise ValueError(
                 "An integrated series is not stationary, so it has no autocovariance. Ask the "
@@ -137,7 +138,7 @@ class SpectralModel(BaseEstimator):
         box = family.box(theta, limit, precise=True)
         return sigma2 * resize(box, limit)[tuple((index + limit).T)]
 
-    @one_blas_thread
+    @public
     def simulate(
         self,
         shape: int | Shape,
@@ -173,7 +174,7 @@ class SpectralModel(BaseEstimator):
         self, shape: Shape, coef: Coefficients, sigma2: float | None, innovations: Any
     ) -> Simulator:
         shape = squeeze_shape(shape)
-        family, theta, scale = self.bind_at(len(shape), coef)
+        family, theta, scale = self._bind_at(len(shape), coef)
         scale = scale if sigma2 is None else check_sigma2(sigma2)
         return Simulator(family, theta, shape, scale, innovations)
 
@@ -199,13 +200,13 @@ class _Operator(SpectralModel):
     right: SpectralModel
     fixed: Fixed = None
 
-    def bind(self, ndim: int | None) -> Family:
-        return super().bind(
-            ndim or min(check_model(m).bind(None).ndim for m in (self.left, self.right))
+    def _bind(self, ndim: int | None) -> Family:
+        return super()._bind(
+            ndim or min(check_model(m)._bind(None).ndim for m in (self.left, self.right))
         )
 
     def _parts(self, ndim: int) -> tuple[Family, Family]:
-        return check_model(self.left).bind(ndim), check_model(self.right).bind(ndim)
+        return check_model(self.left)._bind(ndim), check_model(self.right)._bind(ndim)
 
 
 class Sum(_Operator):

@@ -114,7 +114,7 @@ class ARFIMA(ARMA):
             return self._of_differences()
         return multiply(1, [*super()._factors(), Fractional(["d"])])
 
-    def bind_differences(self) -> Family | None:
+    def _bind_differences(self) -> Family | None:
         if self.stationary or "d" in (self.fixed or {}):
             return None
         return self._holding(self._of_differences())
@@ -249,4 +249,4 @@ class FractionalBloomfield(SpectralModel):
     fixed: Fixed = None
 
     def _family(self, ndim: int) -> Family:
-        return multiply(1, [Cepstral(self.order).bind(1), Fractional(["d"])])
+        return multiply(1, [Cepstral(self.order)._bind(1), Fractional(["d"])])

@@ -43,7 +43,7 @@ OF_DIFFERENCES = " of the differences"
 def find_model(estimator: BaseEstimator, X: Any) -> tuple[FittedModel, Any]:
     """The fitted model of the last estimator or test, and ``X`` as it reaches that step."""
     step, X = find_step(estimator, (BaseModelEstimator, ModelTest), X)
-    return step.fitted_model(as_field_like(step, X)), X
+    return step._fitted_model(as_field_like(step, X)), X
 
 
 @dataclass
@@ -194,7 +194,7 @@ class QQDisplay(Display):
         model.
         """
         test, X = find_step(estimator, MarginalTest, X)
-        field = as_field(test.residuals_of(X) if test.model is None else test.innovations_)
+        field = as_field(test._residuals_of(X) if test.model is None else test.innovations_)
         law = StandardLaw(test.dist)
         values = field.standardised()[0]
         seen = present(values, field.observed)

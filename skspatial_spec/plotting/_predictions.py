@@ -48,7 +48,7 @@ class ForecastDisplay(Display):
         ``history`` is the number of past values to show, by default five times ``steps``.
         """
         fit = find_step(estimator, LikelihoodEstimator)[0]
-        past = fit.fitted_model().given
+        past = fit._fitted_model().given
         if past.ndim > 1:
             raise ValueError(f"This plot is for a series, but X has dimension {past.ndim}.")
         ahead = fit.forecast(steps, exog, alpha=alpha)

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import warn_unreliable
 from .._estimators.common import BaseModelEstimator, as_model, coefficient_table, normal_intervals
 from .._field.covariates import Recall, read_exog
@@ -98,7 +99,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
     def _fit(self, X: Any, y: Any, exog: Any) -> tuple[Field, Design, Array]:
         field, exog = as_field_to_fit(X, y), read_exog(exog, X)
-        design = self.design(field, exog)
+        design = self._design_for(field, exog)
         coef, residuals = design.fit(np.nan_to_num(field.values)[None])
         self.terms_ = [design.names[k] for k in design.kept]
         self.aliased_terms_ = design.aliased
@@ -111,6 +112,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         remember_width(self, field)
         return field, design, residuals[0]
 
+    @public
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Fit the trend.
 
@@ -120,6 +122,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         self._fit(X, y, exog)
         return self
 
+    @public
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
         """Fit the trend, and return ``X`` without it."""
         field, design, residuals = self._fit(X, y, exog)
@@ -132,6 +135,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
             )
         return field.restore(field.with_gaps(residuals), X)
 
+    @public
     def transform(self, X: Any, exog: Any = None) -> Any:
         """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
         check_is_fitted(self)
@@ -143,9 +147,10 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
                     "scorers cannot, so in a search use them with cv=WholeField()."
                 )
             exog = self._recall.exog
-        residuals = self.design(field, exog)(np.nan_to_num(field.values)[None])
+        residuals = self._design_for(field, exog)(np.nan_to_num(field.values)[None])
         return field.restore(field.with_gaps(residuals[0]), X)
 
+    @public
     def inverse_transform(self, X: Any) -> Any:
         """Add the fitted trend to residuals on the fitted lattice, such as those with gaps
         filled.
@@ -159,6 +164,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
             )
         return field.restore(field.values + trend.values, X)
 
+    @public
     def covariance(self, estimator: BaseEstimator) -> Array:
         """Return the covariance of ``coef_`` under the dependence that ``estimator`` has fitted.
 
@@ -170,12 +176,12 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         if not isinstance(estimator, BaseModelEstimator):
             raise ValueError("Pass a fitted Whittle estimator, or a fitted test of a model.")
         check_is_fitted(estimator)
-        if estimator.family_for(as_field(self.trend_)).n_lost:
+        if estimator._family_for(as_field(self.trend_)).n_lost:
             raise ValueError("Under an integrated model, use LikelihoodEstimator's trend_stderr_.")
         field = replace(as_field(self.trend_), observed=self._observed)
-        design = self.design(field, self._recall.exog)
+        design = self._design_for(field, self._recall.exog)
         limit = tuple(n - 1 for n in field.shape)
-        box = estimator.family_for(field).box(estimator.coef_, limit, precise=True)
+        box = estimator._family_for(field).box(estimator.coef_, limit, precise=True)
         covariance = Convolution(estimator.sigma2_ * box, field.shape)
         weights = design.solve(design.uncentre())
         mask = 1.0 if field.observed is None else field.observed
@@ -186,15 +192,18 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
             @ weights.T
         )
 
+    @public
     def stderr(self, estimator: BaseEstimator) -> Array:
         """Return the standard errors of ``coef_``; see :meth:`covariance`."""
         return np.sqrt(np.maximum(np.diag(self.covariance(estimator)), 0))
 
+    @public
     def conf_int(self, estimator: BaseEstimator, alpha: float = 0.05) -> Array:
         """Return normal intervals for ``coef_``, of shape (n_terms, 2); see :meth:`covariance`."""
         stderr = self.stderr(estimator)
         return normal_intervals(self.coef_, stderr, alpha)
 
+    @public
     def summary(self, estimator: BaseEstimator | None = None) -> Summary:
         """Return the coefficients as text and HTML, with standard errors if given an estimator."""
         check_is_fitted(self)

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._calls import public
 from .._checks import check_choice
 from .._field.coordinates import find_grid
 from .._field.field import to_floats
@@ -113,17 +114,20 @@ class TableToLattice(TransformerMixin, BaseEstimator):
             )
         return field
 
+    @public
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the grid of the table ``X``: a data frame, a dict of columns or a 2-d array."""
         self.fit_transform(X)
         return self
 
+    @public
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Find the grid of the table ``X``, and return its field."""
         field, self.coords_, self.notes_ = self._lay_out(X)
         self.shape_ = field.shape
         return self._labelled(field, self.coords_)
 
+    @public
     def transform(self, X: Any) -> Any:
         """Return the field of the table ``X``."""
         check_is_fitted(self)

@@ -109,5 +109,5 @@ def test_a_shift_outside_the_data_is_refused(rng, when, message):
 def test_a_root_that_leads_at_the_untransformed_coefficients_must_also_win_a_refit(skewed):
     gains = {BoxCox(0.5): 30.0, BoxCox(0.0): 20.0}
     estimator, rooted = LikelihoodEstimator(ARMA(1, 0)), (np.log(skewed) + 4) ** 2
-    powers = [estimator.best_scale(as_field(x), None, gains).power for x in (skewed, rooted)]
+    powers = [estimator._best_scale(as_field(x), None, gains).power for x in (skewed, rooted)]
     assert powers == [0, 0.5]

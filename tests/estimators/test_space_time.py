@@ -22,7 +22,7 @@ def test_the_covariance_is_the_product_of_the_two(rng):
     expected = np.exp(-np.hypot(*lags[:, 1:].T) / 3) * 0.6 ** np.abs(lags[:, 0]) / (1 - 0.6**2)
     model = Separable(Exponential(), ARMA(1, 0), time_axis=0)
     assert model.autocovariance(lags, [3, 0.6]) == pytest.approx(expected)
-    assert model.bind(3).at_lags(np.array([3, 0.6]), lags)[0] == pytest.approx(expected)
+    assert model._bind(3).at_lags(np.array([3, 0.6]), lags)[0] == pytest.approx(expected)
     with pytest.raises(ValueError, match="one of time"):
         model.simulate(30, [3, 0.6])
 

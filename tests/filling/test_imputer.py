@@ -94,7 +94,7 @@ def test_tiles_and_workers_change_nothing(large, backend, n_jobs, monkeypatch):
     _, X, imputer, whole = large
     monkeypatch.setattr(lattice, "TILE", 128)
     monkeypatch.setattr(imputer, "n_jobs", n_jobs)
-    assert [len(cuts) for cuts in imputer.tiling(X).cuts()] == [2, 3]
+    assert [len(cuts) for cuts in imputer._tiling(X).cuts()] == [2, 3]
     with parallel_config(backend):
         assert np.allclose(imputer.impute(X, True), whole, rtol=1e-6, atol=1e-10)
 

@@ -33,7 +33,7 @@ def ordinary_kriging(model, coef, X):
 
 def in_blocks(model, coef, X, axes):
     gaps = np.isnan(X)
-    return LocalKriging(model.bind(X.ndim), np.array(coef), axes).predict(Piece(X, gaps, gaps))
+    return LocalKriging(model._bind(X.ndim), np.array(coef), axes).predict(Piece(X, gaps, gaps))
 
 
 @settings(max_examples=10)
@@ -71,12 +71,12 @@ def test_patches_recover_a_model_whose_mean_and_variance_drift(rng):
     X = model.simulate((200, 200), [8.0, 3.0], random_state=0)
     X = 100 + X * np.exp(np.linspace(0, 2, 200))
     X[rng.random(X.shape) < 0.2] = np.nan
-    found = Patches([X[None]], 4, rng).fit(model.bind(2), (1, 2))
+    found = Patches([X[None]], 4, rng).fit(model._bind(2), (1, 2))
     assert found == pytest.approx([8, 3, 1.5], rel=0.15)
 
 
 def test_the_patches_gradient_is_that_of_their_deviance(rng):
-    family, theta = Exponential(nugget=True).bind(2), np.array([3.0, 0.2])
+    family, theta = Exponential(nugget=True)._bind(2), np.array([3.0, 0.2])
     patches = Patches([rng.normal(size=(1, 12, 12))], 3, rng)
 
     def deviance(theta):

@@ -32,7 +32,7 @@ def test_expectation_is_exact(model, coef, taper, gaps, rng, dense_covariance):
     # The periodogram is quadratic, so its mean is its sum over the columns of a square root.
     root = np.linalg.cholesky(dense_covariance(model, shape, coef))
     expected = periodogram(root.T.reshape(-1, *shape)).sum(axis=0)[1:]
-    family, request = model.bind(2), LagRequest(periodogram.max_lags)
+    family, request = model._bind(2), LagRequest(periodogram.max_lags)
     box = family.autocovariance(np.array([coef]), request)[0, 0]
     assert_allclose(periodogram.expectation(box)[1:], expected, rtol=1e-6)
     if isinstance(model, SAR) and not (taper or gaps):

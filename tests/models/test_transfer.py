@@ -22,7 +22,7 @@ def test_residuals_are_those_of_equation_2_8():
         return 1 / (1 - a * np.exp(-1j * frequencies @ [1, -2]))
 
     X = np.random.default_rng(0).standard_normal((9, 12))
-    family = CustomModel(transfer=transfer, coefficients=BOUNDS).bind(2)
+    family = CustomModel(transfer=transfer, coefficients=BOUNDS)._bind(2)
     assert_allclose(whiten(family, np.array([0.6]), X), X - 0.6 * np.roll(X, (1, -2), (0, 1)))
 
 

@@ -50,7 +50,7 @@ def test_they_agree_with_the_dense_solver(name, model, ndim, coef, seed, share, 
     levels = rng.permutation(n) % 3 == np.arange(3)[:, None]
     rows = np.vstack([levels, rng.normal(size=(2, n))])
     problem = Problem(rows, 4 * restricted, n - 4 * restricted)
-    own, dense = (choose_solver(s, model.bind(ndim), observed) for s in (name, "dense"))
+    own, dense = (choose_solver(s, model._bind(ndim), observed) for s in (name, "dense"))
     found, expected = own.derivatives(theta, problem), dense.derivatives(theta, problem)
     for part in ("deviance", "gradient", "curvature", "scale"):
         close(getattr(found, part), getattr(expected, part))
@@ -89,7 +89,7 @@ def test_a_whole_fit_is_the_dense_one(name, model, rng):
 @pytest.mark.parametrize("name, model, ndim, coef", [CASES[k] for k in (1, 2, 8, 9)], ids=str)
 def test_an_innovation_depends_on_the_cells_near_its_own(name, model, ndim, coef, rng):
     observed = rng.random((20, 21)) > 0.05
-    factor = choose_solver(name, model.bind(ndim), observed).factor(np.array(coef))
+    factor = choose_solver(name, model._bind(ndim), observed).factor(np.array(coef))
     squares, points = factor.whiten(np.eye(observed.sum())) ** 2, np.argwhere(observed)
     near = np.abs(points[:, None] - points).max(axis=2) <= 3
     assert np.all((squares * near).sum(axis=0) > 0.95 * squares.sum(axis=0))
@@ -98,7 +98,7 @@ def test_an_innovation_depends_on_the_cells_near_its_own(name, model, ndim, coef
 def test_without_a_nugget_the_kronecker_innovations_are_the_dense_ones(rng):
     observed, rows = np.ones((5, 6, 3), bool), rng.normal(size=(2, 90))
     own, dense = (
-        choose_solver(s, AR.bind(3), observed).factor(np.array([0.9, -0.2, 0.0])).whiten(rows)
+        choose_solver(s, AR._bind(3), observed).factor(np.array([0.9, -0.2, 0.0])).whiten(rows)
         for s in ("kronecker", "dense")
     )
     close(own, dense)
@@ -111,7 +111,7 @@ def test_the_cosine_solver_has_the_exact_variance_of_each_wave(rng, dense_covari
         np.diag(waves @ dense_covariance(model, shape, coef) @ waves.T),
         rng.normal(size=40),
     )
-    solver = CosineSolver(model.bind(2), np.ones(shape, bool))
+    solver = CosineSolver(model._bind(2), np.ones(shape, bool))
     deviance = np.log(variances).sum() + 40 * np.log(np.mean((waves @ y) ** 2 / variances))
     close(solver.derivatives(coef, Problem(y[None], 0, 40)).deviance, deviance)
 
@@ -133,7 +133,7 @@ def test_the_cosine_solver_has_the_exact_variance_of_each_wave(rng, dense_covari
 )
 def test_the_cheapest_solver_is_chosen(model, shape, gaps, name):
     observed = np.arange(np.prod(shape)).reshape(shape) >= gaps
-    assert min(SOLVERS, key=lambda kind: kind.cost(model.bind(2), observed)).name == name
+    assert min(SOLVERS, key=lambda kind: kind.cost(model._bind(2), observed)).name == name
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from skspatial_spec._resampling import exact
 )
 def test_tables_of_waves_give_the_forms_that_the_fft_does(model, shape, rng, monkeypatch):
     X = np.where(rng.random(shape) < 0.1, np.nan, rng.normal(size=shape))
-    posterior = LikelihoodEstimator(model).fit(X).fitted_model().posterior
+    posterior = LikelihoodEstimator(model).fit(X)._fitted_model().posterior
     lags, duals = rng.integers(-2, 3, (5, len(shape))), rng.normal(size=(3, len(posterior.dual)))
     by_tables = forms.Forms(posterior, lags)(duals)
     monkeypatch.setattr(forms, "_SHORT_SIDE", 0)

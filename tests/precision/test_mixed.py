@@ -78,7 +78,7 @@ def test_everything_follows_from_the_covariance_matrix(
     assert 7 not in blups.levels
     close(blups.effects, s * Z @ P @ y)
     close(blups.stderr**2, s - s**2 * np.diag(Z @ P @ Z.T))
-    posterior, r = fit.fitted_model().posterior, P @ y
+    posterior, r = fit._fitted_model().posterior, P @ y
     shares = [r @ same[key][~hole][:, ~hole] @ r * fit.sigma2_ / (y @ r) for key in same]
     close(Forms(posterior)(posterior.dual[None])[0, -2:], shares)
 

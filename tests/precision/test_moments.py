@@ -35,7 +35,7 @@ def test_the_moments_are_those_of_the_dense_matrices(rng):
     B = A - np.einsum("aii->a", A)[:, None, None] * M / np.trace(M)
     information = 2 * np.einsum("aik,ik->a", B, B[0]) / scale**2
 
-    posterior = fit.fitted_model().symmetric
+    posterior = fit._fitted_model().symmetric
     squares = known_innovations(posterior)[0][~np.isnan(X)] ** 2
     assert_allclose(squares, v, rtol=1e-6)
     found = exact_moments(posterior, Forms(posterior, lags), squares, True, 4)
@@ -60,7 +60,7 @@ def _integrated(rng):
 @pytest.mark.parametrize("flipped", [True, False])
 @pytest.mark.parametrize("make", [_with_blocks, _integrated])
 def test_the_moments_are_those_of_many_replicates(make, flipped, rng):
-    posterior = make(rng).fitted_model().symmetric
+    posterior = make(rng)._fitted_model().symmetric
     ndim, count = posterior.solver.family.ndim, 20_000
     forms = Forms(posterior, np.array([[1, 1], [2, 0], [3, -1]])[:, :ndim])
     errors = known_innovations(posterior)[0][posterior.solver.observed]

@@ -28,7 +28,7 @@ def test_the_diagonal_is_exact_whatever_the_gaps(case, n, share, seed):
     observed = rng.random(n) >= share
     # One season is unseen until near the end, and a long run is missing.
     observed[::12], observed[20 : 20 + seed % 40], observed[-26:] = False, False, True
-    factor = BandedSolver(model.bind(1), observed).factor(np.array(coef))
+    factor = BandedSolver(model._bind(1), observed).factor(np.array(coef))
     expected = by_solves(factor, observed.sum(), np.arange(observed.sum()))
     assert_allclose(factor.precision_diagonal(), expected, rtol=1e-8, atol=1e-10)
 
@@ -36,7 +36,7 @@ def test_the_diagonal_is_exact_whatever_the_gaps(case, n, share, seed):
 @pytest.mark.parametrize("share", [0, 0.05])
 def test_the_diagonal_is_exact_on_a_long_hourly_series(share, rng):
     observed = rng.random(31_775) >= share
-    family = m.ARIMA(0, 1, 1, (0, 1, 1, 24)).bind(1)
+    family = m.ARIMA(0, 1, 1, (0, 1, 1, 24))._bind(1)
     factor = BandedSolver(family, observed).factor(np.array([-0.5, -0.95]))
     cells = np.append([0, observed.sum() - 1], rng.integers(observed.sum(), size=6))
     assert_allclose(

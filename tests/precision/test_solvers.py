@@ -204,7 +204,7 @@ def test_replicates_flip_the_very_errors_that_whitening_gives(model, coef, rng):
     factor = (
         LikelihoodEstimator(clone(model).set_params(fixed=fixed))
         .fit(x)
-        .fitted_model()
+        ._fitted_model()
         .posterior.factor
     )
     rows = x[None, ~np.isnan(x)]

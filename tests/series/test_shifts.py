@@ -17,7 +17,7 @@ def shifts(x):
 def test_a_grid_has_the_likelihoods_of_dense_algebra(rng):
     x, line, rho = rng.normal(size=30).cumsum(), np.linspace(-1, 1, 30), 0.6
     field = as_field(x)
-    grid = Grid(field, OLSDetrender(0).design(field), ARMA(1, 0).bind(1), [[rho], [0]], line)
+    grid = Grid(field, OLSDetrender(0)._design_for(field), ARMA(1, 0)._bind(1), [[rho], [0]], line)
     root = np.linalg.cholesky(rho ** np.abs(TIME[:30] - TIME[:30, None]))
     white = np.linalg.solve(root, np.c_[np.ones(30), line, x])
     without, full = (np.linalg.lstsq(white[:, :k], white[:, 2], rcond=None)[1][0] for k in (1, 2))

@@ -54,7 +54,7 @@ def test_sandwich_matches_dense_algebra(
     if gaps:
         X[rng.random(shape) < 0.2] = np.nan
     field = as_field(X)
-    fitter = estimator.fitter(field)
+    fitter = estimator._fitter_for(field)
     ratios = fitter.ratios(fitter.periodogram(field.centred()[0][None]), np.array([coef]))
     found = np.diag(sandwich_covariance(fitter, np.array(coef), ratios, 0.0))
     expected = dense_variances(fitter, coef, dense_covariance(estimator.model, shape, coef))

@@ -32,7 +32,7 @@ class Cyclicity(Finding):
         ranking, field = study.ranking, study.plan.field
         if field.ndim > 1 or (ranking.fitting.method == "whittle" and field.observed is not None):
             return cls()
-        short = (c for c in (ranking.best, *ranking.candidates) if not c.model.bind(1).long_memory)
+        short = (c for c in (ranking.best, *ranking.candidates) if not c.model._bind(1).long_memory)
         if (null := next(short, None)) is None:
             return cls()
         ranking.say("Testing for a cycle")

@@ -16,7 +16,7 @@ from ...models import ARMA, SeparableAR, SpectralModel, WhiteNoise
 from ...preprocessing import OLSDetrender
 from ..plan import Plan
 from ..ranking import LARGE
-from ..strata import Nesting, Strata, Stratum
+from ..strata import NestedFactors, Strata, Stratum
 from .base import Content, Finding, Section, Study
 
 #: The residual degrees of freedom that bear an autoregression along each axis, a nugget beside it,
@@ -36,7 +36,7 @@ class Trial:
     limited: bool
     treatments: Sequence[str]
     strata: Sequence[Stratum]
-    nested: Sequence[Nesting]
+    nested: Sequence[NestedFactors]
     #: The factors whose levels are not compared: they group plots, or no level has two units.
     withheld: Sequence[str]
     #: The fixed factors of which most levels have a single plot.

@@ -12,14 +12,14 @@ from .base import Content, Finding, Section, Study, best_model, format_pvalue
 
 
 @dataclass(frozen=True)
-class Outcome:
+class NormalityCheck:
     pvalue: float
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Normality(Finding):
-    normality: Outcome | None = None
+    normality: NormalityCheck | None = None
 
     section, failure = Section.DISTRIBUTION, "The residuals were not examined."
 
@@ -39,7 +39,7 @@ class Normality(Finding):
                 test.set_params(model=fit.model)
                 test._fit(test._model_test()._case_of(fit, model, trend))
         study.fitted.marginal = test
-        return cls(Outcome(test.pvalue_, warned))
+        return cls(NormalityCheck(test.pvalue_, warned))
 
     def words(self, content: Content) -> Iterator[str]:
         if found := self.normality:

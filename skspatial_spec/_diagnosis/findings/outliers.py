@@ -148,7 +148,7 @@ def _rank_without(study: Study, cells: list[tuple[int, ...]]) -> Ranking:
     entries = {
         c.name: Entry(c.name, c.model, at_once=c is best, near=c.estimator.coef_) for c in leaders
     }
-    other.fit_all(sorted(entries.values(), key=lambda e: e.model.bind(given.ndim).n_estimated))
+    other.fit_all(sorted(entries.values(), key=lambda e: e.model._bind(given.ndim).n_estimated))
     for candidate in other.candidates:
         decided = other.survivor is not None and other.survivor.bic < candidate.bic
         if not candidate.tried and (candidate.name == best.name or not decided):

@@ -52,7 +52,7 @@ class Search(Finding):
             for batch in batches:
                 features, entries = list[str](), list[Entry]()
                 for feature, name, model in batch:
-                    size = _CELLS_PER_COEFFICIENT * model.bind(plan.field.ndim).n_estimated
+                    size = _CELLS_PER_COEFFICIENT * model._bind(plan.field.ndim).n_estimated
                     full = len(tried) + len(entries) == _MOST_FITS[scale]
                     if one_line(model) in seen or full or size > cells:
                         continue

@@ -22,7 +22,7 @@ _PIXELS = 500
 
 
 @dataclass(frozen=True)
-class Season:
+class FoundSeason:
     period: float
     interval: list[float]
     axis: str
@@ -33,8 +33,8 @@ class Season:
 @dataclass(frozen=True)
 class Seasonality(Finding):
     #: The first of the seasons, which is all that format 2 has.
-    season: Season | None = None
-    seasons: Sequence[Season] = ()
+    season: FoundSeason | None = None
+    seasons: Sequence[FoundSeason] = ()
 
     section, failure, before_ranking = Section.TIME, "No season was sought.", True
 
@@ -45,13 +45,13 @@ class Seasonality(Finding):
         if plan.field.ndim == 2 and axis == 1 and dated_axis(plan.labels) is None:
             return cls()
         series = _leading_series(study.ranking.fitting.residuals, axis)
-        known = [seasons.Season(*season) for season in plan.terms.seasons()] if plan.terms else []
+        known = [seasons.Season(*season) for season in plan.terms._seasons()] if plan.terms else []
         found = seek_seasons(series, plan.labels[axis][1], known)
         added = bool(found and plan.search and plan.terms)
         if added and plan.terms:
             study.replan(detrender=with_seasons(plan.terms, list(found), axis, plan.field.ndim))
         rows = [
-            Season(season.period, interval, plan.labels[axis][0], added, season.n_harmonics)
+            FoundSeason(season.period, interval, plan.labels[axis][0], added, season.n_harmonics)
             for season, interval in found.items()
         ]
         return cls(rows[0] if rows else None, rows)

@@ -61,7 +61,7 @@ class Shifts(Finding):
             terms = with_shifts(terms, Steps(tuple(row.index for row in self.shifts)), True)
         if not (self.shifts[0].added and fit.fits_trend):
             fit = LikelihoodEstimator(best.model, detrender=terms)
-            fit.fit_field(plan.scaled, plan.exog, refine=False)
+            fit._fit_field(plan.scaled, plan.exog, refine=False)
         places = [fit.trend_terms_.index(shift_name(row.index)) for row in self.shifts]
         sized = [
             replace(row, size=float(fit.trend_coef_[k]), stderr=float(fit.trend_stderr_[k]))

@@ -21,7 +21,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evenness:
     pvalue: float
     misfit: float
     changes: dict[str, Change]
@@ -30,7 +30,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Stationarity(Finding):
-    stationarity: Outcome | None = None
+    stationarity: Evenness | None = None
 
     section, failure = Section.STATIONARITY, "Stationarity was not tested."
 
@@ -48,7 +48,7 @@ class Stationarity(Finding):
                 for side, (name, at) in axes
             )
             changes[kind] = Change(test.pvalues_[kind], where, *map(float, test.contrasts_[kind]))
-        return cls(Outcome(test.pvalue_, test.misfit_, changes, warned))
+        return cls(Evenness(test.pvalue_, test.misfit_, changes, warned))
 
     def words(self, content: Content) -> Iterator[str]:
         if (found := self.stationarity) is None:

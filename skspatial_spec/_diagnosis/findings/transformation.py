@@ -27,7 +27,7 @@ class Rescaling(Finding):
             gains = gains_of_powers(plan.field, plan.terms or TrendTerms(1), plan.exog)
         else:
             simple = LikelihoodEstimator(SeparableAR(), detrender=plan.terms)
-            gains = simple.fit_field(plan.field, plan.exog, refine=False).posterior.power_gains()
+            gains = simple._fit_field(plan.field, plan.exog, refine=False).posterior.power_gains()
         study.replan(scale=choose_power(gains, plan.field.n_observed))
 
     def words(self, content: Content) -> Iterator[str]:
@@ -61,7 +61,7 @@ class Transformation(Finding):
             return cls()
         gains, cells = posterior.power_gains(tuple(POWER_NAMES)), posterior.solver.n_observed
         fit = cast(LikelihoodEstimator, ranking.best.estimator)
-        if (best := fit.best_scale(ranking.fitting.given, study.plan.exog, gains)).power == 1:
+        if (best := fit._best_scale(ranking.fitting.given, study.plan.exog, gains)).power == 1:
             return cls()
         return cls(Scale(best.name, best.power, best.shift, gains[best] / cells))
 

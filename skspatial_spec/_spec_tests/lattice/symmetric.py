@@ -109,8 +109,9 @@ class SymmetricProcedure(ModelProcedure):
         keep = np.unique(np.minimum(domain.own, domain.opposite), return_index=True)[1]
         own, copies, lags = domain.own[keep], domain.copies[keep], self.lags[keep]
         basis, spike = bases[min(row, len(bases) - 1)], np.full(len(own), variances.size**-0.5)
-        scores = cosine_sums(basis * self.fitter.weights, shape, lags) if len(basis) else []
-        head, spread = np.vstack([*scores, spike]) * copies, variances.ravel()[own]
+        weighted = basis * self.fitter.weights
+        scores = cosine_sums(weighted, shape, lags) if len(basis) else np.empty((0, len(lags)))
+        head, spread = np.vstack([scores, spike]) * copies, variances.ravel()[own]
         shared = head.T @ (head * spread)
         covariance = np.diag(spread) - shared - shared.T
         covariance += head.T @ (np.eye(len(head)) + (head * (spread - 1)) @ head.T) @ head

@@ -136,12 +136,12 @@ class MarginalTest(BaseSpecTest):
 
     def _under_fit(self, field: Field, exog: object) -> Case:
         case = super()._under_fit(field, exog)
-        return case if self.model is None else self._model_test().as_fitted(field, case)
+        return case if self.model is None else self._model_test()._as_fitted(field, case)
 
-    def cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
+    def _cases(self, fields: Sequence[Field], exog: object) -> list[Case]:
         if self.model is None:
-            return super().cases(fields, exog)
-        return self._model_test().cases(fields, exog)
+            return super()._cases(fields, exog)
+        return self._model_test()._cases(fields, exog)
 
     def _procedure(self, case: Case) -> Procedure:
         field, law = case.field, StandardLaw(self.dist)
@@ -261,7 +261,7 @@ class MarginalTest(BaseSpecTest):
         return [("Method", self.method_ + note), ("Memory parameter d", memory)]
 
     def _summary_blocks(self) -> list[Block]:
-        return list(self.estimator_.summary_blocks()) if self.method_ == "innovations" else []
+        return list(self.estimator_._blocks()) if self.method_ == "innovations" else []
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,6 @@
 """The statistics of ``MarginalTest``."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..._lattice.frequencies import lattice_axes
 from ..._lattice.lags import lag_products, padded_shape, unwrap
 from ..._lattice.periodograms import Periodogram
 from ..._linalg import dot
+from ..._notes import collecting, pass_on
 from ..._resampling.schemes import PhaseScheme
 from ..._spectral.low_frequencies import LowFrequencies
 from ..._typing import Array
@@ -32,6 +32,11 @@ class StandardLaw:
     """A continuous scipy.stats distribution, shifted and scaled to mean 0 and variance 1."""
 
     def __init__(self, dist: Any):
+        if isinstance(dist, BaseEstimator):
+            raise ValueError(
+                "The first argument of MarginalTest is the distribution. To test a model's "
+                f"innovations, write MarginalTest(model={dist!r})."
+            )
         law: Any = getattr(stats, dist, None) if isinstance(dist, str) else dist
         family: Any = getattr(law, "dist", law)
         if not isinstance(family, stats.rv_continuous) or (law is family and family.numargs):
@@ -104,13 +109,12 @@ class MarginalProcedure(Procedure[None]):
     def fit_estimator(
         self, field: Field, fitted: BaseEstimator | None
     ) -> tuple[BaseEstimator, None]:
-        with warnings.catch_warnings():
-            # The test gives its own warnings about the memory, if it uses d at all.
-            warnings.simplefilter("ignore", ReliabilityWarning)
-            if self.method == "surrogate":
-                warnings.simplefilter("ignore", ConvergenceWarning)
-            values = field.standardised()[0].reshape(field.full_shape)
-            return fitted or self.estimator.fit(values), None
+        with collecting() as notes:
+            fitted = fitted or self.estimator.fit(field.standardised()[0].reshape(field.full_shape))
+        # The test gives its own warnings about the memory, if it uses d at all.
+        moot = {ReliabilityWarning, *[ConvergenceWarning] * (self.method == "surrogate")}
+        pass_on(note for note in notes if note.category not in moot)
+        return fitted, None
 
     def misfit(self, values: Array, fit: None, outcome: Outcome) -> float:
         known = self.method == "known"

@@ -4,6 +4,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ..._calls import public
 from ..._estimators.common import as_model
 from ..._field.field import Field
 from ..._summary import Block, Table, format_lag, one_line
@@ -103,6 +104,7 @@ class PortmanteauTest(PortmanteauOptions):
 
     _title = "Portmanteau test"
 
+    @public
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Test the field ``X``.
 
@@ -115,7 +117,7 @@ class PortmanteauTest(PortmanteauOptions):
     def _trend(self, field: Field, exog: object) -> Trend:
         series = exog is not None and field.is_complete_series
         named = self._named
-        exact = (named and named.fits_trend) or (series and as_model(self.model).bind(1).n_lost)
+        exact = (named and named.fits_trend) or (series and as_model(self.model)._bind(1).n_lost)
         if series and not exact:
             return Trend(self.detrender, field, exog, predetermined=True)
         return super()._trend(field, exog)

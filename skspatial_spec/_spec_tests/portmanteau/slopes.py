@@ -19,7 +19,7 @@ def removed_slopes(trend: Trend, errors: Field) -> tuple[list[str], Array]:
     """The slopes that lead from the trend's own field to these errors."""
     design = trend.remove
     if trend.regressors is not None:
-        design = TrendTerms(0).design(trend.field, trend.exog)
+        design = TrendTerms(0)._design_for(trend.field, trend.exog)
     if trend.exog is None or not isinstance(design, Design):
         return [], np.empty(0)
     coef = design.fit(np.nan_to_num(trend.field.values - errors.values)[None])[0][0]

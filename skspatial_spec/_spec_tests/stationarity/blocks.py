@@ -62,7 +62,7 @@ class LeastOfScans(NullLaw):
         return abs(math.expm1(sum(math.log1p(-min(p, 1 - 1e-16)) for p in chances)))
 
 
-class Blocks:
+class Partitions:
     """The evidence, as ``-log`` of a large-sample p-value, in batches with zeros in the gaps."""
 
     def __init__(self, observed: Array):

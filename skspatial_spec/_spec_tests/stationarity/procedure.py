@@ -14,7 +14,7 @@ from ..cells import ExpectedInnovations, FieldCase, strata
 from ..laws import NullLaw
 from ..model_test import Fit, ModelProcedure, ModelTest
 from ..procedure import Case, Outcome, Replicates
-from .blocks import Blocks, pair_ends
+from .blocks import Partitions, pair_ends
 from .misfit import from_unevenness
 
 #: From so many cells the large-sample law holds its size.
@@ -67,7 +67,7 @@ class Permutations:
 class Shuffled:
     """The innovations in another order, which needs no colouring, detrending or refit."""
 
-    def __init__(self, scheme: Scheme, blocks: Blocks, residuals: Array, sizes: Array):
+    def __init__(self, scheme: Scheme, blocks: Partitions, residuals: Array, sizes: Array):
         self.scheme, self.blocks, self.residuals, self.sizes = scheme, blocks, residuals, sizes
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
@@ -104,7 +104,7 @@ class StationarityProcedure(ModelProcedure):
                 # A level with few plots takes more of their variance than one with many.
                 left = ExpectedInnovations(case.posterior).left_by_trend()
                 self.deviations = np.sqrt(left.mean(axis=0))
-        self.blocks = Blocks(self.observed)
+        self.blocks = Partitions(self.observed)
         self.completion, self.strata = None, [np.flatnonzero(self.observed)]
         if self.fitter.family.names:
             self.completion = Completion(self.fitter.family, self.observed)

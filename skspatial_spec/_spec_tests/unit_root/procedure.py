@@ -11,7 +11,7 @@ from ..._checks import check_integer
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._field.field import Field
 from ..._lattice.lags import lag_products
-from ..._precision.unit_root import UnitRoot, with_chosen_orders
+from ..._precision.unit_root import UnitRootRatio, with_chosen_orders
 from ..._resampling.exact import known_innovations
 from ..._resampling.innovations import Resampler, Spreader
 from ..._resampling.schemes import Scheme
@@ -34,15 +34,15 @@ class UnitRootProcedure(Procedure[None]):
         self.field, self.trend, self.resampler = field, trend, resampler
         self.order = None if order == "auto" else check_integer("order", order, 0)
         self.design = design_with_removed(cast(TrendTerms, trend.detrender), field, trend.exog)
-        self._checks: dict[bytes, UnitRoot] = {}
+        self._checks: dict[bytes, UnitRootRatio] = {}
 
-    def _check(self, values: Array) -> UnitRoot:
+    def _check(self, values: Array) -> UnitRootRatio:
         if (key := values.tobytes()) not in self._checks:
             field = self.field.holding(values)
             self._checks[key] = (
                 with_chosen_orders(field, self.design)
                 if self.order is None
-                else UnitRoot(field, self.design, self.order)
+                else UnitRootRatio(field, self.design, self.order)
             )
         return self._checks[key]
 
@@ -96,7 +96,7 @@ class _Steps:
 
 
 class _Walks:
-    def __init__(self, check: UnitRoot, scheme: Scheme):
+    def __init__(self, check: UnitRootRatio, scheme: Scheme):
         self.check, self.scheme = check, scheme
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:

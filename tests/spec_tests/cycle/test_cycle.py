@@ -59,7 +59,7 @@ def test_fitted_scans_match_a_general_optimiser(method):
 def test_screening_finds_the_peak_of_the_whole_scan(method):
     fields = AR.simulate(512, [0.5], n_samples=20, random_state=0)
     test = CycleTest(AR, method)
-    procedure = test._procedure(test.cases([as_field(fields[0])], None)[0])
+    procedure = test._procedure(test._cases([as_field(fields[0])], None)[0])
     fit = procedure.estimate(fields)
     whole = procedure.measure(fields, fit, detailed=True)
     assert_allclose(procedure.measure(fields, fit).statistic, whole.statistic, rtol=1e-4)

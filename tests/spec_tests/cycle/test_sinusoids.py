@@ -42,7 +42,7 @@ def test_the_published_statistic_skips_the_sinusoid(rng):
 def test_the_gain_is_that_of_least_squares(period, rng):
     x = wave(101, period, 1, 1) + rng.standard_normal(101)
     test = CycleTest(periods=(period, period))
-    procedure = test._procedure(test.cases([as_field(x)], None)[0])
+    procedure = test._procedure(test._cases([as_field(x)], None)[0])
     gain = procedure.sinusoid(x[None], procedure.estimate(x[None]))[0]
     design = np.column_stack([np.ones(101), wave(101, period), wave(101, period, 1, np.pi / 2)])
     left = x - design @ np.linalg.lstsq(design, x, rcond=1e-9)[0]

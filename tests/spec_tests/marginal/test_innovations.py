@@ -52,14 +52,14 @@ def test_on_a_field_the_statistic_is_that_of_the_normal_probability_plot(rng):
     ],
 )
 def test_a_causal_filter_has_corners_but_time_keeps_its_direction(model, coef, ndim, expected):
-    assert corners(model.bind(ndim), np.array(coef)) == expected
+    assert corners(model._bind(ndim), np.array(coef)) == expected
 
 
 def test_expected_innovations_are_the_filter_of_the_kriged_field(rng):
     X = SeparableAR().simulate((8, 9), [0.6, 0.4], random_state=0)
     X[rng.random(X.shape) < 0.1] = np.nan
     fit = LikelihoodEstimator(SeparableAR()).fit(X)
-    posterior, (a, b) = fit.fitted_model(as_field(X)).posterior, fit.coef_
+    posterior, (a, b) = fit._fitted_model(as_field(X)).posterior, fit.coef_
     dual = np.zeros(X.shape)
     dual[~np.isnan(X)] = posterior.regression.sigma * posterior.dual
     x = fit.impute(X) - posterior.trend().reshape(X.shape)

@@ -37,7 +37,7 @@ def test_the_forms_are_those_of_the_dense_matrices(rng):
 
     Q = np.linalg.inv(matrix())
     r = (Q - np.outer(Q.sum(0), Q.sum(0)) / Q.sum()) @ y
-    lags, posterior = np.array([[0, 1], [1, -2], [3, 0]]), fit.fitted_model().posterior
+    lags, posterior = np.array([[0, 1], [1, -2], [3, 0]]), fit._fitted_model().posterior
     slopes = [
         (matrix(0, fit.coef_ + h) - matrix(0, fit.coef_ - h)) / 2e-5 for h in 1e-5 * np.eye(3)[:2]
     ]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skspatial_spec import LikelihoodEstimator, ReliabilityWarning, StationarityTest, rejection_rate
-from skspatial_spec._spec_tests.stationarity.blocks import Blocks
+from skspatial_spec._spec_tests.stationarity.blocks import Partitions
 from skspatial_spec._spec_tests.stationarity.procedure import size_scores
 from skspatial_spec._spec_tests.stationarity.tiles import Tiles
 from skspatial_spec._spectral.completion import Completion
@@ -32,7 +32,7 @@ def test_completion_gives_the_expected_innovations(rng, dense_covariance):
     covariance = dense_covariance(AR, (61,), [0.8])
     seen = np.append(False, observed)
     expected = covariance[:, seen] @ np.linalg.solve(covariance[np.ix_(seen, seen)], x[observed])
-    found = Completion(AR.bind(1), observed).innovations(x[None], np.array([[0.8]]))[0, 0]
+    found = Completion(AR._bind(1), observed).innovations(x[None], np.array([[0.8]]))[0, 0]
     assert_allclose(found, expected[1:] - 0.8 * expected[:-1], atol=0.01)
 
 
@@ -45,7 +45,7 @@ def _quarters(shape):
 def test_block_statistics_are_their_formulas(rng):
     observed = rng.random((6, 7)) > 0.1
     e = rng.standard_normal(observed.shape) * observed
-    blocks = Blocks(observed)
+    blocks = Partitions(observed)
     assert blocks.levels == [(2, 2)]
     between = sum((k * e).sum() ** 2 / (k * observed).sum() for k in _quarters(e.shape))
     assert blocks.variance(e[None]) == pytest.approx(-stats.chi2.logsf(between, 3))
@@ -74,9 +74,9 @@ def test_tiles_share_out_every_cell_alike_from_both_ends(n, parts):
 
 def test_one_gap_moves_no_block():
     observed = np.ones((16, 32), bool)
-    whole = Blocks(observed)
+    whole = Partitions(observed)
     observed[0, 0] = False
-    assert Blocks(observed).law() == whole.law()
+    assert Partitions(observed).law() == whole.law()
 
 
 @pytest.mark.parametrize("random", [None, "row"])

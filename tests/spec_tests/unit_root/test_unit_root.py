@@ -4,14 +4,14 @@ import pytest
 from skspatial_spec import OLSDetrender, UnitRootTest, rejection_rate
 from skspatial_spec import models as m
 from skspatial_spec._field.field import as_field
-from skspatial_spec._precision.unit_root import UnitRoot
+from skspatial_spec._precision.unit_root import UnitRootRatio
 
 
 def test_the_replicates_closed_form_is_the_likelihood_ratio(rng):
     x = m.ARMA(1).simulate(120, [0.7], random_state=0)
     x[[5, 6, 70]] = np.nan
     field = as_field(x)
-    check = UnitRoot(field, OLSDetrender(1).design(field, None), 0)
+    check = UnitRootRatio(field, OLSDetrender(1)._design_for(field, None), 0)
     steps = np.diff(x[check.times]) / np.sqrt(np.diff(check.times))
     assert check.statistic > 2
     assert check.null_statistics(steps[None])[0] == pytest.approx(check.statistic, abs=0.03)
