@@ -15,7 +15,7 @@ from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrende
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
 #: Small fields, and series with gaps, go through the likelihood fit, which is dearer.
-REPLICATIONS, EXACT, MARGINAL = 2000, 500, 4000
+REPLICATIONS, EXACT, MARGINAL = 2000, 400, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
     "20% missing": scattered,
