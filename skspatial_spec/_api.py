@@ -5,6 +5,7 @@ from . import io as io
 from . import model_selection as model_selection
 from . import models as models
 from . import plotting as plotting
+from . import results as results
 from ._checks import ReliabilityWarning as ReliabilityWarning
 from ._diagnosis.forecasting import forecast as forecast
 from ._diagnosis.report import Diagnosis as Diagnosis

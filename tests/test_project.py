@@ -22,7 +22,16 @@ ROOT = Path(__file__).parent.parent
 REPLICATION = ROOT / "examples" / "replication"
 LAYERS = [
     {"_notes", "_typing", "_version"},
-    {"_checks", "_linalg", "_pipelines", "_progress", "_summary", "_threads", "datasets"},
+    {
+        "_checks",
+        "_linalg",
+        "_pipelines",
+        "_progress",
+        "_summary",
+        "_threads",
+        "datasets",
+        "results",
+    },
     {"_calls", "_field", "_workers"},
     {"_lattice", "_stored"},
     {"_trend", "_families"},
@@ -154,6 +163,16 @@ def test_every_module_is_used_and_other_packages_only_through_public_names():
         # Only old pickles name it.
         "skspatial_spec._lattice.labels",
     }
+
+
+def test_no_two_classes_share_a_name():
+    places = {}
+    for path in Path(skspatial_spec.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                places.setdefault(node.name, []).append(path)
+    assert len(places) > 100
+    assert {name: paths for name, paths in places.items() if len(paths) > 1} == {}
 
 
 def test_importing_needs_no_extra():

@@ -45,7 +45,7 @@ def dated(series):
 
 def directly(series):
     found = forecast(dated(series), series.h)
-    return [found.mean, found.lower, found.upper]
+    return [found.median, found.lower, found.upper]
 
 
 def by_diagnosis(series):

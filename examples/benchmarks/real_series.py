@@ -54,7 +54,7 @@ if __name__ == "__main__":
     past, last = demand[:-WEEK], demand.to_numpy()[-WEEK:]
     for method, mean in {
         "the report": describe("taylor", past).fill(WEEK).filled[-WEEK:],
-        "forecast": forecast(past, WEEK).mean.to_numpy(),
+        "forecast": forecast(past, WEEK).median.to_numpy(),
         "the week before": past.to_numpy()[-WEEK:],
     }.items():
         print(f"Its last week by {method}: mean error {np.mean(np.abs(mean / last - 1)):.1%}")

@@ -149,11 +149,12 @@ def _fill_by_diagnosis(
         shape = [next(lengths) if n > 1 else 1 for n in field.full_shape]
         filled, std = result.filled.reshape(shape), result.std.reshape(shape)
         written = write_lattice(output, found, filled, std, dtype=given["dtype"])
-    count = result.filled.size - field.n_observed - result.n_unknown
-    method = result.get("method", result.model)
-    if field.observed is not None and list(result.get("weights", [result.model])) != [result.model]:
+    method = result.method
+    if field.observed is not None and list(result.weights) != [result.model]:
         method = f"{result.model} in the gaps and, ahead, by {method}"
-    account = _account(count, result.left, method, result.hold_out, written)
+    account = _account(result.n_filled, result.left, method, result.hold_out, written)
+    if steps and result.power != 1:
+        account.append("The forecasts are medians, so their sum is not the expected total.")
     click.echo(render(*report._cautions(), *warned, *account))
 
 

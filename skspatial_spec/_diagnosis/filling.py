@@ -1,18 +1,24 @@
 """The gaps of a diagnosed lattice, predicted by one of its models."""
 
 import contextlib
+import sys
 from typing import Any, cast
 
 import numpy as np
-from sklearn.utils import Bunch
 
+from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
+from .._field.continuing import continued
+from .._field.labels import library_of, like
+from .._filling.candidates import FillSearch
 from .._filling.lattice import as_lattice
 from .._filling.limits import Limits
 from .._filling.predictors import DRAWS, WholeKriging
 from .._filling.tiles import Tiling
-from .._filling.trial import Filler, Trial
+from .._filling.trial import Filler
 from .._filling.windows import read_window
+from .._lattice.boxcox import Predictive
+from ..results import FillResult
 from .pictures import Fitted
 
 #: So many of the leading models are tried on hidden cells.
@@ -29,7 +35,7 @@ def exact_estimator(fitted: Fitted, name: str) -> LikelihoodEstimator:
     return exact.fit(fitted.data, exog=fitted.exog)
 
 
-def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch:
+def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> FillResult:
     """By the best model if it is trusted, and else by the leading one that a trial prefers.
 
     ``options`` are those of ``Limits.of``.
@@ -42,26 +48,53 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> Bunch
     def predictor(name: str) -> WholeKriging:
         return WholeKriging(exact_estimator(fitted, name), fitted.exog, lattice.first)
 
-    scores: dict[str, dict[str, float]] = {}
+    filler, scores = None, {}
     window = read_window(lattice, limits, lattice.whole)
-    if (
-        not trusted
-        and window.gaps.any()
-        and (trial := Trial([window], limits.bounds, rng)).possible
-    ):
-        for name in list(fitted.estimators)[:_TRIED]:
+    if not trusted and window.gaps.any():
+        search = FillSearch(lattice, [window], limits.bounds, rng, lambda text: None)
+        leading = {
+            name: as_model(fitted.estimators[name]) for name in list(fitted.estimators)[:_TRIED]
+        }
+        if search.trial.possible:
             with contextlib.suppress(ValueError):
-                trial.enter(name, predictor(name))
-        scores = trial.scores
-    name = min(scores, key=lambda name: scores[name]["crps"], default=best)
-    filler = trial.filler(name) if scores else Filler(name, predictor(name))
+                filler, scores = search.among(leading, predictor), search.trial.scores
+    filler = filler or Filler(best, predictor(best))
+    about = filler.name, scores, fitted.scale.power
     found = Tiling(lattice, filler, limits).gather()
-    arrays = {key: x.reshape(fitted.data.shape) for key, x in found.arrays(limits.bounds).items()}
-    if not scores and fitted.scale.power != 1 and (cells := arrays["std"] > 0).any():
-        # The model's own limits are not symmetric about the median.
-        model = exact_estimator(fitted, name)._fitted_model()
-        mean, variance = model.predict(cells, DRAWS, np.random.default_rng(0))
-        ends = model.scale.limits(mean, np.sqrt(np.maximum(variance, 0)))
-        arrays["lower"][cells], arrays["upper"][cells] = np.clip(ends, *limits.bounds)
-    unknown = sum(found.left.values())
-    return Bunch(**arrays, n_unknown=unknown, left=found.left, model=name, hold_out=scores)
+    result = found.result(limits.bounds, lambda x: x.reshape(fitted.data.shape), *about)
+    if fitted.scale.power != 1 and (cells := result.std > 0).any():
+        # The model's own law is skewed. Limits that hidden cells have set are kept.
+        model = exact_estimator(fitted, filler.name)._fitted_model()
+        law = model.scale.back(*model.predict(cells, DRAWS, np.random.default_rng(0)))
+        for key in ("median",) if scores else ("median", "lower", "upper"):
+            result[key][cells] = np.clip(getattr(law, key), *limits.bounds)
+    return result
+
+
+def container_of(X: Any) -> Any:
+    """A copy of labelled or masked data, whose container a later fill is to have."""
+    return X.copy() if library_of(X) or np.ma.isMaskedArray(X) else None
+
+
+def in_container(result: FillResult, fitted: Fitted, steps: int) -> FillResult:
+    """Give the arrays the container and the labels of the diagnosed data, carried on."""
+    if (frame := getattr(fitted, "container", None)) is None:
+        return result
+    if steps:
+        frame = _lengthened(frame, fitted, steps)
+    for key in ("filled", *Predictive._fields):
+        result[key] = like(frame, result[key].reshape(frame.shape))
+    return result
+
+
+def _lengthened(X: Any, fitted: Fitted, steps: int) -> Any:
+    """A frame for the data and their forecast."""
+    time = fitted.time_axis
+    axis = [k for k, n in enumerate(X.shape) if n > 1][time]
+    ahead = continued(X, np.zeros(X.size // X.shape[axis] * steps), steps, time)
+    if library_of(X) == "pandas":
+        return sys.modules["pandas"].concat([X, ahead], axis=axis)
+    if library_of(X) == "xarray":
+        past = X.drop_vars([name for name in X.coords if name not in ahead.coords])
+        return sys.modules["xarray"].concat([past, ahead], X.dims[axis])
+    return np.ma.concatenate([X, ahead], axis)

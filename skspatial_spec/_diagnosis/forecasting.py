@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Bunch
 
 from .._calls import public
 from .._checks import check_integer, check_level
@@ -13,20 +12,22 @@ from .._field.field import as_field, as_field_to_fit, to_floats
 from .._field.labels import like
 from .._filling.lattice import as_lattice
 from .._filling.limits import read_bounds
-from .._lattice.boxcox import BoxCox, choose_power, lower_bound
+from .._lattice.boxcox import BoxCox, Predictive, choose_power, lower_bound
 from .._series.forecasts import FEWEST, Forecast, forecast_series
 from .._series.trend import gains_of_powers, seek_shifts, with_seasons, with_shifts
 from .._trend.terms import TrendTerms
+from ..results import CombinedForecastResult, FillResult
 from .filling import exact_estimator
 from .findings.season import seek_seasons
 from .pictures import Fitted
 
 MOST_STEPS = 10**6
-_ERRORS = ("std", "lower", "upper")
 
 
 @public
-def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 0.05) -> Bunch:
+def forecast(
+    X: Any, steps: int, *, power: float | str = "auto", alpha: float = 0.05
+) -> CombinedForecastResult:
     """Forecast a series by a combination of simple models, without testing any.
 
     Seasons, shifts in level and a scale are sought as :func:`diagnose` seeks them. The intervals
@@ -34,20 +35,22 @@ def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 
 
     Parameters
     ----------
-    X : array-like
+    X : array-like of shape (n,)
         A series of at least 8 values, with or without gaps. Its dates say which seasons to try.
     steps : int
+        The number of steps ahead.
     power : float or "auto", default="auto"
-        A Box-Cox power, as for :class:`LikelihoodEstimator`.
+        The Box-Cox power of the values that is modelled: 0 is the logarithm, and 1 changes nothing.
+        ``"auto"`` takes the logarithm or the square root if the likelihood clearly prefers it.
     alpha : float, default=0.05
         The intervals are at level ``1 - alpha``.
 
     Returns
     -------
-    Bunch
-        ``mean``, ``std``, ``lower`` and ``upper``, as :meth:`LikelihoodEstimator.forecast` gives
-        them. ``weights`` has each model's weight by name, ``power`` the power, ``seasons`` the
-        periods and ``shifts`` the first cell of each new level. ``method`` says it in words.
+    CombinedForecastResult
+        The ``mean``, ``median``, ``std``, ``lower`` and ``upper``, on the data's scale and in the
+        container of ``X``, with its dates carried on. ``weights``, ``power``, ``seasons``,
+        ``shifts`` and ``method`` say what was combined.
 
     Examples
     --------
@@ -74,10 +77,9 @@ def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 
     scale = choose_power(gains, field.n_observed) if auto else scale
     found = forecast_series(field, with_shifts(terms, shifts), steps, scale, 1 - check_level(alpha))
     found = found.within(lower_bound(field.values))
-    mean = continued(X, found.mean, steps)
-    return Bunch(
-        mean=mean,
-        **{key: like(mean, getattr(found, key).reshape(np.shape(mean))) for key in _ERRORS},
+    frame = continued(X, found.law.mean, steps)
+    return CombinedForecastResult(
+        **{key: like(frame, x.reshape(np.shape(frame))) for key, x in found.law._asdict().items()},
         weights=found.weights,
         power=scale.power,
         seasons=[season.period for season in seasons],
@@ -87,18 +89,19 @@ def forecast(X: Any, steps: int, *, power: float | str = "auto", alpha: float = 
 
 
 def with_forecast(
-    past: Bunch, fitted: Fitted, best: str, steps: int, combine: bool, bounds: object
-) -> Bunch:
+    past: FillResult, fitted: Fitted, best: str, steps: int, combine: bool, bounds: object
+) -> FillResult:
     """The result of ``fill_gaps``, carried on. A pixel that stayed empty gets no forecast."""
     axis = fitted.time_axis
     warn_if_backwards(*fitted.labels[axis])
     found = _forecast(fitted, best, steps, combine)
     found = found.within(*read_bounds(bounds, as_lattice(fitted.labelled, axis)))
     empty = np.isnan(past.filled).all(axis=axis, keepdims=True)
-    ahead = {"filled": found.mean} | {key: getattr(found, key) for key in _ERRORS}
-    result = Bunch(**past)
+    ahead = {"filled": found.law.median} | found.law._asdict()
+    result = FillResult(**past)
     for key, values in ahead.items():
         result[key] = np.concatenate([past[key], np.where(empty, np.nan, values)], axis)
+    result.n_filled += steps * int(np.count_nonzero(~empty))
     result.n_unknown = int(np.isnan(result.filled).sum())
     result.update(weights=found.weights, power=found.scale.power, method=found.method)
     return result
@@ -115,5 +118,5 @@ def _forecast(fitted: Fitted, best: str, steps: int, combine: bool) -> Forecast:
         return forecast_series(field, terms, steps, scale, rival=rival)
     ahead, shape = exact_estimator(fitted, best).forecast(steps), list(field.shape)
     shape[fitted.time_axis] = steps
-    mean, std, lower, upper = (to_floats(ahead[key]).reshape(shape) for key in ("mean", *_ERRORS))
-    return Forecast(mean, std, lower, upper, {best: 1.0}, scale)
+    law = Predictive(*(to_floats(ahead[key]).reshape(shape) for key in Predictive._fields))
+    return Forecast(law, {best: 1.0}, scale)

@@ -6,15 +6,14 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, Self
 
-from sklearn.utils import Bunch
-
 from .._calls import FormerNames, public
 from .._checks import check_integer
 from .._estimators.common import BaseModelEstimator
 from .._summary import Block, Summary, render
 from ..plotting._display import literal, new_figure
+from ..results import FillResult
 from .content import read
-from .filling import fill_gaps
+from .filling import fill_gaps, in_container
 from .findings import FINDINGS
 from .findings.base import Content
 from .forecasting import MOST_STEPS, with_forecast
@@ -67,23 +66,38 @@ class Diagnosis(FormerNames):
         max_distance: float | None = None,
         bounds: Any = "auto",
         fill_all: bool = False,
-    ) -> Bunch:
-        """Predict the gaps, and so many steps beyond the end of the time axis.
+    ) -> FillResult:
+        """Predict the gaps, and optionally forecast beyond the end of the time axis.
 
         The best model fills the gaps. If none survives, the four leading ones first predict
-        observed cells that are hidden in the pattern of the gaps, and the one with the least CRPS
-        is used. Its errors are then those found there. With ``combine``, a series is forecast as by
-        :func:`forecast`, with the best model among those combined; that is the default unless the
-        candidates were given. The other arguments are as for :class:`LatticeImputer`.
+        observed cells that are hidden in the pattern of the gaps. The one with the least continuous
+        ranked probability score is used, with the errors that it made there.
+
+        Parameters
+        ----------
+        steps : int, default=0
+            The number of steps to forecast.
+        combine : bool, optional
+            Whether a series is forecast as by :func:`forecast`, with the best model among those
+            combined, or by that model alone. By default it is, unless the candidates were given.
+        mask : array-like of bool, optional
+            True where no gap is to be filled. It has the shape of the data, or of one time of a
+            cube.
+        max_distance : float, optional
+            Leave the gaps that are more than this number of cells from an observed one.
+        bounds : "auto", None or (lower, upper), default="auto"
+            No prediction lies beyond them, and None is no limit. ``"auto"`` keeps data that are
+            never negative so, and keeps them at most 1 or 100 if that is their greatest value.
+        fill_all : bool, default=False
+            Whether to fill a cube's pixels that are missing at every time.
 
         Returns
         -------
-        Bunch
-            ``filled``, ``std`` and the 95% limits ``lower`` and ``upper``, arrays with one axis for
-            each that is longer than one. ``n_unknown`` counts the cells that stay NaN, and ``left``
-            does so by reason. ``model`` is the model's name, and ``hold_out`` has the RMSE, CRPS
-            and 95% coverage of any trial. A forecast adds ``weights``, ``power`` and
-            ``method``, which say what was combined.
+        FillResult
+            The arrays ``filled``, ``mean``, ``median``, ``std``, ``lower`` and ``upper``, and an
+            account of the fill. ``filled`` has the mean in a gap and the median in a forecast.
+            Data from pandas or xarray keep their container and labels. Other data give arrays
+            without their axes of length one.
         """
         fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, MOST_STEPS)
         if steps and fitted.exog is not None:
@@ -93,10 +107,10 @@ class Diagnosis(FormerNames):
             )
         limits = {"mask": mask, "max_distance": max_distance, "bounds": bounds}
         found = fill_gaps(fitted, self.best, bool(self.survivors), fill_all=fill_all, **limits)
-        if not steps:
-            return found
-        combine = not fitted.own_models if combine is None else combine
-        return with_forecast(found, fitted, self.best, steps, combine, bounds)
+        if steps:
+            combine = not fitted.own_models if combine is None else combine
+            found = with_forecast(found, fitted, self.best, steps, combine, bounds)
+        return in_container(found, fitted, steps)
 
     def add_notes(self, notes: Iterable[str]) -> None:
         """Add to the report's notes, such as how its file was read."""

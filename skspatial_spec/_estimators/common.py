@@ -184,12 +184,45 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def aic(self, X: Any, exog: Any = None) -> float:
-        """Return Akaike's criterion on ``X``. Smaller is better. Only ML counts a trend's terms."""
+        """Return Akaike's information criterion of the fitted model on ``X``.
+
+        The terms of a trend count as parameters only in a fit by the full likelihood (ML).
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        exog : array-like or dict, optional
+            The covariates and factors of ``X``, in the form that ``fit`` took. For the fitted
+            data they may be left out.
+
+        Returns
+        -------
+        float
+            Minus twice the log-likelihood, plus 2 for each parameter. Smaller is better.
+        """
         return self._likelihood(X, exog).aic
 
     @public
     def bic(self, X: Any, exog: Any = None) -> float:
-        """Return the Bayesian information criterion on ``X``, as :meth:`aic` does Akaike's."""
+        """Return the Bayesian information criterion of the fitted model on ``X``.
+
+        The terms of a trend count as parameters only in a fit by the full likelihood (ML).
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        exog : array-like or dict, optional
+            The covariates and factors of ``X``, in the form that ``fit`` took. For the fitted
+            data they may be left out.
+
+        Returns
+        -------
+        float
+            Minus twice the log-likelihood, plus the logarithm of the sample size for each
+            parameter. Smaller is better.
+        """
         return self._likelihood(X, exog).bic
 
     @public
@@ -204,28 +237,44 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         n_draws: int = 200,
         random_state: Seed = 0,
     ) -> Any:
-        """Fill the missing cells of ``X`` with their best linear predictions (kriging).
+        """Fill the missing cells of ``X`` with their expected values (kriging).
 
         The model's coefficients are taken as known. Whittle's estimators take the fitted mean as
         known too, while :class:`LikelihoodEstimator` estimates the trend of ``X`` and allows for
-        its errors. To forecast, append NaN to the data.
+        its errors. After a transformation, a fill is the mean on the data's scale. To forecast,
+        append NaN to the data.
 
         Parameters
         ----------
         X : array-like
-            Any shape with the fitted number of axes.
+            A lattice of any shape with the fitted number of axes. NaN marks a missing cell.
         return_std : bool, default=False
-            Also return each cell's root mean squared prediction error, zero where observed.
-        exog : array or dict, optional
-            For a likelihood fit, needed in the gaps too. For the fitted field it may be left out.
-        where : array of bool, optional
-            The cells to fill. Other gaps stay NaN.
+            Whether to return standard errors too.
+        exog : array-like or dict, optional
+            The covariates of a likelihood fit, in the gaps too. For the fitted data they may be
+            left out.
+        where : array-like of bool, optional
+            The cells to fill, in the shape of ``X``. Other gaps stay NaN.
         nugget : bool, default=True
             If False, a likelihood fit predicts the field without its white noise, which smooths
             the observed cells.
-        n_draws, random_state
-            On a large lattice with many gaps, the errors come from so many conditional draws, and
-            have a relative error of at most ``1 / sqrt(2 * n_draws)``.
+        n_draws : int, default=200
+            On a large lattice with many gaps, the errors come from this number of conditional
+            draws, and have a relative error of at most ``1 / sqrt(2 * n_draws)``.
+        random_state : int, Generator or RandomState, default=0
+            The seed of those draws.
+
+        Returns
+        -------
+        filled : array-like
+            The data with their gaps filled, in the shape and container of ``X``.
+        std : array-like
+            Only with ``return_std``. The root mean squared prediction errors, zero where observed.
+            After a transformation, half the width of the central 68% interval.
+
+        References
+        ----------
+        Cressie, N. (1993). Statistics for Spatial Data. Wiley. Chapter 3.
         """
         check_is_fitted(self)
         n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
@@ -233,25 +282,43 @@ class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
         wanted = gaps if where is None else gaps & _read_mask(aligned(where, X, "where"), field)
         filled, variance = model.field.values.copy(), np.where(gaps, np.nan, 0.0)
         if wanted.any():
-            rng = make_generator(random_state) if return_std else None
+            # After a transformation, the mean depends on the variance.
+            rng = make_generator(random_state) if return_std or model.scale.power != 1 else None
             filled[wanted], variance[wanted] = model.predict(wanted, n_draws, rng)
         if not nugget:
             noise, variance[~gaps] = model.noise()
             filled[~gaps] -= noise
             variance[wanted] -= self.sigma2_ * model.family.nugget(self.coef_)
-        filled, std = model.scale.moments(filled, np.sqrt(np.maximum(variance, 0)))
+        filled, std = model.scale.back(filled, variance)[:2]
         filled = field.restore(np.where(gaps, filled, field.values) if nugget else filled, X)
         return (filled, field.restore(std, X)) if return_std else filled
 
     @public
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return normal intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2)."""
+        """Return normal confidence intervals for ``coef_``.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The intervals are at level ``1 - alpha``.
+
+        Returns
+        -------
+        ndarray of shape (n_coef, 2)
+            The lower and upper limit of each coefficient.
+        """
         check_is_fitted(self)
         return normal_intervals(self.coef_, self.stderr_, alpha)
 
     @public
     def summary(self) -> Summary:
-        """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
+        """Return the estimates and their standard errors as tables.
+
+        Returns
+        -------
+        Summary
+            The tables. ``str`` gives text, and ``to_html()`` or a notebook gives HTML.
+        """
         check_is_fitted(self)
         return render(*self._blocks())
 

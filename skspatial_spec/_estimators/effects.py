@@ -4,7 +4,6 @@ import itertools
 import math
 
 import numpy as np
-from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
@@ -17,13 +16,14 @@ from .._summary import some
 from .._trend.design import REMOVED_MEANS
 from .._trend.margins import complement, hypothesis, marginal_means
 from .._typing import Array
+from ..results import AdjustedMeansResult, AnovaResult, RandomEffectsResult
 from .pairs import pair_pvalues, quasi_stderr
 from .prediction import PredictionMixin
 
 
 class EffectsMixin(PredictionMixin):
     @public
-    def anova(self) -> Bunch:
+    def anova(self) -> AnovaResult:
         """Test each fixed term by Kenward and Roger's F, which allows for estimated variances.
 
         The hypothesis is that the term's marginal means are equal, with the other factors' levels
@@ -31,8 +31,13 @@ class EffectsMixin(PredictionMixin):
 
         Returns
         -------
-        Bunch
+        AnovaResult
             The arrays ``terms``, ``statistic`` (F), ``df_num``, ``df_den`` and ``pvalue``.
+
+        References
+        ----------
+        Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from
+        restricted maximum likelihood. Biometrics 53, 983-997.
         """
         check_is_fitted(self)
         return anova(self._fitted_model())
@@ -45,48 +50,61 @@ class EffectsMixin(PredictionMixin):
         adjust: str = "none",
         method: str = "kenward-roger",
         weights: str = "equal",
-    ) -> Bunch:
-        """Return the estimated marginal means of a fixed factor, or of ``"a:b"``, and compare them.
+    ) -> AdjustedMeansResult:
+        """Return the estimated marginal means of a fixed factor, and compare them in pairs.
 
         Parameters
         ----------
         name : str
+            A factor of ``exog``, or an interaction such as ``"a:b"``.
         adjust : {"none", "tukey", "holm", "fdr"}, default="none"
             How ``pvalues`` allow for the number of pairs. Tukey's and Holm's bound the chance of
             any false difference, and Benjamini and Hochberg's the expected share of them.
         method : {"kenward-roger", "wald"}, default="kenward-roger"
-            ``"wald"`` takes the variances as known, so ``df`` is infinite.
+            Wald's method takes the variances as known, so ``df`` is infinite.
         weights : {"equal", "observed"}, default="equal"
-            Those of the other factors' levels. Where other terms tie the levels together, so that
-            equal weights have no estimate, the observed ones are used.
+            The weights of the other factors' levels. Where other terms tie the levels together, so
+            that equal weights have no estimate, the observed ones are used.
 
         Returns
         -------
-        Bunch
-            ``levels``, ``means`` and ``stderr``. For each pair, the matrices ``sed`` (the standard
-            error of the difference), ``df`` and ``pvalues``; ``average_sed`` is their root mean
-            square. The diagonal of ``df`` is for each mean itself. ``quasi_stderr`` leaves out the
-            error that all the means share: the root sum of squares of two is about their ``sed``.
+        AdjustedMeansResult
+            The ``levels``, ``means``, ``stderr`` and ``quasi_stderr``. For the pairs, the matrices
+            ``sed`` (standard errors of differences), ``df`` and ``pvalues``, and ``average_sed``.
+
+        References
+        ----------
+        Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from
+        restricted maximum likelihood. Biometrics 53, 983-997.
         """
         check_is_fitted(self)
         return adjusted_means(self._fitted_model(), name, adjust, method, weights)
 
     @public
-    def random_effects(self, term: str) -> Bunch:
+    def random_effects(self, term: str) -> RandomEffectsResult:
         """Return the best linear unbiased predictions (BLUPs) of a random term's effects.
+
+        Parameters
+        ----------
+        term : str
+            One of the terms in ``random``, such as ``"gen"`` or ``"rep:block"``.
 
         Returns
         -------
-        Bunch
-            ``levels``, ``effects``, ``stderr`` (the root of the prediction error variance), and
-            ``heritability``: Cullis's, which is one less the mean error variance of a difference
-            over twice the term's variance.
+        RandomEffectsResult
+            The ``levels``, their ``effects`` and ``stderr``, and Cullis's ``heritability``.
+
+        References
+        ----------
+        Cullis, B. R., Smith, A. B. and Coombes, N. E. (2006). On the design of early generation
+        variety trials with correlated data. Journal of Agricultural, Biological, and Environmental
+        Statistics 11, 381-393.
         """
         check_is_fitted(self)
         return random_effects(self._fitted_model(), term)
 
 
-def anova(model: LikelihoodModel) -> Bunch:
+def anova(model: LikelihoodModel) -> AnovaResult:
     posterior, regression, rows = model.posterior, model.regression, []
     terms = [term for term in regression.design.fixed if not term.name.startswith(REMOVED_MEANS)]
     if not terms:
@@ -111,7 +129,7 @@ def anova(model: LikelihoodModel) -> Bunch:
         estimates = weights @ posterior.coef / math.sqrt(model.sigma2)
         rows.append((term.name, *model.kenward_roger.test(weights @ posterior.root, estimates)))
     keys = "terms", "statistic", "df_num", "df_den", "pvalue"
-    return Bunch(**{key: np.array([row[k] for row in rows]) for k, key in enumerate(keys)})
+    return AnovaResult(**{key: np.array([row[k] for row in rows]) for k, key in enumerate(keys)})
 
 
 def _marginal_means(model: LikelihoodModel, name: str, equal: bool) -> tuple[list[object], Array]:
@@ -154,7 +172,7 @@ def adjusted_means(
     adjust: str = "none",
     method: str = "kenward-roger",
     weights: str = "equal",
-) -> Bunch:
+) -> AdjustedMeansResult:
     equal = check_choice("weights", weights, ("equal", "observed")) == "equal"
     levels, combinations = _marginal_means(model, name, equal)
     rows, count = combinations @ model.posterior.root, len(levels)
@@ -166,7 +184,7 @@ def adjusted_means(
     errors = np.sqrt(model.sigma2 * np.maximum(pair_variances(covariance), 1e-300))
     means = model.regression.mean + combinations @ model.posterior.coef
     stderr, sed = np.diag(errors).copy(), errors * (1 - np.eye(count))
-    return Bunch(
+    return AdjustedMeansResult(
         levels=np.array(levels),
         means=means,
         stderr=stderr,
@@ -178,7 +196,7 @@ def adjusted_means(
     )
 
 
-def random_effects(model: LikelihoodModel, name: str) -> Bunch:
+def random_effects(model: LikelihoodModel, name: str) -> RandomEffectsResult:
     """The BLUPs are ``s Z'Py``, and their errors have the covariance ``s I - s^2 Z'PZ``."""
     posterior, terms = model.posterior, {term.name: (term, s) for term, s in model.solver.random}
     same = [own for own in terms if set(own.split(":")) == set(str(name).split(":"))]
@@ -188,7 +206,7 @@ def random_effects(model: LikelihoodModel, name: str) -> Bunch:
     marks = term.marks(model.solver.observed)[: term.n_seen]
     explained = ratio * posterior.project(posterior.factor.solve(marks)) @ marks.T
     between = pair_variances(explained)[np.triu_indices(len(marks), 1)]
-    return Bunch(
+    return RandomEffectsResult(
         levels=np.array(term.levels[: term.n_seen]),
         effects=ratio * model.regression.sigma * marks @ posterior.dual,
         stderr=np.sqrt(model.sigma2 * ratio * np.maximum(1 - np.diag(explained), 0)),

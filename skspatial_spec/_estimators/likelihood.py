@@ -60,8 +60,8 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
     solver : {"auto", "banded", "kronecker", "mirror", "diagonal", "dense", "neighbours"}
         The default, ``"auto"``, takes the cheapest exact solver: banded for ARMA and ARIMA models,
         Kronecker for separable ones, mirror for any on a box with few gaps, diagonal for white
-        noise, or dense. If all are too dear, each cell is conditioned on its nearest neighbours,
-        and on more of them if that would move the estimate.
+        noise, or dense. If every exact solver would be too slow, each cell is conditioned on its
+        nearest neighbours, and on more of them if that would move the estimate.
     terms, random : list of str, optional
         The fixed and the random terms, over the names in ``exog``: ``"gen"``, an interaction
         ``"gen:nitro"``, ``"a*b"`` for a, b and a:b, or ``"rep/block"`` for rep and rep:block. By
@@ -75,28 +75,45 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         Jacobian, and predictions and draws are on the data's scale. The trend, ``sigma2`` and
         adjusted means are on the transformed one.
     variance : {"even", "local"}, default="even"
-        ``"local"`` scales the errors of predictions and conditional draws by the squared
+        With ``"local"``, the errors of predictions and conditional draws are scaled by the squared
         leave-one-out residuals nearby, so that they are larger where the data are rough. The
-        estimates and the predictions themselves are the same.
+        estimates and the medians of the predictions are the same.
     time_axis : int or "auto", default="auto"
         The axis of forecasts, seasons and shifts: by default one of dates, and else the last.
     max_iter : int, default=200
+        The greatest number of steps in the search for the estimate.
     verbose : bool or int, default=0
         Whether to show the search's progress on stderr.
 
     Attributes
     ----------
     solver_ : str
+        The solver that was used.
     power_ : float
+        The Box-Cox power that was applied.
     variance_components_, variance_components_stderr_ : dict
         The variance of each random term, in the data's units, and its standard error.
     trend_terms_ : list of str
+        The names of the trend's terms.
     trend_coef_, trend_stderr_ : ndarray of shape (n_terms,)
+        Their coefficients, by generalised least squares, and standard errors.
     trend_covariance_ : ndarray of shape (n_terms, n_terms)
+        The covariance of those coefficients.
     trend_ : array-like
-        In the shape of ``X``. Where a covariate is missing, its mean stands in.
+        The trend, in the shape of ``X``. Where a covariate is missing, its mean stands in.
     aliased_terms_ : list of str
         The terms that were left out, since earlier ones explain them or differences remove them.
+
+    References
+    ----------
+    Patterson, H. D. and Thompson, R. (1971). Recovery of inter-block information when block sizes
+    are unequal. Biometrika 58, 545-554.
+
+    Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes.
+    Journal of the Royal Statistical Society B 50, 297-312.
+
+    Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the Royal
+    Statistical Society B 26, 211-252.
 
     Examples
     --------
@@ -140,9 +157,21 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
         """Fit the model and the trend.
 
-        ``exog`` is an array in the shape of ``X``, with one more axis for several covariates, or a
-        dict, DataFrame, Dataset or structured array of them by name. Text and categories are
-        factors.
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        y : None
+            Ignored.
+        exog : array-like or dict, optional
+            Covariates: an array in the shape of ``X``, with one more axis for several, or a
+            dict, DataFrame, Dataset or structured array of them by name. Text and categories are
+            factors.
+
+        Returns
+        -------
+        LikelihoodEstimator
+            This estimator, fitted.
         """
         field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
@@ -159,7 +188,24 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
 
     @public
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
-        """Fit, and return the whitened residuals."""
+        """Fit the model and the trend, and return the whitened residuals.
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        y : None
+            Ignored.
+        exog : array-like or dict, optional
+            Covariates: an array in the shape of ``X``, with one more axis for several, or a
+            dict, DataFrame, Dataset or structured array of them by name. Text and categories are
+            factors.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape and container of ``X``. Missing cells stay missing.
+        """
         return self.fit(X, y, exog).transform(X)
 
     def _search(
@@ -275,7 +321,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
 
     @property
     def log_likelihood_(self) -> float:
-        """At the estimate, with its 2 pi term."""
+        """The log-likelihood at the estimate, with its 2 pi term."""
         check_is_fitted(self)
         if self._log_likelihood is None:
             self._log_likelihood = self._fitted_model().likelihood().value
@@ -289,23 +335,51 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
 
     @property
     def leakage_(self) -> float:
-        """One, since no periodogram is involved."""
+        """The leakage of the periodogram, which is 1 since none is used."""
         check_is_fitted(self)
         return 1.0
 
     @public
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
-        """Return the log-likelihood of ``X`` per cell, with its own trend. Greater is better."""
+        """Return the log-likelihood of ``X`` per observed cell.
+
+        The coefficients are the fitted ones, and the trend is estimated from ``X``.
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        y : None
+            Ignored.
+        exog : array-like or dict, optional
+            The covariates and factors of ``X``, in the form that ``fit`` took. For the fitted
+            data they may be left out.
+
+        Returns
+        -------
+        float
+            The log-likelihood per cell. Greater is better.
+        """
         return self._likelihood(X, exog).per_cell
 
     @public
     def conf_int(self, alpha: float = 0.05, method: str = "auto") -> Array:
-        """Return intervals for ``coef_`` at level ``1 - alpha``, of shape (n_coef, 2).
+        """Return confidence intervals for ``coef_``.
 
-        ``method="profile"`` follows the likelihood, at the cost of several fits for each
-        coefficient. ``"auto"`` does so within five standard errors of a bound (ten for a range),
-        and is ``"normal"`` elsewhere. With robust errors it is always normal, since the
-        likelihood does not hold.
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The intervals are at level ``1 - alpha``.
+        method : {"auto", "normal", "profile"}, default="auto"
+            Profile intervals follow the likelihood, at the cost of several fits for each
+            coefficient. ``"auto"`` takes them within five standard errors of a bound (ten for a
+            range), and normal intervals elsewhere. With robust errors it always takes normal ones,
+            since the likelihood does not hold.
+
+        Returns
+        -------
+        ndarray of shape (n_coef, 2)
+            The lower and upper limit of each coefficient.
         """
         intervals = super().conf_int(alpha)
         check_choice("method", method, ("auto", "normal", "profile"))

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
@@ -26,6 +25,7 @@ from .._trend.design import Design
 from .._trend.removed import design_with_removed
 from .._trend.terms import TrendTerms
 from .._typing import Array, Seed, Shape
+from ..results import ForecastResult
 from .common import BaseModelEstimator
 
 #: Where the errors of a forecast are simulated, they come from so many draws.
@@ -112,10 +112,23 @@ class PredictionMixin(BaseModelEstimator):
 
     @public
     def transform(self, X: Any, exog: Any = None) -> Any:
-        """Return the whitened residuals of ``X``, in its shape. Missing cells stay missing.
+        """Return the whitened residuals of ``X``.
 
         Each is a cell's error when predicted from earlier ones, scaled to the variance ``sigma2``.
         Those that differences use up are zero.
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        exog : array-like or dict, optional
+            The covariates and factors of ``X``, in the form that ``fit`` took. For the fitted
+            data they may be left out.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape and container of ``X``. Missing cells stay missing.
         """
         check_is_fitted(self)
         field = as_field_like(self, X)
@@ -126,6 +139,19 @@ class PredictionMixin(BaseModelEstimator):
         """Return each cell's error when predicted from all the others, over its standard error.
 
         The trend is estimated without the cell too. A cell that has a term to itself gets zero.
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+        exog : array-like or dict, optional
+            The covariates and factors of ``X``, in the form that ``fit`` took. For the fitted
+            data they may be left out.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape and container of ``X``. Missing cells stay missing.
         """
         check_is_fitted(self)
         field = as_field_for(self, X)
@@ -135,17 +161,27 @@ class PredictionMixin(BaseModelEstimator):
     @public
     def forecast(
         self, steps: int, exog: Any = None, *, alpha: float = 0.05, random_state: Seed = 0
-    ) -> Bunch:
-        """Carry the fitted data, their trend and their seasons on along the time axis.
+    ) -> ForecastResult:
+        """Forecast the fitted data along the time axis, with their trend and seasons.
 
-        ``exog`` holds the covariates of the future cells alone, in the form that ``fit`` took.
+        The intervals allow for the estimated trend, but take the model's coefficients as known.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps ahead.
+        exog : array-like or dict, optional
+            The covariates of the future cells alone, in the form that ``fit`` took.
+        alpha : float, default=0.05
+            The intervals are at level ``1 - alpha``.
+        random_state : int, Generator or RandomState, default=0
+            The seed of the draws from which the errors of a large lattice are estimated.
 
         Returns
         -------
-        Bunch
-            ``mean`` and ``std``, and the interval ``lower`` to ``upper`` at level ``1 - alpha``.
-            They have the container of the fitted data, with its dates carried on. After a
-            transformation, ``mean`` is the median and ``std`` half the width of the central 68%.
+        ForecastResult
+            The ``mean``, ``median``, ``std``, ``lower`` and ``upper``, on the data's scale. They
+            have the container of the fitted data, with its dates carried on.
         """
         check_is_fitted(self)
         past, steps = as_field(self._X), check_integer("steps", steps, 1, 10**6)
@@ -161,11 +197,10 @@ class PredictionMixin(BaseModelEstimator):
         joined = read_exog(extended(self._exog, past, exog, shape, axis), whole.values)
         model = self._fitted_model(whole, joined)
         mean, variance = model.predict(future, _DRAWS, make_generator(random_state))
-        std = np.sqrt(np.maximum(variance, 0))
-        lower, upper = self._scale.limits(mean, std, 1 - check_level(alpha))
-        mean, std = self._scale.moments(mean, std)
-        parts = {"mean": mean, "std": std, "lower": lower, "upper": upper}
-        return Bunch(**{k: like(frame, x.reshape(np.shape(frame))) for k, x in parts.items()})
+        parts = self._scale.back(mean, variance, 1 - check_level(alpha))._asdict()
+        return ForecastResult(
+            **{key: like(frame, x.reshape(np.shape(frame))) for key, x in parts.items()}
+        )
 
     @public
     def sample(
@@ -177,11 +212,30 @@ class PredictionMixin(BaseModelEstimator):
         n_samples: int | None = None,
         random_state: Seed = None,
     ) -> Any:
-        """Draw a Gaussian field with the fitted trend and new random effects or, in another
-        shape, with its mean alone.
+        """Draw Gaussian fields from the fitted model, or draw the gaps of a given field.
 
-        With ``given``, a field with gaps, the draw keeps its observed cells and fills the rest
-        from their conditional law. With ``n_samples``, fields are stacked on a new first axis.
+        In the fitted shape, a draw has the fitted trend and new random effects. In another shape it
+        has the mean alone. Any transformation is undone.
+
+        Parameters
+        ----------
+        shape : int or tuple of int, optional
+            The shape of a draw. By default, that of the fitted data.
+        given : array-like, optional
+            A field with gaps. A draw keeps its observed cells, and fills the rest from their
+            conditional law. It cannot be combined with ``shape``.
+        exog : array-like or dict, optional
+            The covariates of ``given``, in the form that ``fit`` took.
+        n_samples : int, optional
+            The number of draws, which are stacked on a new first axis. By default there is one
+            draw, and no such axis.
+        random_state : int, Generator or RandomState, optional
+            The seed of the draws.
+
+        Returns
+        -------
+        array-like
+            The draws. A single conditional draw has the container of ``given``.
         """
         check_is_fitted(self)
         if given is None:

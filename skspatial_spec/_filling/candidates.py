@@ -14,6 +14,7 @@ from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
 from .._field.timing import calendar_periods
 from .._notes import collecting
+from .._series.seasons import find_seasons
 from .._summary import one_line
 from .._trend.terms import TrendTerms
 from .._typing import Array, Shape
@@ -24,7 +25,7 @@ from .patches import Patches
 from .pixels import Empirical, find_periods, seasonal_fit
 from .predictors import LocalKriging, Piece, PixelKriging, Predictor, WholeKriging
 from .rims import rim_excess, with_gap_share
-from .trial import Filler, Trial
+from .trial import Filler, HoldOut
 from .windows import gap_depth
 
 #: Up to so many observed cells, every candidate is fitted by the likelihood and kriged whole. For
@@ -43,7 +44,7 @@ P_co = TypeVar("P_co", bound=Predictor, covariant=True)
 
 
 @dataclass(frozen=True)
-class Candidate(Generic[P_co]):
+class FillCandidate(Generic[P_co]):
     about: str
     model: SpectralModel
     params: dict[str, float]
@@ -56,7 +57,7 @@ class Candidate(Generic[P_co]):
         return self.about + ", on the square-root scale" * self.root
 
 
-class Search:
+class FillSearch:
     """Fits candidates to a lattice's windows, and enters them in a trial."""
 
     def __init__(
@@ -68,16 +69,27 @@ class Search:
         say: Callable[[str], None],
     ):
         self.lattice, self.windows, self.rng, self.say = lattice, windows, rng, say
-        self.trial = Trial(windows, bounds, rng)
-        self.rim_excess = rim_excess(windows) if lattice.ndim == 2 else 0.0
+        self.trial = HoldOut(windows, bounds, rng)
         self.failures: list[ValueError] = []
         self._patches: dict[bool, Patches] = {}
 
-    def run(self, model: SpectralModel | None) -> tuple[Candidate[Predictor], Filler]:
+    @cached_property
+    def rim_excess(self) -> float:
+        return rim_excess(self.windows) if self.lattice.ndim == 2 else 0.0
+
+    def among(self, models: dict[str, SpectralModel], fitted: Callable[[str], Predictor]) -> Filler:
+        """Choose among models that were fitted elsewhere. ``fitted`` finds each by its name."""
+
+        def candidate(name: str, model: SpectralModel, root: bool) -> FillCandidate[Predictor]:
+            return FillCandidate(name, model, {}, fitted(name), root)
+
+        return self.trial.filler(self._best(self._each(candidate, models, roots=False)).name)
+
+    def run(self, model: SpectralModel | None) -> tuple[FillCandidate[Predictor], Filler]:
         """Fit the model, or choose one."""
         lattice, most = self.lattice, _SMALL if model is None else _SMALL_IF_NAMED
         local = lattice.ndim in (2, 3) and lattice.survey.n_observed > most and self.trial.possible
-        chosen: Candidate[Predictor]
+        chosen: FillCandidate[Predictor]
         if model is not None:
             name, model = (
                 one_line(model),
@@ -94,7 +106,7 @@ class Search:
             return chosen, Filler(chosen.name, chosen.predictor)
         return chosen, self.trial.filler(chosen.name)
 
-    def _on_field(self) -> Candidate[Predictor]:
+    def _on_field(self) -> FillCandidate[Predictor]:
         models = {
             "rotated Matern + nugget": Matern(nugget=True, rotated=True),
             "two rotated scales": Matern(1.5, rotated=True) + Exponential(rotated=True),
@@ -106,23 +118,23 @@ class Search:
         predictor = with_gap_share(best.predictor, self.trial, best.root)
         about = f"{best.about}, with the local share of gaps as a covariate"
         params = best.params | {"gap_share": predictor.slope, "gap_width": predictor.width}
-        adjusted = self._enter(Candidate(about, best.model, params, predictor, best.root))
+        adjusted = self._enter(FillCandidate(about, best.model, params, predictor, best.root))
         return self._best([best, adjusted])
 
-    def _on_cube(self) -> Candidate[Predictor]:
+    def _on_cube(self) -> FillCandidate[Predictor]:
         models = {
             "Matern + nugget": Matern(isotropic=False, nugget=True),
             "two separable scales": self._in_time(Matern(1.5, isotropic=False))
             + self._in_time(Exponential()),
         }
         best = self._best(self._each(self._local, models))
-        others: list[Candidate[Predictor]] = []
+        others: list[FillCandidate[Predictor]] = []
         if self.lattice.shape[0] >= _REPEATS:
             with self._attempt():
                 others += map(self._enter, self._by_pixel(best))
         return self._best([best, *others])
 
-    def _on_few_cells(self) -> Candidate[Predictor]:
+    def _on_few_cells(self) -> FillCandidate[Predictor]:
         models: dict[str, SpectralModel] = {
             "exponential + nugget": Exponential(isotropic=False, nugget=True),
             "Matern + nugget": Matern(1.5, isotropic=False, nugget=True),
@@ -137,8 +149,8 @@ class Search:
         if not self.trial.possible:
             return min(found, key=lambda c: float(c.predictor.estimator.bic(self._field(False))))
         best = self._best(found)
-        if self.lattice.ndim == 1 and (periods := self._periods(self.windows[0].values)):
-            terms = TrendTerms(0, seasonal=list(periods), n_harmonics=_HARMONICS)
+        if self.lattice.ndim == 1 and (seasons := find_seasons(self._field(False), self._calendar)):
+            terms = TrendTerms(0, seasonal=[s.period for s in seasons], n_harmonics=_HARMONICS)
             for model, about in ((ARMA(1, 1), "ARMA(1,1)"), (ARIMA(0, 1, 1), "ARIMA(0,1,1)")):
                 with self._attempt():
                     found.append(
@@ -148,13 +160,15 @@ class Search:
 
     def _each(
         self,
-        fit: Callable[[str, SpectralModel, bool], Candidate[P_co]],
+        fit: Callable[[str, SpectralModel, bool], FillCandidate[P_co]],
         models: dict[str, SpectralModel],
-    ) -> list[Candidate[P_co]]:
+        roots: bool = True,
+    ) -> list[FillCandidate[P_co]]:
         """Skewed data try the first model on both scales, and the rest on the better one."""
-        found: list[Candidate[P_co]] = []
+        found: list[FillCandidate[P_co]] = []
         trial = self.trial
-        skewed = trial.possible and trial.bounds[0] == 0 and stats.skew(trial.truth) > _SKEWED
+        amounts = roots and trial.possible and trial.bounds[0] == 0
+        skewed = amounts and stats.skew(trial.truth) > _SKEWED
         scales = [False, True] if skewed else [False]
         for about, model in models.items():
             for root in scales:
@@ -173,16 +187,16 @@ class Search:
             self.failures.append(error)
             self.say(f"a candidate was passed over: {error}")
 
-    def _enter(self, candidate: Candidate[P_co]) -> Candidate[P_co]:
+    def _enter(self, candidate: FillCandidate[P_co]) -> FillCandidate[P_co]:
         if self.trial.possible:
             score = self.trial.enter(candidate.name, candidate.predictor, candidate.root)
             self.say(f"{candidate.name}: RMSE {score['rmse']:.4g}, CRPS {score['crps']:.4g}")
         return candidate
 
-    def _crps(self, candidate: Candidate[Predictor]) -> float:
+    def _crps(self, candidate: FillCandidate[Predictor]) -> float:
         return self.trial.scores[candidate.name]["crps"]
 
-    def _best(self, candidates: Sequence[Candidate[P_co]]) -> Candidate[P_co]:
+    def _best(self, candidates: Sequence[FillCandidate[P_co]]) -> FillCandidate[P_co]:
         return min(candidates, key=self._crps)
 
     def _values(self, root: bool) -> list[Array]:
@@ -194,11 +208,11 @@ class Search:
 
     def _whole(
         self, about: str, model: SpectralModel, root: bool, terms: TrendTerms | None = None
-    ) -> Candidate[WholeKriging]:
+    ) -> FillCandidate[WholeKriging]:
         estimator = LikelihoodEstimator(model, detrender=terms)
         estimator._fit_field(as_field(self._field(root)), None, refine=False)
         predictor = WholeKriging(estimator, None, self.lattice.first)
-        return Candidate(about, model, estimator.params_, predictor, root)
+        return FillCandidate(about, model, estimator.params_, predictor, root)
 
     @cached_property
     def _depth(self) -> float:
@@ -211,7 +225,7 @@ class Search:
 
     def _local(
         self, about: str, model: SpectralModel, root: bool, patches: Patches | None = None
-    ) -> Candidate[LocalKriging]:
+    ) -> FillCandidate[LocalKriging]:
         if patches is None and root not in self._patches:
             self._patches[root] = self._patches_of(self._values(root))
         family, first = model._bind(self.lattice.ndim), self.lattice.first
@@ -219,26 +233,26 @@ class Search:
         axes = (*axes[:first], 0, *axes[first:]) if family.ndim == 3 else axes
         theta = (patches or self._patches[root]).fit(family, axes)
         params = dict(zip(family.names, theta.tolist(), strict=True))
-        return Candidate(about, model, params, LocalKriging(family, theta, axes), root)
+        return FillCandidate(about, model, params, LocalKriging(family, theta, axes), root)
 
-    def _periods(self, series: Array) -> tuple[float, ...]:
-        dates = self.lattice.dates
-        return find_periods(series, None if dates is None else calendar_periods(dates))
+    @property
+    def _calendar(self) -> Sequence[float] | None:
+        return None if self.lattice.dates is None else calendar_periods(self.lattice.dates)
 
-    def _by_pixel(self, plain: Candidate[LocalKriging]) -> Iterator[Candidate[Predictor]]:
+    def _by_pixel(self, plain: FillCandidate[LocalKriging]) -> Iterator[FillCandidate[Predictor]]:
         """The model again, on the anomalies from each pixel's own mean and seasons."""
         pieces = self.trial.on_scale(plain.root)
         filled = [plain.predictor.completed(piece) for piece in pieces]
-        periods = self._periods(filled[0])
+        periods = find_periods(filled[0], self._calendar)
         pairs = zip(pieces, filled, strict=True)
         anomalies = [piece.values - seasonal_fit(cube, periods) for piece, cube in pairs]
         about = f"{plain.about}, with each pixel's {'seasons' if periods else 'mean'}"
         refit = self._local(about, plain.model, plain.root, self._patches_of(anomalies))
         predictor = PixelKriging(plain.predictor, periods, refit.predictor)
-        yield Candidate(about, refit.model, refit.params, predictor, refit.root)
+        yield FillCandidate(about, refit.model, refit.params, predictor, refit.root)
         empirical = Empirical.of(anomalies, refit.predictor.covariance(pieces[0]))
         predictor = replace(predictor, empirical=empirical)
-        yield Candidate(
+        yield FillCandidate(
             f"{about} and covariances", refit.model, refit.params, predictor, refit.root
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
+from .._lattice.boxcox import BoxCox
 from .._lattice.roughness import FLOOR
 from .._typing import Array
 from .kriging import Prediction
@@ -16,6 +17,8 @@ Z95 = float(special.ndtri(0.975))
 _LOCAL, _PENALTY = 0.7, 3.0
 #: They are fitted to at most so many cells.
 _FITTED_CELLS = 6000
+#: Its values are twice those of ``signed_root``.
+_ROOT = BoxCox(0.5)
 
 
 def signed_root(values: Array) -> Array:
@@ -39,7 +42,7 @@ def scores(errors: Array, std: Array) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class ErrorModel:
     """The error variance is ``scale * variance**depth * (roughness / usual + FLOOR)**local``.
 
     By default that is the model's own. With ``root``, predictions are of the square root.
@@ -59,21 +62,26 @@ class Calibration:
         variance = self.scale * found.variance**self.depth
         variance = variance * (found.roughness / self.usual + FLOOR) ** self.local
         if self.root:
-            # The moments of a squared normal variable, whose negative part counts as zero.
-            positive = special.ndtr(mean / np.sqrt(variance))
+            # The variance of a squared normal variable, which the hidden cells then scale.
             square = np.maximum(mean, 0) ** 2
-            mean, variance = (
-                mean * np.abs(mean) + variance * positive,
-                4 * square * variance + 2 * variance**2,
-            )
+            mean = _ROOT.mean(2 * mean, 2 * np.sqrt(variance))
+            variance = 4 * square * variance + 2 * variance**2
         return np.clip(mean, *bounds), self.widening * np.sqrt(variance)
+
+    def median(self, found: Prediction, bounds: tuple[float, float]) -> Array:
+        median = _ROOT.inverse(2 * found.mean) if self.root else found.mean
+        return np.clip(median, *bounds)
+
+
+#: The name in stored imputers.
+Calibration = ErrorModel
 
 
 def calibrate(
     found: Prediction, truth: Array, root: bool, bounds: tuple[float, float]
-) -> Calibration:
+) -> ErrorModel:
     """Minimise the CRPS, and then widen the intervals until they cover 95%."""
-    start = Calibration(root, local=_LOCAL, usual=float(found.roughness.mean()) or 1.0)
+    start = ErrorModel(root, local=_LOCAL, usual=float(found.roughness.mean()) or 1.0)
     every = slice(None, None, -(-len(truth) // _FITTED_CELLS))
     sample, seen = found[every], truth[every]
     errors = (signed_root(seen) if root else seen) - sample.mean
@@ -81,7 +89,7 @@ def calibrate(
     std = replace(start, root=False)(sample, bounds)[1]
     first = max(float(np.abs(errors).mean() / std.mean()) ** 2 * np.pi / 2, 1e-280)
 
-    def at(x: Array) -> Calibration:
+    def at(x: Array) -> ErrorModel:
         scale = first * np.exp(x[0]) * middle ** (1 - x[1])
         return replace(start, scale=float(scale), depth=float(x[1]), local=float(x[2]))
 

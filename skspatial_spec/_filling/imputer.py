@@ -1,12 +1,14 @@
 """The scikit-learn transformer that fills gaps."""
 
+import copy
 import sys
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Bunch, Tags
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
@@ -20,7 +22,8 @@ from .._summary import Block, Summary, Table, render
 from .._typing import Seed, parameters
 from ..models import SpectralModel
 from ..models._base import check_model
-from .candidates import Search
+from ..results import FillResult
+from .candidates import FillSearch
 from .lattice import Lattice, as_lattice, is_chunked
 from .limits import NEVER_SEEN, NO_TREND, Limits, check_not_classes, describe_left
 from .rims import warn_not_at_random
@@ -40,10 +43,11 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
     Parameters
     ----------
     model : "auto" or SpectralModel, default="auto"
+        The model of the dependence. By default it is chosen among several.
     mask : array-like, optional
         True where no gap is to be filled. It has the shape of ``X``, or of one time of a cube.
     max_distance : float, optional
-        Leave the gaps that are more than so many cells from an observed one. A step in time
+        Leave the gaps that are more than this number of cells from an observed one. A step in time
         counts as a cell.
     bounds : "auto", None or (lower, upper), default="auto"
         No fill lies beyond them, and None is no limit. ``"auto"`` keeps data that are never
@@ -52,12 +56,12 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         Also fill a cube's pixels that are missing at every time, and values that look like the
         codes of classes.
     time_axis : int or "auto", default="auto"
-        Of a cube, among the axes longer than one. By default the axis of dates. Without one it is
-        the last, unless the pattern of the gaps shows that it is the first.
+        A cube's time axis, among those longer than one. By default the axis of dates. Without one
+        it is the last, unless the pattern of the gaps shows that it is the first.
     n_jobs : int, optional
         How many tiles joblib fills at once. The result does not depend on it.
     random_state : int, Generator or RandomState, default=0
-        For the windows and the hidden cells.
+        The seed for choosing the windows and the hidden cells.
     verbose : bool or int, default=0
         Whether to show progress on stderr.
 
@@ -66,6 +70,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
     name_ : str
         The chosen candidate, in words.
     model_ : SpectralModel
+        Its model.
     params_ : dict
         Its coefficients, by name.
     power_ : float
@@ -74,6 +79,14 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         For each candidate by name, its ``rmse``, ``crps`` and 95% ``coverage`` on the hidden
         cells. It is empty if fewer than 100 could be hidden, and BIC has then chosen.
     time_axis_ : int or None
+        The time axis of a cube, and None for other data.
+
+    References
+    ----------
+    Cressie, N. (1993). Statistics for Spatial Data. Wiley. Chapter 3.
+
+    Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+    estimation. Journal of the American Statistical Association 102, 359-378.
 
     Examples
     --------
@@ -99,7 +112,21 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Choose a model for ``X``, and fit it. ``X`` need not have gaps."""
+        """Choose a model for ``X``, and fit it.
+
+        Parameters
+        ----------
+        X : array-like
+            The lattice, with one array axis for each of its axes. NaN marks a missing cell.
+            It need not have gaps.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        LatticeImputer
+            This imputer, fitted.
+        """
         lattice = as_lattice(X, self.time_axis)
         check_labels(X)
         check_n_jobs(self.n_jobs)
@@ -113,7 +140,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         for window in () if self.fill_all else windows:
             check_not_classes(window.values)
         keep_freed_memory()
-        search = Search(lattice, windows, limits.bounds, rng, self._say)
+        search = FillSearch(lattice, windows, limits.bounds, rng, self._say)
         chosen, self._filler = search.run(named)
         if search.rim_excess:
             warn_not_at_random(search.rim_excess, "gap_share" in chosen.params)
@@ -147,16 +174,39 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def transform(self, X: Any) -> Any:
-        """Return ``X`` with its gaps filled. Those that are to be left stay NaN."""
+        """Fill the gaps of ``X`` with their expected values.
+
+        Parameters
+        ----------
+        X : array-like
+            A lattice with the fitted number of axes and of columns. NaN marks a missing cell.
+
+        Returns
+        -------
+        array-like
+            The filled data, in the shape and container of ``X``. Gaps that are left stay NaN.
+        """
         check_is_fitted(self)
         as_field_like(self, _outline(X))
         return self.impute(X)
 
     @public
     def impute(self, X: Any, return_std: bool = False) -> Any:
-        """The same for any shape with the fitted number of axes, with standard errors if asked.
+        """Fill the gaps of ``X``, and optionally return standard errors.
 
-        They are zero at the observed cells.
+        Parameters
+        ----------
+        X : array-like
+            A lattice of any shape with the fitted number of axes. NaN marks a missing cell.
+        return_std : bool, default=False
+            Whether to return standard errors too.
+
+        Returns
+        -------
+        filled : array-like
+            The data with the expected value in each gap, in the shape and container of ``X``.
+        std : array-like
+            Only with ``return_std``. The standard errors, which are zero at the observed cells.
         """
         tiling = self._tiling(X)
         if is_chunked(X):
@@ -169,23 +219,34 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         return (filled, std) if return_std else filled
 
     @public
-    def fill(self, X: Any) -> Bunch:
-        """Fill ``X`` in memory, and give an account of it.
+    def fill(self, X: Any) -> FillResult:
+        """Fill the gaps of ``X`` in memory, with intervals and an account of what was left.
+
+        Parameters
+        ----------
+        X : array-like
+            A lattice of any shape with the fitted number of axes. NaN marks a missing cell.
 
         Returns
         -------
-        Bunch
-            ``filled``, ``std``, and the 95% limits ``lower`` and ``upper``, each like ``X``.
-            ``n_filled`` counts the predictions, and ``left`` the other gaps by reason.
+        FillResult
+            The arrays ``filled``, ``mean``, ``median``, ``std``, ``lower`` and ``upper``, in the
+            shape and container of ``X``. ``filled`` is the mean. ``n_filled`` counts the
+            predictions, and ``left`` the other gaps by reason.
         """
         tiling = self._tiling(X)
-        found = tiling.gather()
-        arrays = {name: like(X, x) for name, x in found.arrays(tiling.limits.bounds).items()}
-        return Bunch(**arrays, n_filled=found.n_filled, left=found.left)
+        about = self.name_, copy.deepcopy(self.hold_out_), self.power_
+        return tiling.gather().result(tiling.limits.bounds, partial(like, X), *about)
 
     @public
     def summary(self) -> Summary:
-        """Return the chosen model, and each candidate's scores on the hidden cells."""
+        """Return the chosen model, and each candidate's scores on the hidden cells.
+
+        Returns
+        -------
+        Summary
+            The tables. ``str`` gives text, and ``to_html()`` or a notebook gives HTML.
+        """
         check_is_fitted(self)
         blocks: list[Block] = [f"Gaps are filled by {self.name_}."]
         if self.hold_out_:

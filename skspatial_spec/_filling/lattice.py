@@ -28,7 +28,7 @@ _ALIGNED = 4 << OVERVIEW
 _CLEARLY_MORE, _SOME_LAND = 1.25, 0.01
 
 
-class Source(Protocol):
+class Sliceable(Protocol):
     """An array, or a file that acts as one. Missing cells are NaN or masked."""
 
     @property
@@ -54,7 +54,7 @@ class Lattice:
     ``time_axis`` counts among the axes that are longer than one.
     """
 
-    def __init__(self, source: Source, time_axis: int = -1, dates: Array | None = None):
+    def __init__(self, source: Sliceable, time_axis: int = -1, dates: Array | None = None):
         self.source, self.dates = source, dates
         self._long = [axis for axis, n in enumerate(source.shape) if n != 1] or [0]
         self.ndim = len(self._long)
@@ -150,7 +150,7 @@ def as_lattice(X: Any, time_axis: int | str, undated: int | None = None) -> Latt
 
 
 def dated_lattice(
-    source: Source,
+    source: Sliceable,
     labels: list[tuple[str, Array]],
     time_axis: int | str,
     undated: int | None = None,

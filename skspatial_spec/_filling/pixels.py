@@ -30,7 +30,8 @@ def _waves(count: int, periods: Sequence[float], harmonics: int) -> Array:
 def find_periods(series: Array, suggested: Sequence[float] | None) -> tuple[float, ...]:
     """Those of the calendar that the series can hold or, without one, that of their highest peak.
 
-    ``series`` has time first, and NaN in its gaps.
+    ``series`` is a cube with time first. The power is summed over its pixels, so a season shows
+    even where something slower rules the leading pattern, which is all that ``find_seasons`` sees.
     """
     count = len(series)
     most = (count // _TIMES_PER_TERM - 1) // (2 * _HARMONICS)

@@ -88,7 +88,7 @@ class WholeKriging:
         parts = np.full((3, *values.shape), np.nan)
         if known.any():
             mean, variance = model.predict(known, DRAWS, np.random.default_rng(0))
-            mean, std = model.scale.moments(mean, np.sqrt(np.maximum(variance, 0)))
+            mean, std = model.scale.back(mean, variance)[:2]
             parts[:2, known] = mean, std**2
             parts[2] = local_variance(model.leave_one_out(), ~np.isnan(values))
         return Prediction(*np.moveaxis(parts, 1 + self.first, 1)[:, piece.wanted])

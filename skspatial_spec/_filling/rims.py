@@ -9,7 +9,7 @@ from scipy import ndimage
 from .._checks import warn_unreliable
 from .errors import signed_root
 from .predictors import GapShareKriging, LocalKriging, Piece
-from .trial import Trial
+from .trial import HoldOut
 
 #: The deviation, in cells, of the Gaussian that gives the local means.
 _SMOOTHING = 6.0
@@ -41,7 +41,7 @@ def rim_excess(windows: Sequence[Piece]) -> float:
     return excess if clear else 0.0
 
 
-def with_gap_share(plain: LocalKriging, trial: Trial, root: bool) -> GapShareKriging:
+def with_gap_share(plain: LocalKriging, trial: HoldOut, root: bool) -> GapShareKriging:
     """The width and the slope that best explain the errors on the hidden cells.
 
     Kriging is linear, so a slope moves each prediction by that multiple of what a slope of 1 does.

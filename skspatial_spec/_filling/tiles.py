@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._calls import public
 from .._progress import ProgressBar
 from .._typing import Array, Shape
 from .._workers import count_workers, map_in_order
+from ..results import FillResult
 from .errors import Z95
 from .lattice import Index, Lattice
 from .limits import NO_TREND, REASONS, Limits, sort_gaps
@@ -31,6 +32,7 @@ FILLED = "filled"
 class Filled:
     values: Array
     std: Array
+    median: Array
     #: How many gaps were filled, and how many were left for each reason.
     counts: Counter[str]
 
@@ -48,7 +50,29 @@ class Filled:
             np.where(self.std > 0, np.clip(self.values + z * self.std, *bounds), self.values)
             for z in (-Z95, Z95)
         )
-        return {"filled": self.values, "std": self.std, "lower": lower, "upper": upper}
+        parts = {"filled": self.values, "std": self.std, "lower": lower, "upper": upper}
+        return parts | {"mean": self.values.copy(), "median": self.median}
+
+    def result(
+        self,
+        bounds: tuple[float, float],
+        restore: Callable[[Array], Any],
+        model: str,
+        hold_out: dict[str, dict[str, float]],
+        power: float,
+    ) -> FillResult:
+        """``restore`` gives an array the caller's shape and container."""
+        return FillResult(
+            **{key: restore(x) for key, x in self.arrays(bounds).items()},
+            n_filled=self.n_filled,
+            n_unknown=sum(self.left.values()),
+            left=self.left,
+            model=model,
+            hold_out=hold_out,
+            weights={model: 1.0},
+            power=power,
+            method=model,
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,13 +93,16 @@ class Job:
         own, wanted = kinds[self.core], np.zeros(values.shape, bool)
         cells = wanted[self.core] = own == 0
         filled, std = values[self.core].copy(), np.where(own < 0, 0.0, np.nan)
+        median = filled.copy()
         if cells.any():
             origin = tuple(side.start for side in self.outer[-2:])
             piece = Piece(values, kinds == 0, wanted, origin, self.coarse)
-            filled[cells], std[cells] = self.filler(piece, self.bounds)
+            filled[cells], std[cells], median[cells] = self.filler(piece, self.bounds)
         own[cells & np.isnan(filled)] = 1 + REASONS.index(NO_TREND)
         counts = np.bincount(own[own >= 0], minlength=1 + len(REASONS)).tolist()
-        return Filled(filled, std, +Counter(dict(zip((FILLED, *REASONS), counts, strict=True))))
+        return Filled(
+            filled, std, median, +Counter(dict(zip((FILLED, *REASONS), counts, strict=True)))
+        )
 
 
 @dataclass
@@ -132,12 +159,13 @@ class Tiling:
 
     def gather(self) -> Filled:
         """The whole lattice in memory, with the axes of its source."""
-        values, std = np.empty(self.lattice.shape), np.empty(self.lattice.shape)
+        values, std, median = (np.empty(self.lattice.shape) for _ in range(3))
         counts: Counter[str] = Counter()
         for tile, part in self.run():
-            values[tile], std[tile] = part.values, part.std
+            values[tile], std[tile], median[tile] = part.values, part.std, part.median
             counts += part.counts
-        return Filled(self.lattice.restore(values), self.lattice.restore(std), counts)
+        restore = self.lattice.restore
+        return Filled(restore(values), restore(std), restore(median), counts)
 
     def lazily(self) -> tuple[Any, Any]:
         """The fills and the errors of a source that is a Dask array, as Dask arrays."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._typing import Array
-from .errors import Calibration, calibrate, cross_validated, signed_root
+from .errors import ErrorModel, calibrate, cross_validated, signed_root
 from .kriging import Prediction
 from .predictors import Piece, Predictor
 
@@ -72,15 +72,17 @@ class Filler:
 
     name: str
     predictor: Predictor
-    calibration: Calibration = field(default_factory=Calibration)
+    calibration: ErrorModel = field(default_factory=ErrorModel)
 
-    def __call__(self, piece: Piece, bounds: tuple[float, float]) -> tuple[Array, Array]:
-        """The mean and the standard error of each wanted cell."""
-        piece = piece.mapped(signed_root) if self.calibration.root else piece
-        return self.calibration(self.predictor.predict(piece), bounds)
+    def __call__(self, piece: Piece, bounds: tuple[float, float]) -> tuple[Array, Array, Array]:
+        """The mean, the standard error and the median of each wanted cell."""
+        found = self.predictor.predict(
+            piece.mapped(signed_root) if self.calibration.root else piece
+        )
+        return *self.calibration(found, bounds), self.calibration.median(found, bounds)
 
 
-class Trial:
+class HoldOut:
     """``windows`` are pieces whose ``gaps`` give the pattern to hide."""
 
     def __init__(

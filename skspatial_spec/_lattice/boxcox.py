@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special, stats
@@ -19,6 +19,19 @@ SAFE_POWERS = (0.0, 0.5)
 _CLEAR_GAIN, _USEFUL_GAIN = 5.4, 0.01
 #: Fewer distinct values are scores or classes, for which a power means nothing.
 _DISTINCT = 8
+#: The Gauss-Hermite nodes for a mean that has no formula.
+_NODES = 48
+
+
+class Predictive(NamedTuple):
+    """What is reported of a prediction's law, on the data's scale."""
+
+    mean: Array
+    #: Half the width of the central 68%, which is a normal law's deviation.
+    std: Array
+    lower: Array
+    upper: Array
+    median: Array
 
 
 @dataclass(frozen=True)
@@ -83,15 +96,40 @@ class BoxCox:
             0.0 if self.power == 1 else (self.power - 1) * float(np.nansum(np.log(y + self.shift)))
         )
 
-    def limits(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
-        half = special.ndtri((1 + level) / 2) * std
-        return self.inverse(mean - half), self.inverse(mean + half)
-
-    def moments(self, mean: Array, std: Array) -> tuple[Array, Array]:
-        """The median, and half the width of the central 68%, which is a normal law's deviation."""
+    def mean(self, centre: Array, spread: Array) -> Array:
+        """The mean on the data's scale of a normal law on the transformed one."""
         if self.power == 1:
-            return mean, std
-        return self.inverse(mean), (self.inverse(mean + std) - self.inverse(mean - std)) / 2
+            return centre
+        unshifted = BoxCox(self.power).inverse
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if self.power == 0:
+                mean = np.exp(centre + spread**2 / 2)
+            elif self.power == 0.5:
+                # The second moment of a normal variable whose negative part counts as zero.
+                z = centre / np.maximum(spread, 1e-300)
+                density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+                mean = ((centre**2 + spread**2) * special.ndtr(z) + centre * spread * density) / 4
+            elif self.power > 0:
+                nodes, weights = special.roots_hermitenorm(_NODES)
+                pairs = zip(nodes, weights / weights.sum(), strict=True)
+                mean = sum(weight * unshifted(centre + node * spread) for node, weight in pairs)
+            else:
+                # The law reaches infinity and has no mean, so take the second-order expansion.
+                ratio = spread / (self.power * centre)
+                mean = unshifted(centre) * (1 + (1 - self.power) / 2 * ratio**2)
+        return np.asarray(np.maximum(mean - self.shift, 0))
+
+    def back(
+        self, centre: Array, variance: Array, level: float = 0.95, dof: float = np.inf
+    ) -> Predictive:
+        """A normal law on the transformed scale. A finite ``dof`` gives Student's limits."""
+        spread, share = np.sqrt(np.maximum(variance, 0)), (1 + level) / 2
+        half = spread * (special.ndtri(share) if dof == np.inf else special.stdtrit(dof, share))
+        std = spread
+        if self.power != 1:
+            std = (self.inverse(centre + spread) - self.inverse(centre - spread)) / 2
+        lower, upper, median = (self.inverse(centre + step) for step in (-half, half, 0.0))
+        return Predictive(self.mean(centre, spread), std, lower, upper, median)
 
 
 #: The data as they are.

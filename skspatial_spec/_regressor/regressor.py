@@ -42,14 +42,19 @@ class LatticeRegressor(RegressorMixin, Stored):
     coords : column or list of columns, default=(0, 1)
         By name or position. They hold numbers or dates, as for :class:`TableToLattice`.
     degree : int, default=0
-        That of a polynomial in the coordinates, which joins the covariates.
-    method, terms, random, variance
-        As for :class:`LikelihoodEstimator`.
+        The degree of a polynomial in the coordinates, which joins the covariates.
+    method : {"reml", "ml"}, default="reml"
+        The restricted or the full likelihood.
+    terms, random : list of str, optional
+        The fixed and the random terms, over the names of the columns, such as ``"gen"`` or
+        ``"rep/block"``. By default each column that no random term names is a fixed main effect.
+    variance : {"even", "local"}, default="even"
+        With ``"local"``, the standard errors are larger where the residuals nearby are.
     spacing : float or dict, optional
         The grid's step, for all coordinates or by column, where the fitted rows do not show it.
     off_grid : {"raise", "nearest"}, default="raise"
-        ``"nearest"`` moves each row to the nearest node, and averages fitted rows that share one.
-        Points without a grid or a ``spacing`` get one of about 25 cells for each.
+        With ``"nearest"``, each row moves to the nearest node, and fitted rows that share one are
+        averaged. Points without a grid or a ``spacing`` get one of about 25 cells for each.
     unseen : {"average", "raise"}, default="average"
         A level of a fixed factor that no fitted row had is taken as the average of the others,
         with a warning, and their variance is added to its error's.
@@ -59,7 +64,11 @@ class LatticeRegressor(RegressorMixin, Stored):
     estimator_ : LikelihoodEstimator
         Fitted to the lattice. It has the coefficients, the trend and the adjusted means.
     shape_ : tuple of int
-        The lattice's.
+        The shape of the lattice.
+
+    References
+    ----------
+    Cressie, N. (1993). Statistics for Spatial Data. Wiley. Chapter 3.
 
     Examples
     --------
@@ -86,7 +95,20 @@ class LatticeRegressor(RegressorMixin, Stored):
 
     @public
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit the model and the regression to the table ``X`` and the response ``y``."""
+        """Fit the model and the regression.
+
+        Parameters
+        ----------
+        X : table or array-like of shape (n_samples, n_features)
+            The coordinates, covariates and factors of each row.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        LatticeRegressor
+            This regressor, fitted.
+        """
         table = as_table(X)
         validate_data(self, table, y, skip_check_array=True)
         y = check_array(column_or_1d(y, warn=True), dtype=float, ensure_2d=False, input_name="y")
@@ -128,6 +150,20 @@ class LatticeRegressor(RegressorMixin, Stored):
 
         The standard errors include the nugget and the error of the regression. Where rows give one
         cell different covariates, or differ from the fitted row there, they are approximate.
+
+        Parameters
+        ----------
+        X : table or array-like of shape (n_samples, n_features)
+            The coordinates, covariates and factors of each row.
+        return_std : bool, default=False
+            Whether to return standard errors too.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,)
+            The expected value of a new observation at each row.
+        std : ndarray of shape (n_samples,)
+            Only with ``return_std``. The standard errors.
         """
         check_is_fitted(self)
         table = as_table(X)
@@ -208,9 +244,17 @@ class LatticeRegressor(RegressorMixin, Stored):
 
     @public
     def test(self, test: ModelTest | None = None) -> ModelTest:
-        """Test the fitted model, by default with ``PortmanteauTest(random_state=0)``.
+        """Test whether the fitted model describes the dependence of the errors.
 
-        A copy of ``test`` is given this model and regression, fitted, and returned.
+        Parameters
+        ----------
+        test : test of a model, optional
+            An unfitted test. By default ``PortmanteauTest(random_state=0)``.
+
+        Returns
+        -------
+        BaseSpecTest
+            A copy of ``test``, which was given this model and regression, and fitted.
         """
         check_is_fitted(self)
         test = PortmanteauTest(random_state=0) if test is None else clone(test)
@@ -219,7 +263,13 @@ class LatticeRegressor(RegressorMixin, Stored):
 
     @public
     def summary(self) -> Summary:
-        """Return the model's and the regression's coefficients, as text and HTML."""
+        """Return the coefficients of the model and of the regression.
+
+        Returns
+        -------
+        Summary
+            The tables. ``str`` gives text, and ``to_html()`` or a notebook gives HTML.
+        """
         check_is_fitted(self)
         return self.estimator_.summary()
 

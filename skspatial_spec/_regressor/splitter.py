@@ -28,15 +28,17 @@ class BlockSplit(BaseCrossValidator):
     Parameters
     ----------
     coords : column or list of columns, default=(0, 1)
-        Of the table that is split, which in a Pipeline is the one before its first step.
+        The coordinates, by name or position. In a Pipeline, they are columns of the table before
+        its first step.
     n_splits : int, default=5
+        The number of folds.
     size : int or list of int, optional
         A block's side in cells, for all coordinates or for each. By default each fold has about
         four blocks.
     gap : int, default=0
-        Rows within so many cells of a test row are left out of its training rows.
+        Rows within this number of cells of a test row are left out of its training rows.
     random_state : int, Generator or RandomState, default=0
-        For dealing the blocks to the folds. Each row is tested once.
+        The seed for dealing the blocks to the folds. Each row is tested once.
 
     Examples
     --------
@@ -53,7 +55,22 @@ class BlockSplit(BaseCrossValidator):
     random_state: Seed = 0
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield the training rows and the test rows of each split."""
+        """Yield the training rows and the test rows of each split.
+
+        Parameters
+        ----------
+        X : table or array-like of shape (n_samples, n_features)
+            A table that has the columns ``coords``.
+        y, groups : None
+            Ignored.
+
+        Yields
+        ------
+        train : ndarray of int
+            The positions of the training rows.
+        test : ndarray of int
+            The positions of the test rows.
+        """
         table, count, gap = as_table(X), self.get_n_splits(), check_integer("gap", self.gap, 0)
         columns = {key: get_column(table, key) for key in coordinate_keys(table, self.coords)}
         rulers = fit_rulers(columns, None, snap=True)
@@ -83,5 +100,16 @@ class BlockSplit(BaseCrossValidator):
         return np.asarray(points // [check_integer("size", side, 1) for side in sides])
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return ``n_splits``."""
+        """Return the number of splits.
+
+        Parameters
+        ----------
+        X, y, groups : None
+            Ignored.
+
+        Returns
+        -------
+        int
+            The parameter ``n_splits``.
+        """
         return check_integer("n_splits", self.n_splits, 2)

@@ -18,12 +18,12 @@ from sklearn.base import clone
 from .._checks import warn_unreliable
 from .._families.family import Family
 from .._field.field import Field, as_field, interpolated
-from .._lattice.boxcox import BoxCox
+from .._lattice.boxcox import BoxCox, Predictive
 from .._precision.fit import Settings, fit_likelihood, mask_of
 from .._trend.terms import TrendTerms, shift_name
 from .._typing import Array
 from ..models import ARIMA, ARMA, SpectralModel
-from .grid import LOCAL_LEVEL, Grid
+from .grid import LOCAL_LEVEL, CoefficientGrid
 
 #: The shortest series that is forecast.
 FEWEST = 8
@@ -50,23 +50,20 @@ _DRAWS = 1000
 
 @dataclass(frozen=True)
 class Forecast:
-    """On the data's scale. After a transformation, ``mean`` is the median."""
+    """The predictions on the data's scale, and what made them."""
 
-    mean: Array
-    std: Array
-    lower: Array
-    upper: Array
+    law: Predictive
     weights: dict[str, float]
     scale: BoxCox
 
     def within(self, low: float, high: float = math.inf) -> "Forecast":
-        mean, lower, upper = (np.clip(x, low, high) for x in (self.mean, self.lower, self.upper))
-        if count := np.count_nonzero(mean != self.mean):
+        held = Predictive(*(np.clip(x, low, high) for x in self.law))._replace(std=self.law.std)
+        if count := np.count_nonzero(held.median != self.law.median):
             warn_unreliable(
                 f"{count} forecasts were held between {low:g} and {high:g}, as the data are. The "
                 "model does not know of that bound, so doubt it there."
             )
-        return replace(self, mean=mean, lower=lower, upper=upper)
+        return replace(self, law=held)
 
     @property
     def method(self) -> str:
@@ -98,16 +95,16 @@ class _Future:
             clone(terms).set_params(degree=0)._design_for(self.field) if terms.degree else None
         )
 
-    def grid(self, member: _Member, line: bool = True) -> Grid:
+    def grid(self, member: _Member, line: bool = True) -> CoefficientGrid:
         design = self.design if line else self.flat or self.design
-        return Grid(self.field, design, member.family, member.thetas)
+        return CoefficientGrid(self.field, design, member.family, member.thetas)
 
-    def with_and_without_line(self, member: _Member, full: Grid) -> list["_Part"]:
+    def with_and_without_line(self, member: _Member, full: CoefficientGrid) -> list["_Part"]:
         if self.flat is None:
             return [_Part(member.name, member, full, 1.0)]
         row = int(full.deviances.argmin())
         line = np.linspace(-1, 1, len(self.field.values))[mask_of(self.field)]
-        flat = Grid(self.field, self.flat, member.family, member.thetas, line)
+        flat = CoefficientGrid(self.field, self.flat, member.family, member.thetas, line)
         dof = full.regression.problem.dof
         stops = _EVEN_ODDS**2 / (_EVEN_ODDS**2 + dof * math.expm1(flat.gains[row] / dof))
         return [
@@ -139,7 +136,7 @@ class _Future:
 class _Part:
     name: str
     member: _Member
-    grid: Grid
+    grid: CoefficientGrid
     weight: float
 
 
@@ -168,13 +165,10 @@ def forecast_series(
     weights = np.array([part.weight for part in parts])
     mean, variance = _mixed([future.moments(part) for part in parts], weights)
     dof = min(part.grid.regression.problem.dof for part in parts)
-    half = special.stdtrit(dof, (1 + level) / 2) * np.sqrt(variance)
-    std = scale.moments(mean, np.sqrt(variance))[1]
-    median, lower, upper = (scale.inverse(mean + k * half) for k in (0, -1, 1))
     shares: dict[str, float] = {}
     for k in np.argsort(-weights, kind="stable"):
         shares[parts[k].name] = shares.get(parts[k].name, 0) + float(weights[k] / weights.sum())
-    return Forecast(median, std, lower, upper, shares, scale)
+    return Forecast(scale.back(mean, variance, level, dof), shares, scale)
 
 
 def _parts(

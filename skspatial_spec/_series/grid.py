@@ -18,7 +18,7 @@ from .._typing import Array
 LOCAL_LEVEL = [(value,) for value in (0.4, 0.15, 0, -0.2, -0.4, -0.6, -0.75, -0.88, -0.98)]
 
 
-class Grid:
+class CoefficientGrid:
     """The restricted likelihood at each row of coefficients. Rows are equally likely a priori."""
 
     def __init__(
@@ -60,3 +60,6 @@ class Grid:
 
     def posterior(self, row: int) -> Posterior:
         return Posterior(self.solver, self.regression, self.thetas[row])
+
+
+Grid = CoefficientGrid

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import special, stats
-from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
@@ -11,21 +10,37 @@ from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._families.family import Family
 from .._fitted.criteria import Basis
+from ..results import LikelihoodRatioResult
 from .nesting import Nesting
 
 
 @public
-def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstimator) -> Bunch:
+def likelihood_ratio_test(
+    smaller: LikelihoodEstimator, larger: LikelihoodEstimator
+) -> LikelihoodRatioResult:
     """Test a fitted :class:`~skspatial_spec.LikelihoodEstimator` against one that extends it.
 
-    Both must be fitted to the same data, and with REML to the same trend. Where the smaller model
-    puts a nugget, a variance ratio or a random term at zero, the law is a mixture of chi-squares
-    (Self and Liang 1987). The p-value assumes even variance.
+    Where the smaller model puts a nugget, a variance ratio or a random term at zero, the law is a
+    mixture of chi-squares. The p-value assumes even variance.
+
+    Parameters
+    ----------
+    smaller : LikelihoodEstimator
+        The fit under the null hypothesis.
+    larger : LikelihoodEstimator
+        A fit to the same data, of which ``smaller`` is a special case. With REML, both must have
+        the same trend.
 
     Returns
     -------
-    Bunch
-        ``statistic``, ``df``, ``n_on_boundary`` and ``pvalue``.
+    LikelihoodRatioResult
+        The ``statistic``, ``df``, ``n_on_boundary`` and ``pvalue``.
+
+    References
+    ----------
+    Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators and
+    likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+    Association 82, 605-610.
 
     Examples
     --------
@@ -89,7 +104,9 @@ def likelihood_ratio_test(smaller: LikelihoodEstimator, larger: LikelihoodEstima
         df > held, special.chdtrc(np.maximum(df - held, 1), statistic), statistic < 1e-6
     )
     pvalue = float(stats.binom.pmf(held, bounded, 0.5) @ tails)
-    return Bunch(statistic=statistic, df=df, n_on_boundary=bounded, pvalue=min(pvalue, 1.0))
+    return LikelihoodRatioResult(
+        statistic=statistic, df=df, n_on_boundary=bounded, pvalue=min(pvalue, 1.0)
+    )
 
 
 def _extra_coefficients(inner: Family, outer: Family) -> list[int] | None:

@@ -51,4 +51,4 @@ def test_limits_are_symmetric_on_the_models_own_scale():
     X = with_a_hole(np.exp(SAR().simulate((22, 22), [0.2], random_state=0)))
     report = diagnose(X, models=[SAR()], power=0, n_bootstrap=99, random_state=0)
     found = report.fill()
-    assert report.survivors and found.lower * found.upper == pytest.approx(found.filled**2)
+    assert report.survivors and found.lower * found.upper == pytest.approx(found.median**2)

@@ -41,9 +41,10 @@ def test_predictions_draws_and_tests_are_those_of_the_transformed_data(skewed):
     plain = LikelihoodEstimator(ARMA(1, 0)).fit(np.log(skewed))
     assert fit.power_ == 0 and "logarithm" in fit.summary()
     filled = fit.impute(skewed)
-    assert_allclose(filled, np.exp(plain.impute(np.log(skewed))))
+    centre, spread = plain.impute(np.log(skewed), return_std=True)
+    assert_allclose(filled, np.exp(centre + spread**2 / 2))
     assert (filled == skewed).sum() == 117
-    for key in ("mean", "lower", "upper"):
+    for key in ("median", "lower", "upper"):
         assert_allclose(fit.forecast(5)[key], np.exp(plain.forecast(5)[key]))
     assert_allclose(fit.sample(random_state=0), np.exp(plain.sample(random_state=0)))
     assert_allclose(

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, stats
 
 from skspatial_spec._filling import kriging
-from skspatial_spec._filling.errors import Calibration, calibrate, cross_validated, crps
+from skspatial_spec._filling.errors import ErrorModel, calibrate, cross_validated, crps
 from skspatial_spec._filling.kriging import Prediction
 from skspatial_spec._filling.patches import Patches
 from skspatial_spec._filling.pixels import find_periods
@@ -111,7 +111,7 @@ def test_the_reported_coverage_is_not_that_of_the_cells_that_set_it(rng):
 def test_square_roots_come_back_with_the_moments_of_the_square(rng):
     found = Prediction(np.array([3.0]), np.array([0.25]), np.ones(1))
     draws = rng.normal(3, 0.5, 10**5) ** 2
-    moments = np.ravel(Calibration(root=True)(found, (0, np.inf)))
+    moments = np.ravel(ErrorModel(root=True)(found, (0, np.inf)))
     assert moments == pytest.approx([draws.mean(), draws.std()], rel=0.01)
 
 

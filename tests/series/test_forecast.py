@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skspatial_spec import ReliabilityWarning, forecast
+from skspatial_spec._series import forecasts
 from skspatial_spec.models import ARMA
 
 
@@ -80,3 +81,20 @@ def test_seasons_that_were_never_observed_draw_a_warning(rng):
         found = forecast(x, 12)
     assert_allclose(found.mean[::2], 5 * np.sin(t[:12:2] * np.pi / 6), atol=1.5)
     assert np.abs(found.upper).max() < 20
+
+
+def test_the_variance_includes_the_disagreement_between_the_models(monkeypatch, rng):
+    seen = []
+
+    def moments(self, part):
+        """Each model is nearly certain of a value of its own."""
+        seen.append((10.0 * len(seen), part.weight))
+        return np.full(self.steps, seen[-1][0]), np.full(self.steps, 0.25)
+
+    monkeypatch.setattr(forecasts._Future, "moments", moments)
+    found = forecast(rng.normal(size=30).cumsum() - 50, 3)
+    values, weights = np.transpose(seen)
+    between = np.cov(values, aweights=weights, ddof=0)
+    assert between > 10
+    assert_allclose(found.std**2, 0.25 + between)
+    assert np.all(found.upper - found.mean > 1.95 * found.std)

@@ -3,7 +3,7 @@ import pytest
 
 from skspatial_spec import LikelihoodEstimator, OLSDetrender
 from skspatial_spec._field.field import as_field
-from skspatial_spec._series.grid import Grid
+from skspatial_spec._series.grid import CoefficientGrid
 from skspatial_spec._series.trend import seek_shifts
 from skspatial_spec.models import ARIMA, ARMA
 
@@ -17,7 +17,9 @@ def shifts(x):
 def test_a_grid_has_the_likelihoods_of_dense_algebra(rng):
     x, line, rho = rng.normal(size=30).cumsum(), np.linspace(-1, 1, 30), 0.6
     field = as_field(x)
-    grid = Grid(field, OLSDetrender(0)._design_for(field), ARMA(1, 0)._bind(1), [[rho], [0]], line)
+    grid = CoefficientGrid(
+        field, OLSDetrender(0)._design_for(field), ARMA(1, 0)._bind(1), [[rho], [0]], line
+    )
     root = np.linalg.cholesky(rho ** np.abs(TIME[:30] - TIME[:30, None]))
     white = np.linalg.solve(root, np.c_[np.ones(30), line, x])
     without, full = (np.linalg.lstsq(white[:, :k], white[:, 2], rcond=None)[1][0] for k in (1, 2))
