@@ -24,6 +24,7 @@ from skspatial_spec import (
 )
 from skspatial_spec._cli import cli
 from skspatial_spec._diagnosis.filling import container_of
+from skspatial_spec._field.field import as_field
 from skspatial_spec._lattice.boxcox import BoxCox
 from skspatial_spec.datasets import load_oats
 from skspatial_spec.model_selection import likelihood_ratio_test
@@ -147,7 +148,7 @@ def test_both_fills_keep_the_container_and_count_alike(kind, rng):
         "masked": np.ma.masked_invalid(values.T),
     }[kind]
     report = quickly(X, WhiteNoise())
-    report._fitted.container = container_of(X)
+    report._fitted.container = container_of(as_field(X))
     own, other, ahead = report.fill(), LatticeImputer(WhiteNoise()).fit(X).fill(X), report.fill(3)
     assert list(own) == list(other) and own.n_filled == other.n_filled == 2
     assert ahead.n_filled == 2 + 3 * X.size // 24

@@ -9,6 +9,7 @@ import numpy as np
 from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import continued
+from .._field.field import Field
 from .._field.labels import library_of, like
 from .._filling.candidates import FillSearch
 from .._filling.lattice import as_lattice
@@ -71,9 +72,10 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> FillR
     return result
 
 
-def container_of(X: Any) -> Any:
+def container_of(field: Field) -> Any:
     """A copy of labelled or masked data, whose container a later fill is to have."""
-    return X.copy() if library_of(X) or np.ma.isMaskedArray(X) else None
+    X = field.restore(field.values.copy(), field.source)
+    return X if library_of(X) or np.ma.isMaskedArray(X) else None
 
 
 def in_container(result: FillResult, fitted: Fitted, steps: int) -> FillResult:
