@@ -217,10 +217,13 @@ def _autoregression(future: _Future) -> _Member:
     squares = np.cumsum(root[::-1, -1] ** 2)[::-1]
     n = len(lagged)
     p = int(np.argmin(n * np.log(squares + 1e-300) + np.arange(most + 1) * math.log(n)))
+    name = f"ARMA({p},0)" if p else "white noise"
+    if p and not observed.all():
+        # Lines across the gaps inflate the correlations, so the likelihood gives the coefficients.
+        return _fitted(future, name, ARMA(p, 0))
     inverse = np.linalg.inv(root[:p, :p])
     covariance = squares[p] / (n - p) * inverse @ inverse.T
     family = ARMA(p, 0)._bind(1)
-    name = f"ARMA({p},0)" if p else "white noise"
     return _Member(name, family, _around(family, inverse @ root[:p, -1], covariance), True)
 
 

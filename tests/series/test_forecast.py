@@ -98,3 +98,9 @@ def test_the_variance_includes_the_disagreement_between_the_models(monkeypatch, 
     assert between > 10
     assert_allclose(found.std**2, 0.25 + between)
     assert np.all(found.upper - found.mean > 1.95 * found.std)
+
+
+def test_gaps_do_not_inflate_the_variance_of_an_autoregression(rng):
+    x = ARMA(1, 0).simulate(1500, [0.5], random_state=0)
+    gappy = np.where(rng.random(1500) < 0.3, np.nan, x)
+    assert forecast(gappy, 30).std[-1] == pytest.approx(np.nanstd(gappy), rel=0.02)
