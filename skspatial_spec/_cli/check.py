@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .options import FILE, OUTPUT, analysis_options, reading_options
+from .translation import translate, translate_content, translate_page
 
 if TYPE_CHECKING:
     from sklearn.utils import Bunch
@@ -45,14 +46,18 @@ def check(
 
     def report_on(found: "Bunch", target: Path | None, level: str | None) -> None:
         reports[level] = report = diagnosis(found, given)
+        names = [str(found.name), *map(str, found.exog or ())]
+        content = translate_content(report.to_dict(), names)
         if form == "json":
-            text = _json(report.to_dict())
+            text = _json(content)
+        elif form == "html":
+            text = translate_page(report.to_html(), names)
         else:
-            text = report.to_html() if form == "html" else str(report)
+            text = translate(str(report), names)
         if target is not None:
             write_text(target, text + "\n")
         elif level is not None and form == "json":
-            by_level[level] = report.to_dict()
+            by_level[level] = content
         else:
             click.echo(text + "\n" * (level is not None))
 
@@ -70,7 +75,7 @@ def check(
         if means is not None and reports:
             write_means(means, reports, given["each"])
         if failures:
-            raise ValueError(failures)
+            raise click.ClickException(failures)
 
 
 def _json(content: object) -> str:

@@ -30,6 +30,7 @@ from ..models import SpectralModel
 from .models import read_model
 from .options import reading_arguments
 from .shared import diagnosis, for_each_field
+from .translation import translate
 
 _DEFAULT_STEPS = 12
 #: The flags that speak of the diagnosis' trend or candidates, and so ask for it.
@@ -101,8 +102,8 @@ def _fill(found: Bunch, output: Path, mask: object, given: dict[str, Any]) -> No
         result = imputer._tiling(lattice).gather()
         written = write_lattice(output, found, result.values, result.std, dtype=given["dtype"])
     account = _account(result.n_filled, result.left, imputer.name_, imputer.hold_out_, written)
-    click.echo(render(*notes, *account))
-    click.echo("\n" + render(*_verdict(imputer, lattice, given)))
+    click.echo(translate(render(*notes, *account)))
+    click.echo(translate("\n" + render(*_verdict(imputer, lattice, given))))
 
 
 def _aligned(mask: object, data: Labelled) -> object:
@@ -155,7 +156,7 @@ def _fill_by_diagnosis(
     account = _account(result.n_filled, result.left, method, result.hold_out, written)
     if steps and result.power != 1:
         account.append("The forecasts are medians, so their sum is not the expected total.")
-    click.echo(render(*report._cautions(), *warned, *account))
+    click.echo(translate(render(*report._cautions(), *warned, *account)))
 
 
 def _fill_by_windows(large: LargeFile, output: Path, mask: object, given: dict[str, Any]) -> None:
@@ -178,9 +179,13 @@ def _fill_by_windows(large: LargeFile, output: Path, mask: object, given: dict[s
         warn_left_out(large.request.left_out)
     count = counts.pop(FILLED, 0)
     click.echo(
-        render(*notes, *_account(count, counts, imputer.name_, imputer.hold_out_, draft.written))
+        translate(
+            render(
+                *notes, *_account(count, counts, imputer.name_, imputer.hold_out_, draft.written)
+            )
+        )
     )
-    click.echo("\n" + render(*_verdict(imputer, lattice, given)))
+    click.echo(translate("\n" + render(*_verdict(imputer, lattice, given))))
 
 
 def _account(

@@ -93,6 +93,10 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--seasonal", type=float, multiple=True, help="Remove this period along the time axis."
         ),
+        click.option("--per-cell", is_flag=True, help="Give each pixel its own mean and seasons."),
+        click.option(
+            "--shift", "shifts", multiple=True, help="The date or label where a new level starts."
+        ),
         click.option(
             "--transform",
             callback=_power,

@@ -20,8 +20,9 @@ from ..io._replacing import check_target, uncompressed
 from ..preprocessing import OLSDetrender
 from .options import READING
 from .terms import read_with_terms
+from .translation import translate
 
-_TREND = "row_effects", "col_effects", "seasonal"
+_TREND = "row_effects", "col_effects", "seasonal", "per_cell", "shifts"
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def as_messages() -> Iterator[None]:
     try:
         yield
     except (ValueError, OSError, ImportError) as error:
-        raise click.ClickException(str(error)) from error
+        raise click.ClickException(translate(str(error))) from error
     except MemoryError as error:
         raise click.ClickException(
             "There is not enough memory. Take a part of the data."
@@ -68,7 +69,7 @@ def for_each_field(
             check_usable(found, given["max_cells"])
             act(found, outputs.get(level), level)
         except ValueError as error:
-            failures.append(f"For {each}={level}: {error}")
+            failures.append(f"For {each}={level}: {translate(str(error))}")
     return "\n".join(failures)
 
 
@@ -100,6 +101,8 @@ def diagnosis(found: Bunch, given: dict[str, Any], models: Any = None) -> Diagno
         row_effects=given["row_effects"],
         col_effects=given["col_effects"],
         seasonal=list(given["seasonal"]) or None,
+        per_cell=given["per_cell"],
+        shifts=list(given["shifts"]) or None,
     )
     report = diagnose(
         found.data,

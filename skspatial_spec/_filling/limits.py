@@ -78,7 +78,7 @@ def sort_gaps(values: Array, excluded: dict[str, Array], max_distance: float) ->
 
 def describe_left(left: Mapping[str, int]) -> str:
     reasons = ", and ".join(f"{count:,} {reason}" for reason, count in left.items())
-    remedy = " To fill such pixels, give --fill-all, or fill_all=True." * (NEVER_SEEN in left)
+    remedy = " To fill such pixels, give fill_all=True." * (NEVER_SEEN in left)
     return f"These cells were left empty: {reasons}.{remedy}"
 
 
@@ -147,5 +147,5 @@ def classes_refused(evidence: str) -> str:
     return (
         f"The values look like the codes of classes ({evidence}), and an average of codes means "
         "nothing. Fill them with the commonest neighbour in a GIS. If they are measurements, give "
-        "--fill-all, or fill_all=True."
+        "fill_all=True."
     )

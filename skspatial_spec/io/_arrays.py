@@ -104,14 +104,14 @@ def _read_named(arrays: dict[str, Array], request: Request) -> Found:
         most = max((arrays[name].ndim for name in options), default=0)
         options = [name for name in options if arrays[name].ndim == most]
         if len(options) != 1:
-            raise ValueError(f"The file holds {listed(options or names)}. Choose one with --value.")
+            raise ValueError(f"The file holds {listed(options or names)}. Choose one with value=.")
     name = options[0] if request.value is None else find(request.value)
     values = to_floats(arrays[name], f"The array {name!r}")
     along = [find(name) for name in request.coords] or _coordinates(arrays, name)
     if [arrays[c].shape if c else (n,) for c, n in zip(along, values.shape, strict=False)] != [
         (n,) for n in values.shape
     ] or len(along) != values.ndim:
-        raise ValueError(f"--coords must name a vector for each axis of {name!r}, {values.shape}.")
+        raise ValueError(f"coords= must name a vector for each axis of {name!r}, {values.shape}.")
     axes = [
         place(c, arrays[c], request) if c else Placed.in_order(f"axis {k}", n)
         for k, (c, n) in enumerate(zip(along, values.shape, strict=True))

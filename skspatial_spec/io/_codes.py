@@ -18,8 +18,8 @@ def apply_codes(
     values: Array, exog: dict[str, Array], request: Request
 ) -> tuple[Array, dict[str, Array]]:
     """Blank the user's codes in the values and covariates, and ask about any likely others."""
-    codes = _numbers([code for code in request.missing if kind_of(code) == "number"], "--missing")
-    genuine = _numbers(request.not_missing, "--not-missing")
+    codes = _numbers([code for code in request.missing if kind_of(code) == "number"], "missing=")
+    genuine = _numbers(request.not_missing, "not_missing=")
     unmatched = set(codes)
 
     def cleaned(values: Array, of: str) -> Array:
@@ -33,7 +33,7 @@ def apply_codes(
         if (likely := _likely_code(values, genuine)) is not None:
             raise ValueError(
                 f"The value {likely}{of} looks like a code for missing cells. If it is one, give "
-                f"--missing {likely}; if it was measured, give --not-missing {likely}."
+                f"missing=[{likely}]; if it was measured, give not_missing=[{likely}]."
             )
         return values
 

@@ -116,8 +116,7 @@ def parse_dates(
     for k, cell in enumerate(cells):
         if (match := _DATE.fullmatch(cell)) is None:
             raise ValueError(
-                f"{where(k)}: {cell!r} is not a date. Write it as 2024-01-31, or give "
-                "--date-format."
+                f"{where(k)}: {cell!r} is not a date. Write it as 2024-01-31, or give date_format=."
             )
         parts.append(match.groups())
     codes, days = pandas().factorize(np.array([part[0] for part in parts], object))
@@ -183,7 +182,7 @@ def _as_told(cells: Sequence[str], where: Callable[[int], str], form: str) -> Ar
     dates = pandas().to_datetime(list(cells), format=form, errors="coerce", utc=True)
     if dates.hasnans:
         k = int(np.argmax(dates.isna()))
-        raise ValueError(f"{where(k)}: {cells[k]!r} does not match --date-format {form}.")
+        raise ValueError(f"{where(k)}: {cells[k]!r} does not match date_format={form!r}.")
     return np.asarray(dates.tz_convert(None)).astype("datetime64[us]")
 
 
@@ -210,7 +209,7 @@ def _readings(days: list[str], where: Callable[[int], str]) -> dict[str, Array]:
     if not readings:
         raise ValueError(
             f"{where(furthest)}: {days[furthest]!r} is not a valid date, written as the others "
-            "are. Correct it, or give --date-format."
+            "are. Correct it, or give date_format=."
         )
     return readings
 
@@ -284,13 +283,13 @@ def _choose(readings: dict[str, Array], example: str) -> tuple[str, Array, str |
             rising = all(np.all(readings[f][1:] > readings[f][:-1]) for f in (form, second))
             raise (EitherCalendar if rising and fills[second] == 1 else ValueError)(
                 f"Dates such as {example!r} are ambiguous, as the year, day and month may come in "
-                f"more than one order. Give --date-format '{form}' or '{second}', with the format "
+                f"more than one order. Give date_format='{form}' or '{second}', with the format "
                 "of any time of day."
             )
         dates, doubt = readings[form], True
     note = (
         f"Dates such as {example!r} were read as {form}, from {str(dates.min())[:10]} to "
-        f"{str(dates.max())[:10]}. If that is wrong, give --date-format."
+        f"{str(dates.max())[:10]}. If that is wrong, give date_format=."
     )
     return form, dates, note if doubt else None
 

@@ -49,11 +49,11 @@ def _text(raw: bytes, request: Request) -> tuple[str, str]:
     except (LookupError, UnicodeError) as error:
         if request.encoding or raw.startswith(tuple(_MARKS)[:4]):
             raise ValueError(
-                f"The file cannot be read as {encoding}. Give its --encoding."
+                f"The file cannot be read as {encoding}. Give its encoding=."
             ) from error
     # Digits are the same in every code page, so only names can come out wrong.
     request.note(
-        "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
+        "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give encoding=."
     )
     return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), "utf-8-sig"
 

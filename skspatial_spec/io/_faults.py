@@ -53,7 +53,7 @@ def check_usable(found: Bunch, max_cells: int | None) -> None:
         raise ValueError(
             f"Only {count:,} of the {describe_shape(observed.shape)} cells have a value. The "
             f"farthest from the rest is at {_where(found, np.flatnonzero(observed)[[farthest]])}. "
-            f"Correct any stray coordinate, or give --max-cells {observed.size} to go on."
+            f"Correct any stray coordinate, or give max_cells={observed.size} to go on."
         )
 
 

@@ -1,7 +1,6 @@
 """Laying out a table that has a row for each cell."""
 
 import re
-import shlex
 from functools import partial
 from typing import Any
 
@@ -46,7 +45,7 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
         if not request.coords and (unnamed or len(parts) > 1):
             request.note(
                 f"The cells were placed by {listed([c.name for c in coordinates])}. If that is "
-                "wrong, give --coords."
+                "wrong, give coords=."
             )
     else:
         request.refuse("a table without coordinates", "spacing")
@@ -54,14 +53,14 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
         if ignored:
             request.note(
                 "No column was taken as a coordinate, so the rows are a series in their order, "
-                "without gaps. If that is wrong, give --coords."
+                "without gaps. If that is wrong, give coords=."
             )
     if ignored:
         request.note(f"These columns were not used: {listed([c.name for c in ignored], 40)}.")
     if design := [c.name for c in ignored if _is_design(c)]:
         request.note(
             f"The analysis ignores {listed(design)}, so any effects of the design or treatments "
-            "may pass for noise. Name it with --factor, or with --random if its levels are "
+            "may pass for noise. Name it with factors=, or with random= if its levels are "
             "a sample, as blocks are."
         )
     writer = LongWriter(sheet, value.number, constant, coordinates, list(labels.values()), cells)
@@ -112,11 +111,11 @@ def _grid(
     except RepeatedCoordinates as error:
         raise ValueError(_why_repeated(error, list(columns), sheet, others)) from error
     except ValueError as error:
-        advice = str(error).replace("max_cells", "--max-cells")
-        advice = advice.replace("give the spacing", "give its --spacing")
+        advice = str(error).replace("max_cells", "max_cells=")
+        advice = advice.replace("give the spacing", "give its spacing=")
         for other in others:
             if re.fullmatch("site|station|trial|loc(ation)?", other.name, re.IGNORECASE):
-                advice += f" If each {other.name} is a field, use --each {other.name}."
+                advice += f" If each {other.name} is a field, use read_each(..., {other.name!r})."
         raise ValueError(advice) from error
     for note in (*(c.note for c in coordinates), *grid.notes):
         request.note(note)
@@ -149,7 +148,7 @@ def read_spacing(columns: dict[str, Array], request: Request) -> dict[str, Any]:
             steps[name] = pandas().Timedelta(step).to_timedelta64() if timed else float(step)
         except (TypeError, ValueError) as error:
             kind = "a duration, such as 6h or 7D" if timed else "a number"
-            raise ValueError(f"The --spacing of {name!r} must be {kind}; got {step!r}.") from error
+            raise ValueError(f"The spacing= of {name!r} must be {kind}; got {step!r}.") from error
     return steps
 
 
@@ -172,13 +171,13 @@ def _why_repeated(
         first, second = np.flatnonzero(cells == np.argmax(np.bincount(cells) > 1))[:2]
         return (
             f"{column.unit}s {column.lines[first]} and {column.lines[second]} clash. {error} "
-            "That is done with --coords, and --select chooses some of the rows."
+            "That is done with coords=, and select= chooses some of the rows."
         )
     part = min(parts, key=lambda other: len(other.levels[1]))
     levels = part.levels[1]
-    as_axis = f" If it is an axis, give --coords {shlex.quote(','.join([*axes, part.name]))}."
+    as_axis = f" If it is an axis, give coords={[*axes, part.name]}."
     return (
         f"The table has repeated coordinates, because it holds a field for each {part.name!r}: "
-        f"{listed(levels)}. Choose one, as with --select {shlex.quote(f'{part.name}={levels[0]}')}"
-        f", or analyse each with --each {shlex.quote(part.name)}."
+        f"{listed(levels)}. Choose one, as with select={ {part.name: str(levels[0])} }"
+        f", or analyse each with read_each(..., {part.name!r})."
     ) + (as_axis if part.kind == "number" else "")

@@ -88,7 +88,7 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         dims = [dims[position(dims, wanted, "dimension")] for wanted in request.coords]
         if sorted(dims) != sorted(file_order):
             raise ValueError(
-                f"--coords must put all of {listed(file_order)} in order. To fix one, use --select."
+                f"coords= must put all of {listed(file_order)} in order. To fix one, use select=."
             )
         array = array.transpose(*dims)
     coordinates = {dim: array[dim].to_numpy() for dim in dims if dim in array.coords}
@@ -160,7 +160,7 @@ def _only_variable(dataset: Any, terms: dict[str, bool]) -> str:
     errors = [f"{name}_std" for name in options]
     options = [n for n in options if not n.endswith(("_bnds", "_bounds")) and n not in errors]
     if len(options) > 1:
-        raise ValueError(f"The file holds {listed(options)}. Choose one with --value.")
+        raise ValueError(f"The file holds {listed(options)}. Choose one with value=.")
     if not options:
         raise ValueError("The file has no variable of numbers, outside any groups that it has.")
     return options[0]
@@ -211,10 +211,10 @@ def place_dimension(dim: str, labels: Array, step: Any, request: Request) -> Pla
                 f"{len(axis.labels):,} places of a grid. If those gaps are real, give the spacing."
             )
     except ValueError as error:
-        cause = str(error).replace("max_cells", "--max-cells")
+        cause = str(error).replace("max_cells", "max_cells=")
         raise ValueError(
-            f"{cause.replace('give the spacing', 'give its --spacing')} Or take one slice, as "
-            f"with --select '{dim}={labels[0]}'."
+            f"{cause.replace('give the spacing', 'give its spacing=')} Or take one slice, as "
+            f"with select={ {str(dim): str(labels[0])} }."
         ) from error
     return axis
 

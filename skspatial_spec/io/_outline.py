@@ -52,7 +52,7 @@ def find_outline(rows: Iterable[Row], sample: list[Row], parser: Parser) -> Outl
             break
         above.append(first)
     else:
-        raise ValueError("No row of the file is all numbers. Check its --delimiter.")
+        raise ValueError("No row of the file is all numbers. Check its delimiter=.")
     notes = []
     below = [row.cells for row in sample if row.line > first.line and len(row.cells) >= width]
     header: Row | None = None

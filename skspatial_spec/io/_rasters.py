@@ -131,7 +131,7 @@ def choose_band(raster: Any, request: Request) -> tuple[int, dict[int, bool]]:
     ]
     options = [k for k in options if names[k] not in [f"{name}_std" for name in names]]
     if request.value is None and len(options) != 1:
-        raise ValueError(f"The file holds {listed(names)}. Choose one with --value.")
+        raise ValueError(f"The file holds {listed(names)}. Choose one with value=.")
     band = options[0] if request.value is None else position(names, request.value, "band")
     if unused := [names[k] for k in options if k != band]:
         request.note(f"These bands were not used: {listed(unused)}.")
@@ -148,7 +148,7 @@ def _read(raster: Any, request: Request) -> Found:
             full = np.count_nonzero(values == 255 * raster.scales[k] + raster.offsets[k])
             request.note(
                 f"The largest byte, 255, is in {full:,} of the cells of {names[k]!r}. If it marks "
-                "missing ones, give --missing 255."
+                "missing ones, give missing=[255]."
                 if full
                 else None
             )

@@ -52,8 +52,7 @@ def read_lattice(
     """Read a field from a file or a table, as the command does.
 
     What could be read in two ways is refused, with a message that names the option which settles
-    it. Messages spell options as the command does, so ``--date-format`` is ``date_format``. An
-    option that does not apply to the source is refused too.
+    it. An option that does not apply to the source is refused too.
 
     Parameters
     ----------
@@ -135,7 +134,7 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
     request = make_request(**options)
     content, name, path = _open(source, request)
     if not isinstance(content, Sheet):
-        raise ValueError("--each applies only to a long table. Leave it out, or use --select.")
+        raise ValueError("read_each applies only to a long table. Leave it out, or use select=.")
     fields = {}
     for level in levels_of(content, by, request):
         own = request.afresh(select={**request.select, by: level})

@@ -9,7 +9,6 @@ from typing import Any, Protocol
 from .._checks import warn
 from .._typing import Array
 
-_FLAGS = {"covariates": "--covariate", "factors": "--factor"}
 #: The options that mean something for every kind of source.
 _ALWAYS = ("missing", "not_missing", "max_cells", "notes", "left_out")
 
@@ -41,8 +40,7 @@ class Request:
         """Refuse these options, which mean nothing for this kind of source."""
         for name in names:
             if getattr(self, name):
-                flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
-                raise ValueError(f"{flag} does not apply to {source}. Leave it out.")
+                raise ValueError(f"{name}= does not apply to {source}. Leave it out.")
 
     def allow(self, source: str, *names: str) -> None:
         """Refuse all options but these."""

@@ -115,8 +115,8 @@ def find_roles(
             if len(_measurements(others, sheet)) > 1:
                 raise ValueError(
                     f"The layout is ambiguous: none of {listed(sheet.names)} looks like a "
-                    "coordinate. Give --coords and --value for a long table, --value alone for a "
-                    "series in row order, or --layout wide."
+                    "coordinate. Give coords= and value= for a long table, value= alone for a "
+                    "series in row order, or layout='wide'."
                 )
         axes = _in_order(axes)
         free = others
@@ -227,7 +227,7 @@ def _only_value(options: list[Column], sheet: Sheet) -> Column:
     if not options:
         raise ValueError(
             f"No column holds values, beside the coordinates. The table has {listed(sheet.names)}. "
-            "Name one with --value, and remove any units from its cells."
+            "Name one with value=, and remove any units from its cells."
         )
     if len(options) > 1:
         raise _ambiguous_value(options)
@@ -237,7 +237,7 @@ def _only_value(options: list[Column], sheet: Sheet) -> Column:
 def _ambiguous_value(options: Sequence[Column]) -> ValueError:
     return ValueError(
         f"The value is ambiguous: it could be any of {listed([c.name for c in options])}. Give "
-        "--value, or --layout wide if each column is a place along an axis."
+        "value=, or layout='wide' if each column is a place along an axis."
     )
 
 

@@ -130,8 +130,8 @@ class Column:
         if (series := numbered(cells)) is None:
             raise ValueError(
                 f"The coordinate {self.name!r} holds text, such as {cells[0]!r}, that does not "
-                "say where a row lies. Use numbers, dates (with --date-format if they are "
-                "unusual), or labels such as R1, R2; or choose one of its values with --select."
+                "say where a row lies. Use numbers, dates (with date_format= if they are "
+                "unusual), or labels such as R1, R2; or choose one of its values with select=."
             )
         order = "alphabetical order" if series.letter else "the order of their numbers"
         note = f"The labels in {self.name!r}, such as {cells[0]!r}, were placed in {order}."

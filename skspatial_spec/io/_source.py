@@ -160,5 +160,5 @@ def check_size(shape: tuple[int, ...], max_cells: int | None, n_bytes: float = m
         why = f" for a file of {n_bytes:,} bytes, which must be nearly empty" if small else ""
         raise TooLarge(
             f"The file declares an array of shape {shape}, which is over the limit of {limit:,} "
-            f"cells{why}. Take a part of it, or raise --max-cells."
+            f"cells{why}. Take a part of it, or raise max_cells=."
         )

@@ -61,7 +61,7 @@ class Storage:
         elif self.whole:
             text = (
                 f"The predictions were rounded to the source's step of {abs(self.scale):.6g}. To "
-                "keep their digits, give --dtype float64."
+                "keep their digits, give dtype='float64'."
             )
         else:
             return dtype

@@ -26,7 +26,7 @@ def read_table(sheet: Sheet, request: Request) -> Found:
     ):
         found = read_long(*_selected(sheet, request), request, told)
     if found is None:
-        request.refuse("a wide table (--layout wide)", *_FOR_LONG, "spacing")
+        request.refuse("a wide table (layout='wide')", *_FOR_LONG, "spacing")
         found = read_wide(with_one_label(_selected_rows(sheet, request), request), request)
     if sheet.blank:
         request.note(
@@ -39,7 +39,7 @@ def read_table(sheet: Sheet, request: Request) -> Found:
 def _selected_rows(sheet: Sheet, request: Request) -> Sheet:
     """A wide table's rows can be chosen by their names."""
     if all(column.kind != "text" for column in sheet.columns):
-        request.refuse("a wide table (--layout wide) whose rows have no names", "select")
+        request.refuse("a wide table (layout='wide') whose rows have no names", "select")
     return _selected(sheet, request)[0] if request.select else sheet
 
 
@@ -56,7 +56,7 @@ def _with_dates(sheet: Sheet, form: str) -> Sheet:
     if not any(column.kind == "date" for column in columns) and not (
         sheet.header and columns[0].parser.kind(sheet.header) == "date"
     ):
-        raise ValueError(f"No column holds dates in the --date-format {form}.")
+        raise ValueError(f"No column holds dates in the date_format={form!r}.")
     return replace(sheet, columns=columns)
 
 

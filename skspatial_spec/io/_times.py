@@ -59,7 +59,7 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
     note = date.coordinate.note if date is not None and date.number in spellers else None
     if not all(role(column.name) or column.kind != "number" for column in used):
         named = ", ".join(f"{c.name!r} as the {part}" for part, c in roles if c.number in spellers)
-        note = f"One series was dated by {named}. To make them axes, give them to --coords."
+        note = f"One series was dated by {named}. To make them axes, give them to coords=."
     return Coordinate(name, times, spellers, note), used
 
 

@@ -175,12 +175,12 @@ def _unrolled(values: Array, month: int, writer: WideWriter, request: Request) -
     unit = "month" if width == 12 else "quarter"
     request.note(
         f"The years and {unit}s were taken as one {unit}ly series. For a field of years by "
-        f"{unit}s, give --layout wide."
+        f"{unit}s, give layout='wide'."
     )
     if not _are_successive(years):
         raise ValueError(
             "The rows of a table of months must be labelled by successive years. For a field of "
-            "years by months, give --layout wide."
+            "years by months, give layout='wide'."
         )
     first = 12 * (years.min() - 1970) + month - 1
     # A row such as 1990/91 is known by its first year, but a water year by its last.
@@ -259,7 +259,7 @@ def _margin(column: Column | None, name: str, length: int, what: str, request: R
         if axis.fill < LEAST_FILL:
             raise ValueError(f"They would fill {length:,} of {len(axis.labels):,} places.")
     except ValueError as error:
-        cause = re.split(" Round | Drop ", str(error))[0].replace("max_cells", "--max-cells")
+        cause = re.split(" Round | Drop ", str(error))[0].replace("max_cells", "max_cells=")
         raise ValueError(
             f"The labels of the {what} are not evenly spaced. {cause} Correct them and add any "
             "absent one with NA, or number them 1, 2, 3 to take them as evenly spaced."

@@ -97,5 +97,5 @@ def write_lattice(
     check_output(path, source)
     with replacing(path, source.path) as draft:
         source.writer.write(draft.path, values, errors, dtype)
-    warn_left_out(source.left_out)
+    warn_left_out(source.get("left_out", ()))
     return draft.written

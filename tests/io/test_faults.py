@@ -72,7 +72,7 @@ def test_parts_of_a_date_are_known_by_their_values(read, header, order):
     counts = np.where(np.arange(1000) % 50 == 3, -1, VALUES.round())
     frame = pd.DataFrame(np.column_stack([DAYS.year, DAYS.month, DAYS.day, counts]).astype(int))
     text = frame[order].to_csv(index=False, header=header and [header[k] for k in order])
-    with pytest.raises(ValueError, match="--missing -1"):
+    with pytest.raises(ValueError, match=r"missing=\[-1\]"):
         read(text)
     found = read(text, missing=-1)
     assert_array_equal(found.data, np.where(counts < 0, np.nan, counts))
@@ -83,7 +83,7 @@ def test_parts_of_a_date_are_known_by_their_values(read, header, order):
 def test_dated_columns_without_a_header_are_no_field(read):
     columns = [MONTHS.year, MONTHS.month, *VALUES[:300].reshape(5, 60)]
     text = pd.DataFrame(dict(enumerate(columns))).to_csv(sep=";", index=False, header=False)
-    with pytest.raises(ValueError, match="--value"):
+    with pytest.raises(ValueError, match="value="):
         read(text)
     assert_array_equal(*read(text, value=4).data.coords.values(), MONTHS)
 

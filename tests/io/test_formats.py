@@ -57,16 +57,16 @@ def test_damaged_files_are_refused(saved, read):
 @pytest.mark.parametrize(
     "form, option, given",
     [
-        ("npy", "--value", {"value": "v"}),
-        ("npy", "--delimiter", {"delimiter": ","}),
-        ("npz", "--layout", {"layout": "long"}),
-        ("long", "--sheet", {"sheet": 1}),
-        ("wide", "--factor", {"factors": "a", "layout": "wide"}),
-        ("xlsx", "--encoding", {"encoding": "utf-8"}),
-        ("nc", "--decimal", {"decimal": ","}),
-        ("tif", "--coords", {"coords": "x"}),
-        ("asc", "--select", {"select": {"x": 1}}),
-        ("long", "--date-format", {"date_format": "%d/%m/%Y"}),
+        ("npy", "value=", {"value": "v"}),
+        ("npy", "delimiter=", {"delimiter": ","}),
+        ("npz", "layout=", {"layout": "long"}),
+        ("long", "sheet=", {"sheet": 1}),
+        ("wide", "factors=", {"factors": "a", "layout": "wide"}),
+        ("xlsx", "encoding=", {"encoding": "utf-8"}),
+        ("nc", "decimal=", {"decimal": ","}),
+        ("tif", "coords=", {"coords": "x"}),
+        ("asc", "select=", {"select": {"x": 1}}),
+        ("long", "date_format=", {"date_format": "%d/%m/%Y"}),
     ],
 )
 def test_options_that_do_not_apply_are_refused(saved, form, option, given):
@@ -114,7 +114,7 @@ def test_packed_bands(tmp_path):
     with rasterio.open(path, "w", "GTiff", 16, 14, 2, **profile) as out:
         out.write(np.int16([np.where(GAPS, -1, np.round(100 * (FIELD - 10))), GAPS]))
         out.scales, out.offsets, out.descriptions = (0.01, 1), (10, 0), ("heat", "soil")
-    with pytest.raises(ValueError, match=r"'heat', 'soil'.*--value"):
+    with pytest.raises(ValueError, match=r"'heat', 'soil'.*value="):
         read_lattice(path)
     found = read_lattice(path, factors="soil")
     assert_allclose(found.data, HOLED)
@@ -137,7 +137,7 @@ def test_netcdf_as_its_own_library_reads_it(tmp_path):
             expected = file[name][:].filled(np.nan)
             assert np.isnan(expected).sum() > 20
             assert_allclose(read_lattice(tmp_path / "a.nc", value=name).data, expected)
-    with pytest.raises(ValueError, match=r"'packed', 'unfinished'.*--value"):
+    with pytest.raises(ValueError, match=r"'packed', 'unfinished'.*value="):
         read_lattice(tmp_path / "a.nc")
 
 
@@ -146,7 +146,7 @@ def test_slices_gaps_and_covariates_of_a_cube(tmp_path, rng):
     cube = xr.DataArray(rng.standard_normal((24, 4, 14)), coords)
     path = tmp_path / "cube.nc"
     xr.Dataset({"t": cube, "height": ("lat", LAT**2)}).drop_isel(time=3).to_netcdf(path)
-    with pytest.raises(ValueError, match=r"'level' is irregular.*--select 'level=1000'"):
+    with pytest.raises(ValueError, match=r"'level' is irregular.*select=.'level': '1000'"):
         read_lattice(path, value="t")
     found = read_lattice(path, ["lat", "time"], covariates="height", select={"level": "850"})
     assert_array_equal(found.data, cube.sel(level=850).where(cube.time != MONTHS[3]).T)
@@ -162,7 +162,7 @@ def test_sheets(tmp_path):
         pd.DataFrame(["Measured in 2001"]).to_excel(book, sheet_name="About", index=False)
         frame.to_excel(book, sheet_name="North", index=False, startrow=2, startcol=1)
         frame.assign(v=-frame.v).to_excel(book, sheet_name="South", index=False)
-    with pytest.raises(ValueError, match=r"'North', 'South'.*--sheet"):
+    with pytest.raises(ValueError, match=r"'North', 'South'.*sheet="):
         read_lattice(path)
     assert_array_equal(read_lattice(path, sheet="north").data.coords["date"], MONTHS)
     assert_array_equal(read_lattice(path, sheet=3).data, -frame.v)
@@ -177,7 +177,7 @@ def test_numpy_tables_and_archives(tmp_path):
     for name in ("table.npy", "table.npz"):
         assert_array_equal(read_lattice(tmp_path / name).data, FIELD)
     np.savez(tmp_path / "two.npz", train=HOLED[:, :14], test=FIELD[:, :14], lon=LON[:14], lat=LAT)
-    with pytest.raises(ValueError, match=r"'train', 'test'.*--value"):
+    with pytest.raises(ValueError, match=r"'train', 'test'.*value="):
         read_lattice(tmp_path / "two.npz")
     found = read_lattice(tmp_path / "two.npz", value="train")
     assert list(found.data.coords) == ["lat", "lon"] and found.spacing == (0.25, 0.5)

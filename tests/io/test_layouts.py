@@ -151,7 +151,7 @@ def test_dates_in_any_style_keep_their_gaps(read, form):
 
 def test_dates_that_could_be_misread(read):
     text = table(date=MONTHS[:12].strftime("%d/%m/%Y"), v=SERIES[:12])
-    with pytest.raises(ValueError, match="--date-format '%d/%m/%Y'"):
+    with pytest.raises(ValueError, match="date_format='%d/%m/%Y'"):
         read(text)
     assert_array_equal(read(text, date_format="%d/%m/%Y").data.coords["date"], MONTHS[:12])
     odd = read(table(when=MONTHS.strftime("%Y_%m"), v=SERIES), date_format="%Y_%m")
@@ -211,7 +211,7 @@ def test_truth_values_and_text_in_other_columns(read):
 def test_likely_codes_are_queried_and_match_by_value(read, code):
     coded = np.where(T % 90 == 7, code, SERIES)
     text = table(t=T, v=coded)
-    with pytest.raises(ValueError, match=r"--missing \S+; .* --not-missing") as asked:
+    with pytest.raises(ValueError, match=r"missing=\S+; .* not_missing=") as asked:
         read(text)
     advised = str(asked.value).split()[2]
     assert_array_equal(read(text, missing=advised).data, without(SERIES, T % 90 == 7))
@@ -242,7 +242,7 @@ def test_covariates_and_factors(read):
 def test_several_trials_in_one_file(read, tmp_path):
     one = pd.DataFrame({"row": ROW, "col": COL, "kg": SERIES})
     text = pd.concat([one.assign(site="A"), one.assign(site="B 2", kg=-SERIES)]).to_csv(index=False)
-    with pytest.raises(ValueError, match=r"'A', 'B 2'.*--select site=A.*--each site"):
+    with pytest.raises(ValueError, match=r"'A', 'B 2'.*select=.'site': 'A'.*read_each.*'site'"):
         read(text)
     assert_array_equal(read(text, select={"site": "B 2"}).data, -FIELD)
     assert_array_equal(read_each(tmp_path / "data.csv", "site")["A"].data, FIELD)
@@ -255,10 +255,10 @@ def test_several_trials_in_one_file(read, tmp_path):
 
 def test_the_advice_on_spacing_and_size_can_be_followed(read):
     text = table(x=[0, 4, 10, 14, 20], v=SERIES[:5])
-    with pytest.raises(ValueError, match="--spacing"):
+    with pytest.raises(ValueError, match="spacing="):
         read(text)
     assert read(text, spacing={"x": "2"}).spacing == (2,)
-    with pytest.raises(ValueError, match="--max-cells"):
+    with pytest.raises(ValueError, match="max_cells="):
         read(table(t=[0, 1, 2 * 10**6], v=SERIES[:3]))
     timed = read(table(time=DAYS[[0, 2, 5]], v=SERIES[:3]), spacing={"time": "1D"})
     assert timed.data.shape == (6,)
