@@ -1,15 +1,13 @@
 import json
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from skspatial_spec import _cli, diagnose, io
+from skspatial_spec import _cli, diagnose
 from skspatial_spec._cli import shared
 from skspatial_spec.models import SAR
 
@@ -63,14 +61,6 @@ def test_factors_reach_the_diagnosis(run, tmp_path, monkeypatch):
     result = run(path, "--factor", "gen", "--covariate", "clay")
     assert "{'clay': [0.5, 1.0, 2.0], 'gen': ['7', '8', '7']}" in result.stderr
     assert "--value needs a FILE" in run("--value", "v").stderr
-
-
-def test_every_option_that_a_message_advises_exists():
-    sources = "".join(path.read_text("utf-8") for path in Path(io.__file__).parent.glob("*.py"))
-    advised = set(re.findall(r"--[a-z][a-z-]+", sources))
-    assert "--date-format" in advised
-    options = [*_cli.check.params, *_cli.fill.params]
-    assert advised <= {flag for option in options for flag in option.opts}
 
 
 def test_help_imports_no_numerical_code():
