@@ -9,6 +9,7 @@ from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._field.calendars import date_codes
 from .._field.field import check_axes, to_floats
@@ -147,7 +148,7 @@ def as_term(values: Array, is_factor: bool) -> Array:
     return np.array([as_text(cell) or None for cell in cells.flat], object).reshape(values.shape)
 
 
-def _as_stored(values: Array, like: np.dtype[Any], dtype: str) -> Array:
+def _as_stored(values: Array, like: DTypeLike, dtype: str) -> Array:
     """NumPy has no code for a missing integer, so only a type of float is kept."""
     return values.astype(like if dtype == "source" and like == np.float32 else float)
 
@@ -155,7 +156,8 @@ def _as_stored(values: Array, like: np.dtype[Any], dtype: str) -> Array:
 @dataclass
 class NpyWriter:
     form = "npy"
-    dtype: np.dtype[Any]
+    #: The default serves a pickle that has no type.
+    dtype: DTypeLike = float
 
     def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         for target, values in ((path, filled), (beside(path), std)):

@@ -232,6 +232,19 @@ class NetcdfWriter:
     edges: dict[str, dict[str, Array]]
     steps: dict[str, Any]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "frame" in state:
+            # Such a pickle has the coordinates and attributes, but not the variable itself.
+            content, name, axes = state["frame"].copy(), state["name"], state["axes"]
+            lengths = {axis.name: len(axis.index) for axis in axes}
+            empty = np.full([lengths[dim] for dim in state["file_order"]], np.nan)
+            content[name] = state["file_order"], empty, state["attrs"]
+            if state["mapping"]:
+                content[name].encoding["grid_mapping"] = state["mapping"]
+            edges = {a.name: _labels_and_bounds(content, a.name, {}) for a in axes if a.located}
+            state = vars(NetcdfWriter(content, True, name, axes, {}, edges, {}))
+        vars(self).update(state)
+
     @contextmanager
     def _open(self) -> Iterator[Any]:
         if not self.in_memory:

@@ -192,6 +192,22 @@ class RasterWriter:
     #: By band (0 is the file, 1 the values) and group.
     tags: dict[tuple[int, str | None], dict[str, str]]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "driver" in state:
+            # Such a pickle does not say how its source was stored, so it writes floats.
+            profile = {"driver": "GTiff", "BIGTIFF": "IF_SAFER", "compress": "deflate"}
+            state = {
+                "form": state["driver"],
+                "name": state["name"],
+                "storage": Storage(np.dtype(float), codes=(np.nan,)),
+                "profile": profile | {key: state[key] for key in ("crs", "transform")},
+                "description": state["name"],
+                "units": state["units"],
+                "palette": None,
+                "tags": {(k, None): tags for k, tags in enumerate(state["tags"])},
+            }
+        vars(self).update(state)
+
     @classmethod
     def of(cls, raster: Any, band: int) -> Self:
         old, nodata, (points, points_crs) = raster.profile, raster.nodatavals[band], raster.gcps
