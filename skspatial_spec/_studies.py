@@ -37,13 +37,20 @@ _BATCH = 50
 class RejectionRate:
     """The result of :func:`rejection_rate`.
 
-    Attributes
+    The parameters are also its attributes. From ``pvalues``, the rate at any other level follows.
+
+    Parameters
     ----------
-    rate, stderr : float
-        The share of replications that reject at level ``alpha``, and its Monte Carlo error.
+    rate : float
+        The share of replications that reject.
+    stderr : float
+        The Monte Carlo error of that share.
     alpha : float
-    pvalues, statistics : ndarray of shape (n_replications,)
-        From these, the rate at any other level follows.
+        The level of the test.
+    pvalues : ndarray of shape (n_replications,)
+        The p-value of each replication.
+    statistics : ndarray of shape (n_replications,)
+        The statistic of each replication.
     """
 
     rate: float
@@ -157,6 +164,8 @@ def rejection_rate(
     Warnings about single replications are silenced, but no replication is left out: one that
     fails raises its error.
 
+    The test's own ``n_jobs`` and ``random_state`` are not used.
+
     Parameters
     ----------
     test : test or Pipeline
@@ -164,24 +173,35 @@ def rejection_rate(
         and ``pvalue_`` will do.
     truth : SpectralModel or callable
         A model to simulate, or a function that maps a numpy Generator to ``X`` or ``(X, exog)``.
-    shape, coef, innovations
-        For a model, the arguments of its ``simulate``.
+    shape : int or tuple of int, optional
+        The number of cells along each axis of a simulated field.
+    coef : array-like or dict, optional
+        The model's coefficients, in the order of ``coef_names`` or by name.
+    innovations : frozen scipy.stats distribution, array or callable, optional
+        The law of a simulated model's innovations. Gaussian by default.
     observed : array of bool, optional
         The cells to keep. The others become missing.
     n_replications : int, default=1000
         At most 10,000,000.
     alpha : float, default=0.05
+        The significance level. An interval has coverage ``1 - alpha``.
     method : {"full", "warp"}, default="full"
         ``"full"`` runs the whole test on each field. ``"warp"`` draws only ``n_draws`` bootstrap
         replicates of each, and pools them all (Hidalgo and Seo, Section 5). That is far faster,
         and right as far as the null distribution is the same for all the fields.
     n_draws : int, default=1
-    n_jobs, random_state, verbose
-        As for the tests. The test's own ``n_jobs`` and ``random_state`` are not used.
+        The number of bootstrap replicates for each field under ``method="warp"``.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
 
     Returns
     -------
     RejectionRate
+        The share of rejections, its error, and each replication's result.
 
     Examples
     --------

@@ -51,11 +51,37 @@ class WholeField(BaseCrossValidator):
     """One split, which trains and scores on everything. Use it with an information criterion."""
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield all the rows of ``X``, twice."""
+        """Yield all the rows of ``X``, twice.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y, groups : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Yields
+        ------
+        tuple of two ndarrays
+            The positions along axis 0 to train on, and those to score on.
+        """
         yield np.arange(len(X)), np.arange(len(X))
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return 1."""
+        """Return 1.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            Ignored. It is there for scikit-learn's interface.
+        y, groups : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        int
+            The number of splits.
+        """
         return 1
 
 
@@ -68,6 +94,7 @@ class LatticeSplit(BaseCrossValidator):
     Parameters
     ----------
     n_splits : int, default=2
+        The number of splits.
     gap : int, default=0
         Rows left out between the training and the test slab.
 
@@ -82,7 +109,20 @@ class LatticeSplit(BaseCrossValidator):
         self.gap = gap
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield the training rows and the test rows of each split."""
+        """Yield the training rows and the test rows of each split.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y, groups : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Yields
+        ------
+        tuple of two ndarrays
+            The positions along axis 0 to train on, and those to score on.
+        """
         n, gap = len(X), check_integer("gap", self.gap, 0)
         count = self.get_n_splits()
         for start, stop in itertools.pairwise(n * k // count for k in range(count + 1)):
@@ -94,7 +134,20 @@ class LatticeSplit(BaseCrossValidator):
             yield train, np.arange(start, stop)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return ``n_splits``."""
+        """Return ``n_splits``.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            Ignored. It is there for scikit-learn's interface.
+        y, groups : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        int
+            The number of splits.
+        """
         return check_integer("n_splits", self.n_splits, 2)
 
 
@@ -136,6 +189,15 @@ def check_comparable(search: BaseEstimator, X: Any, **params: Any) -> None:
     their differences, in their trend under REML, or in their kind of likelihood; nor can ``score``
     compare trends. scikit-learn shows a scorer one candidate at a time, so the scorers cannot tell.
     This fits each candidate to ``X`` once more, with ``params`` such as ``exog``.
+
+    Parameters
+    ----------
+    search : estimator
+        A fitted search, such as ``GridSearchCV``.
+    X : array-like
+        The field, with one array axis for each lattice axis. NaN marks a missing cell.
+    **params : dict
+        Further arguments for each candidate's ``fit``.
     """
     bases = []
     for candidate in search.cv_results_["params"]:
@@ -154,13 +216,42 @@ def neg_bic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
     Only ``LikelihoodEstimator(method="ml")`` counts the trend's terms, and so can choose between
     detrenders. If the candidates differ in more than their stationary model, call
     :func:`check_comparable` on the search.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted estimator or test, or a Pipeline that ends in one.
+    X : array-like
+        The field, with one array axis for each lattice axis. NaN marks a missing cell.
+    y : None
+        Ignored. It is there for scikit-learn's interface.
+
+    Returns
+    -------
+    float
+        Minus the criterion. Greater is better.
     """
     return -float(_criterion("bic", estimator, X))
 
 
 @public
 def neg_aic_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
-    """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion."""
+    """Score as :func:`neg_bic_scorer` does, by minus Akaike's criterion.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted estimator or test, or a Pipeline that ends in one.
+    X : array-like
+        The field, with one array axis for each lattice axis. NaN marks a missing cell.
+    y : None
+        Ignored. It is there for scikit-learn's interface.
+
+    Returns
+    -------
+    float
+        Minus the criterion. Greater is better.
+    """
     return -float(_criterion("aic", estimator, X))
 
 
@@ -170,6 +261,20 @@ def pvalue_scorer(estimator: BaseEstimator, X: Any, y: Any = None) -> float:
 
     A field other than the one that was fitted is tested afresh. The winner's p-value is too
     large to report as if the model had been chosen in advance.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted estimator or test, or a Pipeline that ends in one.
+    X : array-like
+        The field, with one array axis for each lattice axis. NaN marks a missing cell.
+    y : None
+        Ignored. It is there for scikit-learn's interface.
+
+    Returns
+    -------
+    float
+        The p-value.
     """
     last, X = _last_step(estimator, X)
     if not isinstance(last, BaseSpecTest):

@@ -40,7 +40,7 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
 @click.option(
     "--max-distance",
     type=click.FloatRange(1),
-    help="Leave the gaps that are more than so many cells from an observed one.",
+    help="Leave the gaps that are more than this number of cells from an observed one.",
 )
 @click.option(
     "--bounds",

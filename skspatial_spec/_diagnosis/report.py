@@ -25,7 +25,15 @@ FORMAT_VERSION = 4
 
 
 class Diagnosis(FormerNames):
-    """The report of :func:`diagnose`. ``str`` gives it as text, and notebooks show it as HTML."""
+    """The report of :func:`diagnose`. ``str`` gives it as text, and notebooks show it as HTML.
+
+    Parameters
+    ----------
+    content : dict
+        The findings, as :meth:`to_dict` gives them.
+    fitted : object, optional
+        The data and fitted models, which :func:`diagnose` supplies. Plots and fills need them.
+    """
 
     def __init__(self, content: dict[str, Any], fitted: Fitted | None = None):
         # Only the dict is kept, so that pickles do not depend on the findings' classes.
@@ -113,7 +121,13 @@ class Diagnosis(FormerNames):
         return in_container(found, fitted, steps)
 
     def add_notes(self, notes: Iterable[str]) -> None:
-        """Add to the report's notes, such as how its file was read."""
+        """Add to the report's notes, such as how its file was read.
+
+        Parameters
+        ----------
+        notes : iterable of str
+            The sentences to add.
+        """
         self._content["notes"] += notes
 
     def _cautions(self) -> list[Block]:
@@ -121,12 +135,24 @@ class Diagnosis(FormerNames):
         return cautions(self._read())
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the findings as plain values for JSON, with a ``format_version``."""
+        """Return the findings as plain values for JSON, with a ``format_version``.
+
+        Returns
+        -------
+        dict
+            A copy of the findings.
+        """
         return copy.deepcopy(self._content)
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        """Read what :meth:`to_dict` wrote. The result has text and HTML, but no plots."""
+        """Read what :meth:`to_dict` wrote. The result has text and HTML, but no plots.
+
+        Parameters
+        ----------
+        content : dict
+            The findings, as :meth:`to_dict` gives them.
+        """
         version = content.get("format_version") if isinstance(content, dict) else None
         if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
@@ -137,7 +163,13 @@ class Diagnosis(FormerNames):
 
     @public
     def to_html(self) -> str:
-        """Return a self-contained page, with the pictures if matplotlib is installed."""
+        """Return a self-contained page, with the pictures if matplotlib is installed.
+
+        Returns
+        -------
+        str
+            The page.
+        """
         drawn = self._fitted is not None and find_spec("matplotlib")
         return page(self._read(), self._pictures() if drawn else [])
 
@@ -150,7 +182,18 @@ class Diagnosis(FormerNames):
 
     @public
     def plot(self, figure: Any = None) -> Any:
-        """Draw the data and the checks of the best model, and return the matplotlib figure."""
+        """Draw the data and the checks of the best model, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn on.
+        """
         shown = self._pictures()
         rows = (len(shown) + 3) // 4
         figure = new_figure(figsize=(15, 3.5 * rows)) if figure is None else figure

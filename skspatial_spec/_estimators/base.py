@@ -92,7 +92,20 @@ class BaseWhittleEstimator(BaseModelEstimator):
 
     @public
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the model to the field ``X``, which has one array axis for each lattice axis."""
+        """Fit the model to the field ``X``, which has one array axis for each lattice axis.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted object.
+        """
         field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
         self._fit_any(field)
@@ -190,7 +203,20 @@ class BaseWhittleEstimator(BaseModelEstimator):
 
     @public
     def score(self, X: Any, y: Any = None) -> float:
-        """Return the Whittle log-likelihood of ``X`` per cell. Greater is better."""
+        """Return the Whittle log-likelihood of ``X`` per cell. Greater is better.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        float
+            The log-likelihood per cell.
+        """
         return self._likelihood(X).per_cell
 
     @public
@@ -199,6 +225,16 @@ class BaseWhittleEstimator(BaseModelEstimator):
 
         For a series they are by default its one-step errors, scaled to equal variance. Those that
         differences use up are zero.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape of ``X``.
         """
         model = self._applied(X)
         return model.field.restore(model.innovations(), X)
@@ -213,7 +249,20 @@ class BaseWhittleEstimator(BaseModelEstimator):
     ) -> Array:
         """Draw a Gaussian field from the fitted model, by default in the shape that was fitted.
 
-        With ``n_samples``, so many fields are stacked on a new first axis.
+        Parameters
+        ----------
+        shape : int or tuple of int, optional
+            The number of cells along each axis of a simulated field.
+        n_samples : int, optional
+            The number of fields, which are stacked on a new first axis. By default one, without
+            that axis.
+        random_state : int, Generator or RandomState, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray
+            The field, or ``n_samples`` fields along a new first axis.
         """
         check_is_fitted(self)
         fields = self._simulate(shape, n_samples, random_state)

@@ -73,7 +73,20 @@ class LocalWhittleEstimator(Stored):
 
     @public
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Estimate d from the field ``X``."""
+        """Estimate d from the field ``X``.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted object.
+        """
         check_choice("method", self.method, ("whittle", "log-periodogram", "exact"))
         field = as_field_to_fit(X, y)
         field.require_complete(
@@ -139,13 +152,30 @@ class LocalWhittleEstimator(Stored):
 
     @public
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the two ends of a normal interval for d at level ``1 - alpha``."""
+        """Return the two ends of a normal interval for d at level ``1 - alpha``.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The significance level. An interval has coverage ``1 - alpha``.
+
+        Returns
+        -------
+        ndarray of shape (2,)
+            The lower and upper ends.
+        """
         check_is_fitted(self)
         return normal_intervals(np.array(self.d_), np.array(self.stderr_), alpha)
 
     @public
     def summary(self) -> Summary:
-        """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``."""
+        """Return the estimates as text; notebooks show it as HTML, as does ``.to_html()``.
+
+        Returns
+        -------
+        Summary
+            Text that can also be shown as HTML.
+        """
         check_is_fitted(self)
         rows = {f"d ({self.method})": (self.d_, self.stderr_)}
         trend = ""

@@ -51,6 +51,7 @@ class WhittleEstimator(_TaperedEstimator):
         Whether whitening wraps the field round, or sets cells beyond its edge to the mean.
         ``"auto"`` wraps a field, and gives the one-step errors of a series.
     max_iter : int, default=200
+        The largest number of iterations of the optimiser.
 
     Examples
     --------
@@ -66,9 +67,27 @@ class WhittleEstimator(_TaperedEstimator):
 class DebiasedWhittleEstimator(_TaperedEstimator):
     """The periodogram against its exact expectation. It takes missing cells.
 
-    The method is that of Guillaumin, Sykulski, Olhede and Simons (2022). The parameters are those
-    of :class:`WhittleEstimator`, and the fitted attributes those of
+    The method is that of Guillaumin, Sykulski, Olhede and Simons (2022). The fitted attributes are
+    those of
     :class:`BaseWhittleEstimator`. A taper helps only with very smooth fields.
+
+    Parameters
+    ----------
+    model : SpectralModel, optional
+        White noise by default.
+    taper : "hann", "tukey", ("tukey", fraction), float or callable, optional
+        ``"hann"`` is the cosine bell. Tukey's taper covers the given fraction of each axis, by
+        default a half. A callable maps positions in (0, 1) to weights.
+    covariance : {"auto", "sandwich", "asymptotic", "robust"}, default="auto"
+        ``"sandwich"`` allows for the leakage, taper and gaps of the lattice in hand.
+        ``"asymptotic"`` is the large-sample formula. ``"auto"`` takes that for Whittle's
+        estimator on a series, and the sandwich otherwise. ``"robust"`` also allows for uneven
+        variance.
+    residuals : {"auto", "circular", "padded"}, default="auto"
+        Whether whitening wraps the field round, or sets cells beyond its edge to the mean.
+        ``"auto"`` wraps a field, and gives the one-step errors of a series.
+    max_iter : int, default=200
+        The largest number of iterations of the optimiser.
 
     Examples
     --------

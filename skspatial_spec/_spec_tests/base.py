@@ -65,6 +65,7 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
     n_jobs : int, optional
         Workers for the bootstrap. The result does not depend on it, or on joblib's backend.
     random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
     verbose : bool or int, default=0
         Whether to show the bootstrap's progress on stderr.
 
@@ -140,7 +141,23 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def fit(self, X: Any, y: Any = None, exog: Any = None) -> Self:
-        """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender."""
+        """Test the field ``X``. The covariates ``exog`` are regressed out, with any detrender.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        self
+            The fitted object.
+        """
         field, exog = as_field_to_fit(X, y), read_exog(exog, X)
         warn_of_broken_folds(field.full_shape[0])
         return self._fit(self._cases([field], exog)[0])
@@ -225,17 +242,50 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def aic(self, X: Any) -> float:
-        """Return Akaike's criterion of the tested model on ``X``. Smaller is better."""
+        """Return Akaike's criterion of the tested model on ``X``. Smaller is better.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+
+        Returns
+        -------
+        float
+            The criterion. Smaller is better.
+        """
         return self._ranked_model(as_field_like(self, X)).likelihood().aic
 
     @public
     def bic(self, X: Any) -> float:
-        """Return the Bayesian information criterion of the tested model on ``X``."""
+        """Return the Bayesian information criterion of the tested model on ``X``.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+
+        Returns
+        -------
+        float
+            The criterion. Smaller is better.
+        """
         return self._ranked_model(as_field_like(self, X)).likelihood().bic
 
     @public
     def pvalue(self, X: Any) -> float:
-        """Return ``pvalue_`` for the fitted field, and test any other afresh."""
+        """Return ``pvalue_`` for the fitted field, and test any other afresh.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+
+        Returns
+        -------
+        float
+            The p-value.
+        """
         check_is_fitted(self)
         if self._recall.knows(field := as_field(X)):
             return float(self.pvalue_)
@@ -243,11 +293,26 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def score(self, X: Any, y: Any = None, exog: Any = None) -> float:
-        """Return the test statistic of ``X`` under the fitted model. **Greater is worse.**
+        """Return the test statistic of ``X`` under the fitted model. Greater is worse.
 
         scikit-learn's searches maximise ``score``, so give them one of the scorers in
         :mod:`skspatial_spec.model_selection` instead. For the fitted field, ``exog`` may be left
         out.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        float
+            The test statistic.
         """
         check_is_fitted(self)
         warn_of_default_scoring()
@@ -263,7 +328,18 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
 
     @public
     def transform(self, X: Any) -> Any:
-        """Return ``X`` unchanged, so that several tests can stand in one Pipeline."""
+        """Return ``X`` unchanged, so that several tests can stand in one Pipeline.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+
+        Returns
+        -------
+        array-like
+            ``X`` itself.
+        """
         check_is_fitted(self)
         self._check_gaps(as_field_like(self, X))
         return X if hasattr(X, "shape") else np.asarray(X)
@@ -289,6 +365,16 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         """State the hypotheses, the result, and the verdict at level ``alpha``.
 
         The summary is text; notebooks show it as HTML, as does ``.to_html()``.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The significance level. An interval has coverage ``1 - alpha``.
+
+        Returns
+        -------
+        Summary
+            Text that can also be shown as HTML.
         """
         check_is_fitted(self)
         alpha = check_level(alpha)

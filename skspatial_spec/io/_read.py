@@ -64,10 +64,12 @@ def read_lattice(
         The coordinates, in the order of the axes. Columns may be given by number, from 1.
     value : name, optional
         The column, variable, array or band to analyse.
-    covariates, factors : name or list of names, optional
+    covariates : name or list of names, optional
         What to return in ``exog``. A factor stays one even if its levels are numbers.
     missing : number, str or list of them, optional
         Further codes for a missing cell. Numbers match by value.
+    factors : name or list of names, optional
+        What to return in ``exog``. A factor stays one even if its levels are numbers.
     select : dict, optional
         Keep the rows, or the slices of a NetCDF variable, that have these values:
         ``{"site": "A"}``.
@@ -130,6 +132,20 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
     """Read a field for each value in the column ``by`` of a long table, such as each site.
 
     The options are those of :func:`read_lattice`, and so is each result.
+
+    Parameters
+    ----------
+    source : path, open file or table
+        A long table, in any format that :func:`read_lattice` reads.
+    by : str
+        The column whose values separate the fields.
+    **options : dict
+        The arguments of :func:`read_lattice`.
+
+    Returns
+    -------
+    dict
+        The result of :func:`read_lattice` for each value of ``by``.
     """
     request = make_request(**options)
     content, name, path = _open(source, request)

@@ -80,12 +80,35 @@ class SpectralModel(FormerNames, BaseEstimator):
         return clone(self).set_params(**open_) if open_ else self
 
     def coef_names(self, ndim: int | None = None) -> list[str]:
-        """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2)."""
+        """Name the coefficients on ``ndim`` axes (by default 1 for series models, else 2).
+
+        Parameters
+        ----------
+        ndim : int, optional
+            The number of lattice axes: by default 1 for a model of a series, and else 2.
+
+        Returns
+        -------
+        list of str
+            The names, in the order of the coefficients.
+        """
         return self._bind(ndim).names
 
     def is_admissible(self, coef: Coefficients, ndim: int | None = None) -> bool:
-        """Tell whether the coefficients give a process that, less any unit roots, is stationary and
-        invertible."""
+        """Tell whether the process, less any unit roots, is stationary and invertible.
+
+        Parameters
+        ----------
+        coef : array-like or dict
+            The model's coefficients, in the order of ``coef_names`` or by name.
+        ndim : int, optional
+            The number of lattice axes: by default 1 for a model of a series, and else 2.
+
+        Returns
+        -------
+        bool
+            Whether the coefficients are admissible.
+        """
         family = self._bind(ndim)
         family = self._bind_differences() or family
         return bool(family.admissible(read_coef(family, coef)[0][None])[0])
@@ -94,6 +117,16 @@ class SpectralModel(FormerNames, BaseEstimator):
         """Give each coefficient's admissible interval when the others are neutral or fixed.
 
         The admissible region need not be the product of these: see :meth:`is_admissible`.
+
+        Parameters
+        ----------
+        ndim : int, optional
+            The number of lattice axes: by default 1 for a model of a series, and else 2.
+
+        Returns
+        -------
+        dict
+            The lower and upper limits, by the coefficient's name.
         """
         family = self._bind(ndim)
         family = self._bind_differences() or family
@@ -104,6 +137,18 @@ class SpectralModel(FormerNames, BaseEstimator):
 
         ``frequencies`` is in radians, of shape (n, ndim), or (n,) for a series. The result has
         shape (n,). An integrated model has a pole at each unit root, and no variance.
+
+        Parameters
+        ----------
+        frequencies : array-like of shape (n, ndim) or (n,)
+            Frequencies in radians.
+        coef : array-like or dict, optional
+            The model's coefficients, in the order of ``coef_names`` or by name.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The density at each frequency.
         """
         grid = _scattered(frequencies)
         family, theta, sigma2 = self._bind_at(grid.ndim, coef)
@@ -115,6 +160,18 @@ class SpectralModel(FormerNames, BaseEstimator):
         """Differentiate the log density by the coefficients, giving shape (n, n_coef).
 
         The columns of fixed coefficients and of poles are zero.
+
+        Parameters
+        ----------
+        frequencies : array-like of shape (n, ndim) or (n,)
+            Frequencies in radians.
+        coef : array-like or dict, optional
+            The model's coefficients, in the order of ``coef_names`` or by name.
+
+        Returns
+        -------
+        ndarray of shape (n, n_coef)
+            The derivatives at each frequency.
         """
         grid = _scattered(frequencies)
         family, theta, _ = self._bind_at(grid.ndim, coef)
@@ -123,7 +180,20 @@ class SpectralModel(FormerNames, BaseEstimator):
 
     @public
     def autocovariance(self, lags: object, coef: Coefficients = None) -> Array:
-        """Evaluate the autocovariance at integer lags of shape (n, ndim), or (n,) for a series."""
+        """Evaluate the autocovariance at integer lags of shape (n, ndim), or (n,) for a series.
+
+        Parameters
+        ----------
+        lags : array-like of shape (n, ndim) or (n,)
+            Lags in cells.
+        coef : array-like or dict, optional
+            The model's coefficients, in the order of ``coef_names`` or by name.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The autocovariance at each lag.
+        """
         points = _points(lags, "lags")
         if np.any(points != np.round(points)):
             raise ValueError("lags must be whole numbers of cells.")
@@ -154,7 +224,9 @@ class SpectralModel(FormerNames, BaseEstimator):
         Parameters
         ----------
         shape : int or tuple of int
+            The number of cells along each axis.
         coef : array or dict
+            The model's coefficients, in the order of ``coef_names`` or by name.
         sigma2 : float, optional
             The scale. By default that in ``coef``, or 1.
         innovations : frozen scipy.stats distribution, array or callable, optional
@@ -163,6 +235,12 @@ class SpectralModel(FormerNames, BaseEstimator):
         n_samples : int, optional
             If given, so many fields are stacked on a new first axis.
         random_state : int, Generator or RandomState, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray
+            The field, or ``n_samples`` fields along a new first axis.
         """
         full_shape = check_shape(shape)
         count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
@@ -216,6 +294,13 @@ class Sum(_Operator):
     ``right`` divided by it. Names that both use get the prefixes ``left_`` and ``right_``.
     So in ``a + b + c`` the scale of b is ``left_ratio``, and that of c is ``ratio``.
 
+    Parameters
+    ----------
+    left, right : SpectralModel
+        One of the two models.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
+
     Examples
     --------
     >>> from skspatial_spec.models import SAR, WhiteNoise
@@ -229,6 +314,13 @@ class Sum(_Operator):
 
 class Product(_Operator):
     """The product of two spectra, as made by ``left * right``: one filter after the other.
+
+    Parameters
+    ----------
+    left, right : SpectralModel
+        One of the two models.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------

@@ -27,6 +27,7 @@ class Exponential(SpectralModel):
     nugget : bool, default=False
         If True, the coefficient ``nugget`` is the share of the variance that is white noise.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
     rotated : bool, default=False
         On two axes, a long range in any direction: ``range_major`` at ``angle`` radians from
         axis 0 towards axis 1, and ``range_minor`` across it.
@@ -61,8 +62,17 @@ class Matern(SpectralModel):
     ----------
     nu : float, optional
         The smoothness, between 0.05 and 10. By default it is estimated.
-    isotropic, nugget, fixed, rotated, spacing
-        As for :class:`Exponential`.
+    isotropic : bool, default=True
+        If False, each axis has its own range.
+    nugget : bool, default=False
+        If True, the coefficient ``nugget`` is the share of the variance that is white noise.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
+    rotated : bool, default=False
+        On two axes, a long range in any direction: ``range_major`` at ``angle`` radians from
+        axis 0 towards axis 1, and ``range_minor`` across it.
+    spacing : float or sequence of float, optional
+        The size of a cell on each axis. Ranges are then in its units.
 
     Examples
     --------

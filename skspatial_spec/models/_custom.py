@@ -32,6 +32,7 @@ class CustomModel(SpectralModel):
     ndim : int, optional
         The only number of axes that the function takes.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
     transfer : callable, optional
         ``transfer(frequencies, **coef)`` gives the complex ``sum(w[k] * exp(-1j * frequencies @
         k))`` of the filter ``X[t] = sum(w[k] * innovations[t - k])``. Give exactly one of the three

@@ -17,7 +17,9 @@ class AxisEffects(SpectralModel):
     Parameters
     ----------
     axis : int, default=0
+        The axis whose positions each have a random effect.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------

@@ -22,6 +22,7 @@ class FractionalField(SpectralModel):
         - ``"causal"``: ``(1 - p B0 - (1 - p) B1)^d x = e`` on two axes; ``0 <= d < 0.75``.
         - ``"aggregated"``: the causal filter averaged over p uniform on (0, 1); ``0 <= d < 1``.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------

@@ -16,6 +16,11 @@ from ._base import Fixed, SpectralModel
 class WhiteNoise(SpectralModel):
     """No dependence. The model has no coefficients, and ``sigma2`` is the variance.
 
+    Parameters
+    ----------
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
+
     Examples
     --------
     >>> WhiteNoise().autocovariance([0, 1]).tolist()
@@ -97,7 +102,18 @@ class SAR(_NeighbourModel):
 class SMA(_NeighbourModel):
     """Spatial moving average: ``x = e + theta * (sum of the neighbours of e)``.
 
-    The parameters are those of :class:`SAR`.
+    Parameters
+    ----------
+    order : int, default=1
+        The number of rings of neighbours. Each ring has its own coefficient.
+    isotropic : bool, default=True
+        If False, only lags that mirror each other in the axes share a coefficient. For the
+        nearest neighbours that gives one for each axis, in axis order.
+    neighbours : "rook", "queen" or list, default="rook"
+        Rings by city-block or chessboard distance, or explicit groups of lags such as
+        ``[[(2, 0), (0, 2)]]``. Each group gets one coefficient, and the opposites of its lags.
+    fixed : dict, optional
+        Coefficients to hold, by name.
 
     Examples
     --------
@@ -112,7 +128,20 @@ class SMA(_NeighbourModel):
 class CAR(_NeighbourModel):
     """Conditional autoregression: ``E(x | the rest) = rho * (sum of the neighbours of x)``.
 
-    ``sigma2`` is the conditional variance. The parameters are those of :class:`SAR`.
+    ``sigma2`` is the conditional variance.
+
+    Parameters
+    ----------
+    order : int, default=1
+        The number of rings of neighbours. Each ring has its own coefficient.
+    isotropic : bool, default=True
+        If False, only lags that mirror each other in the axes share a coefficient. For the
+        nearest neighbours that gives one for each axis, in axis order.
+    neighbours : "rook", "queen" or list, default="rook"
+        Rings by city-block or chessboard distance, or explicit groups of lags such as
+        ``[[(2, 0), (0, 2)]]``. Each group gets one coefficient, and the opposites of its lags.
+    fixed : dict, optional
+        Coefficients to hold, by name.
 
     Examples
     --------
@@ -134,6 +163,7 @@ class LatticeARMA(SpectralModel):
         share a coefficient. The coefficients are ``ar1``, ``ar2``, ... in the order of the items.
         A lag and its opposite, left untied, may not be identified from the spectrum.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------
@@ -171,6 +201,7 @@ class Cepstral(SpectralModel):
     isotropic : bool, default=False
         If True, all lags of one length share a coefficient.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------

@@ -11,6 +11,11 @@ class SeparableAR(SpectralModel):
     The correlation at a lag is the product of ``ar_axis0 ** |lag[0]|`` and its like. Add
     ``WhiteNoise()`` for a nugget.
 
+    Parameters
+    ----------
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
+
     Examples
     --------
     >>> SeparableAR().autocovariance([(0, 0), (1, -2)], [0.6, 0.0]).tolist()

@@ -46,6 +46,7 @@ class ARMA(SpectralModel):
         Multiplicative factors in ``B ** period``, with coefficients ``sar1``, ..., ``sma1``, ....
         P and Q may be lists too.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------
@@ -89,8 +90,13 @@ class ARFIMA(ARMA):
 
     Parameters
     ----------
-    p, q, seasonal, fixed
-        As for :class:`ARMA`.
+    p, q : int or list of int, default=0
+        The orders, or the lags to include: ``p=[1, 12]`` gives ``ar1`` and ``ar12``.
+    seasonal : tuple (P, Q, period), optional
+        Multiplicative factors in ``B ** period``, with coefficients ``sar1``, ..., ``sma1``, ....
+        P and Q may be lists too.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
     stationary : bool, default=False
         If True, d stays below 0.5. So it does in a sum or product of models.
 
@@ -128,11 +134,16 @@ class ARIMA(SpectralModel):
 
     Parameters
     ----------
-    p, q : int or list of int, default=0
-        As for :class:`ARMA`.
+    p : int or list of int, default=0
+        The orders, or the lags to include: ``p=[1, 12]`` gives ``ar1`` and ``ar12``.
     d : int, default=0
+        The number of differences.
+    q : int or list of int, default=0
+        The orders, or the lags to include: ``p=[1, 12]`` gives ``ar1`` and ``ar12``.
     seasonal : tuple (P, D, Q, period), optional
+        The seasonal orders, and the period in steps.
     fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------
@@ -170,14 +181,19 @@ class GARMA(ARMA):
 
     Parameters
     ----------
-    p, q, seasonal, fixed
-        As for :class:`ARMA`.
+    p, q : int or list of int, default=0
+        The orders, or the lags to include: ``p=[1, 12]`` gives ``ar1`` and ``ar12``.
     pole : float or list, optional
         A known pole in radians, or one entry for each factor, with None where it is unknown.
         An unknown pole is sought among the Fourier frequencies, with d >= 0.
     n_factors : int, optional
         The number of Gegenbauer factors: by default one, or the length of ``pole``. Several have
         the coefficients ``d1``, ``pole1``, ``d2``, ....
+    seasonal : tuple (P, Q, period), optional
+        Multiplicative factors in ``B ** period``, with coefficients ``sar1``, ..., ``sma1``, ....
+        P and Q may be lists too.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------
@@ -218,6 +234,11 @@ class FractionalGaussianNoise(SpectralModel):
 
     The coefficient ``hurst`` lies in (0, 1) and equals d + 1/2. ``sigma2`` is the variance.
 
+    Parameters
+    ----------
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
+
     Examples
     --------
     >>> FractionalGaussianNoise().autocovariance([1], [0.75]).round(4).tolist()
@@ -236,6 +257,13 @@ class FractionalGaussianNoise(SpectralModel):
 @parameters
 class FractionalBloomfield(SpectralModel):
     """A :class:`Cepstral` model of the given order for ``(1 - B)^d x``.
+
+    Parameters
+    ----------
+    order : int, default=1
+        The number of cepstral coefficients.
+    fixed : dict, optional
+        Coefficients to hold at given values, by name.
 
     Examples
     --------

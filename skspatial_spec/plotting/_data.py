@@ -48,7 +48,17 @@ def find_model(estimator: BaseEstimator, X: Any) -> tuple[FittedModel, Any]:
 
 @dataclass
 class FieldDisplay:
-    """The data, their trend and the residuals, side by side. A cube shows its middle slice."""
+    """The data, their trend and the residuals, side by side. A cube shows its middle slice.
+
+    Parameters
+    ----------
+    data : ndarray
+        The field's values.
+    residuals : ndarray
+        The field less its trend.
+    labels : list of (str, ndarray)
+        The name and coordinates of each axis.
+    """
 
     data: Array
     residuals: Array
@@ -56,7 +66,17 @@ class FieldDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
-        """Plot from a fitted ``OLSDetrender`` or ``LikelihoodEstimator``, on three axes."""
+        """Plot from a fitted ``OLSDetrender`` or ``LikelihoodEstimator``, on three axes.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        ax : sequence of three matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         if any(isinstance(thawed(step), OLSDetrender) for step in flat_steps(estimator)):
             step, X = find_step(estimator, OLSDetrender, X)
             with config_context(transform_output="default"):
@@ -67,7 +87,18 @@ class FieldDisplay:
         return cls(as_field(X).values, residuals.values, axis_labels(X)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a sequence of three axes, or on a new figure."""
+        """Draw on a sequence of three axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : sequence of three matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         self.ax_ = new_figure(figsize=(12, 3.4)).subplots(1, 3) if ax is None else ax
         self.figure_ = self.ax_[0].figure
         for title, panel in zip(("Data", "Trend", "Residuals"), self.ax_, strict=True):
@@ -75,7 +106,15 @@ class FieldDisplay:
         return self
 
     def draw(self, title: str, ax: Any) -> None:
-        """Draw one panel: ``"Data"``, ``"Trend"`` or ``"Residuals"``."""
+        """Draw one panel: ``"Data"``, ``"Trend"`` or ``"Residuals"``.
+
+        Parameters
+        ----------
+        title : {"Data", "Trend", "Residuals"}
+            The panel to draw.
+        ax : matplotlib Axes
+            Where to draw.
+        """
         values = {
             "Data": self.data,
             "Trend": self.data - self.residuals,
@@ -105,6 +144,19 @@ class SpectrumDisplay(Display):
     On a field, each axis has a curve, averaged over the frequencies of the other axes. White
     noise has the height of its variance. For a likelihood fit, the curve allows for what the trend
     takes from the residuals.
+
+    Parameters
+    ----------
+    frequencies : list of ndarray
+        The frequencies along each axis.
+    periodograms : list of ndarray
+        The periodogram along each axis.
+    fitted : list of ndarray
+        The fitted model's values along each axis.
+    names : list of str
+        The name of each axis.
+    differenced : bool, default=False
+        Whether the values are those of the differenced field.
     """
 
     frequencies: list[Array]
@@ -115,7 +167,17 @@ class SpectrumDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any, *, ax: Any = None) -> Self:
-        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
+        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         model, X = find_model(estimator, X)
         family = model.family
         errors = difference(model.trend_errors(), family.differences)
@@ -173,6 +235,17 @@ class QQDisplay(Display):
 
     The band comes from phase-randomised copies. For a law other than the normal it is that of the
     normal scores, carried over by the law's quantile function, and is approximate.
+
+    Parameters
+    ----------
+    theoretical : ndarray
+        The quantiles of the null law.
+    observed : ndarray
+        The standardised quantiles of the data.
+    lower : ndarray
+        The lower edge of the band.
+    upper : ndarray
+        The upper edge of the band.
     """
 
     theoretical: Array
@@ -190,8 +263,22 @@ class QQDisplay(Display):
         random_state: Seed = 0,
         ax: Any = None,
     ) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.MarginalTest`: its innovations, if it has a
-        model.
+        """Plot from a fitted :class:`~skspatial_spec.MarginalTest`.
+
+        If the test has a model, its innovations are shown.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        n_draws : int, default=199
+            The number of simulated fields behind the band.
+        random_state : int, Generator or RandomState, default=0
+            The seed or source of the random numbers.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
         """
         test, X = find_step(estimator, MarginalTest, X)
         field = as_field(test._residuals_of(X) if test.model is None else test.innovations_)

@@ -107,7 +107,18 @@ def draw_map(
 
 class Display:
     def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         self.ax_ = new_figure(figsize=(5.5, 4)).subplots() if ax is None else ax
         self.figure_ = self.ax_.figure
         self._draw(self.ax_)

@@ -20,7 +20,29 @@ from ._display import BLUE, RED, Display, axis_title, find_step, label_ticks, li
 
 @dataclass
 class ForecastDisplay(Display):
-    """The end of a series, and its forecast within an interval."""
+    """The end of a series, and its forecast within an interval.
+
+    Parameters
+    ----------
+    past_at : ndarray
+        The times of the past values.
+    past : ndarray
+        The past values.
+    future_at : ndarray
+        The times of the forecasts.
+    mean : ndarray
+        The forecasts.
+    lower : ndarray
+        The lower edge of the band.
+    upper : ndarray
+        The upper edge of the band.
+    level : float
+        The coverage of the interval.
+    name : str
+        The name of the time axis.
+    title : str, default="Forecast"
+        The title of the plot.
+    """
 
     past_at: Array
     past: Array
@@ -46,6 +68,21 @@ class ForecastDisplay(Display):
         """Plot from a fitted :class:`~skspatial_spec.LikelihoodEstimator` of a series.
 
         ``history`` is the number of past values to show, by default five times ``steps``.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        steps : int
+            The number of steps to forecast.
+        exog : array-like or dict, optional
+            The covariates for the forecast, as the estimator's ``forecast`` takes them.
+        alpha : float, default=0.05
+            The significance level. An interval has coverage ``1 - alpha``.
+        history : int, optional
+            The number of past values to show.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
         """
         fit = find_step(estimator, LikelihoodEstimator)[0]
         past = fit._fitted_model().given
@@ -98,6 +135,19 @@ class VariogramDisplay(Display):
     The points are those of the data less their trend, and the lines those of the fitted model.
     Removing a trend of many terms pulls the points down. The lines of a
     :class:`~skspatial_spec.LikelihoodEstimator` allow for that.
+
+    Parameters
+    ----------
+    lags : list of ndarray
+        The distances along each axis.
+    observed : list of ndarray
+        The sample variogram along each axis.
+    fitted : list of ndarray
+        The fitted model's values along each axis.
+    names : list of str
+        The name of each axis.
+    differenced : bool, default=False
+        Whether the values are those of the differenced field.
     """
 
     lags: list[Array]
@@ -110,7 +160,19 @@ class VariogramDisplay(Display):
     def from_estimator(
         cls, estimator: BaseEstimator, X: Any, *, max_lag: int = 25, ax: Any = None
     ) -> Self:
-        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does."""
+        """Plot from a fitted estimator, or a test of a model. Differences are taken if it does.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        max_lag : int, default=25
+            The longest lag, in cells.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         model, X = find_model(estimator, X)
         family = model.family
         values = difference(model.detrended().values, family.differences)

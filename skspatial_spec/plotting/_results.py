@@ -21,6 +21,15 @@ class ResidualCorrelationDisplay(Display):
     """The standardised residual correlation at each lag: what the model lacks.
 
     A field's lags form a map. With more axes, the twenty largest are shown.
+
+    Parameters
+    ----------
+    lags : ndarray
+        The lags, in cells.
+    zscores : ndarray
+        The standardised correlation at each lag.
+    names : list of str
+        The name of each axis.
     """
 
     lags: Array
@@ -29,7 +38,17 @@ class ResidualCorrelationDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, X: Any = None, *, ax: Any = None) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` names the axes."""
+        """Plot from a fitted :class:`~skspatial_spec.PortmanteauTest`. ``X`` names the axes.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like, optional
+            The field that was tested, for the labels of its axes.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         test, X = find_step(estimator, PortmanteauTest, X)
         names = (
             [f"axis {a}" for a in range(test.lags_.shape[1])]
@@ -84,6 +103,15 @@ class ProcessDisplay(Display):
 
     The symmetric process is positive where it is too low, and a cumulative one rises there. With
     more than two axes, the plot is of the first two, and sums over the frequencies of the others.
+
+    Parameters
+    ----------
+    frequencies : list of ndarray
+        The frequencies along each axis.
+    process : ndarray
+        The test's process at those frequencies.
+    cumulative : bool, default=True
+        Whether the process is a cumulative sum over frequencies.
     """
 
     frequencies: list[Array]
@@ -92,7 +120,15 @@ class ProcessDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.LatticeSpecTest`."""
+        """Plot from a fitted :class:`~skspatial_spec.LatticeSpecTest`.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         test = find_step(estimator, LatticeSpecTest)[0]
         return cls(test.frequencies_, test.process_, test.method_ != "symmetric").plot(ax)
 
@@ -114,7 +150,21 @@ class ProcessDisplay(Display):
 
 @dataclass
 class NullDistributionDisplay(Display):
-    """The statistic against its null distribution, from the bootstrap or the large-sample law."""
+    """The statistic against its null distribution, from the bootstrap or the large-sample law.
+
+    Parameters
+    ----------
+    edges : ndarray
+        The edges of the bins.
+    density : ndarray
+        The null density in each bin.
+    statistic : float
+        The observed statistic.
+    critical_value : float
+        The value above which the test rejects.
+    pvalue : float
+        The test's p-value.
+    """
 
     edges: Array
     density: Array
@@ -124,7 +174,15 @@ class NullDistributionDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
-        """Plot from any fitted test."""
+        """Plot from any fitted test.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         test = find_step(estimator, BaseSpecTest)[0]
         law, null = test.null_law_, test.null_distribution_
         if law is None:
@@ -151,6 +209,21 @@ class CycleScanDisplay(Display):
     """The evidence for a pole at each frequency and for the best sinusoid, and the level to pass.
 
     A dotted line marks the data's own cycle, which need not be where the null model fits worst.
+
+    Parameters
+    ----------
+    frequencies : ndarray
+        The frequencies that were searched.
+    scan : ndarray
+        The evidence for a pole at each frequency.
+    critical_value : float
+        The value above which the test rejects.
+    pole : float
+        The frequency of the estimated pole.
+    sinusoid : tuple of two floats, optional
+        The frequency of the best sinusoid, and the evidence for it.
+    period : float, default=inf
+        The estimated period, in steps.
     """
 
     frequencies: Array
@@ -162,7 +235,15 @@ class CycleScanDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
-        """Plot from a fitted :class:`~skspatial_spec.CycleTest`."""
+        """Plot from a fitted :class:`~skspatial_spec.CycleTest`.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        """
         test = find_step(estimator, CycleTest)[0]
         period = test.period_ if getattr(test, "cycle_", None) else np.inf
         critical = test.critical_values_[0.05]

@@ -30,6 +30,19 @@ class StationarityDisplay:
 
     Where the test finds a change, its clearest region is marked. The correlation is along the axis
     on which it changes most. With more than two axes, each map is the slice through its region.
+
+    Parameters
+    ----------
+    maps : dict of ndarray
+        The local values, for ``"variance"`` and ``"dependence"``.
+    regions : dict of tuples of slices
+        The region of the clearest change of each kind.
+    pvalues : dict of float
+        The p-value of each kind of change.
+    axis : int
+        The axis along which the local correlation is taken.
+    labels : list of (str, ndarray)
+        The name and coordinates of each axis.
     """
 
     #: These three are by kind: ``"variance"`` and ``"dependence"``.
@@ -44,6 +57,15 @@ class StationarityDisplay:
         """Plot from a fitted :class:`~skspatial_spec.StationarityTest`, on two axes.
 
         ``X`` labels the axes, and shows the gaps.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator or test, or a Pipeline that ends in one.
+        X : array-like, optional
+            The field that was tested, for the labels of its axes.
+        ax : sequence of two matplotlib Axes, optional
+            Where to draw. By default a new figure.
         """
         return cls._of(*find_step(estimator, StationarityTest, X)).plot(ax)
 
@@ -64,7 +86,18 @@ class StationarityDisplay:
         return cls(maps, regions, test.pvalues_, axis, axis_labels(X))
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a sequence of two axes, or on a new figure."""
+        """Draw on a sequence of two axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : sequence of two matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
         self.ax_ = new_figure(figsize=(10, 3.8)).subplots(1, 2) if ax is None else ax
         self.figure_ = self.ax_[0].figure
         for kind, panel in zip(self.maps, self.ax_, strict=True):
@@ -72,7 +105,15 @@ class StationarityDisplay:
         return self
 
     def draw(self, kind: str, ax: Any) -> None:
-        """Draw one panel: ``"variance"`` or ``"dependence"``."""
+        """Draw one panel: ``"variance"`` or ``"dependence"``.
+
+        Parameters
+        ----------
+        kind : {"variance", "dependence"}
+            The panel to draw.
+        ax : matplotlib Axes
+            Where to draw.
+        """
         names = [axis_title(name, at) for name, at in self.labels]
         ticks = [positions(at) for _, at in self.labels]
         middle = tuple((side.start + side.stop) // 2 for side in self.regions[kind][2:])

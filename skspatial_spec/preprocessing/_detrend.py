@@ -118,13 +118,44 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
         ``exog`` has the shape of ``X``, with an extra last axis for several covariates. It may also
         be a dict of such arrays by name, in which text and categories are factors.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        self
+            The fitted object.
         """
         self._fit(X, y, exog)
         return self
 
     @public
     def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
-        """Fit the trend, and return ``X`` without it."""
+        """Fit the trend, and return ``X`` without it.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape of ``X``.
+        """
         field, design, residuals = self._fit(X, y, exog)
         _warn_if_many(design, field)
         if self.per_cell:
@@ -137,7 +168,21 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
     @public
     def transform(self, X: Any, exog: Any = None) -> Any:
-        """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out."""
+        """Return ``X`` less its own trend. For the fitted field, ``exog`` may be left out.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        array-like
+            The residuals, in the shape of ``X``.
+        """
         check_is_fitted(self)
         field, exog = as_field_like(self, X), read_exog(exog, X)
         if exog is None and self._recall.exog is not None:
@@ -152,8 +197,17 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
     @public
     def inverse_transform(self, X: Any) -> Any:
-        """Add the fitted trend to residuals on the fitted lattice, such as those with gaps
-        filled.
+        """Add the fitted trend to residuals, such as those with gaps filled.
+
+        Parameters
+        ----------
+        X : array-like
+            Residuals, in the shape of the fitted field.
+
+        Returns
+        -------
+        array-like
+            The residuals plus the trend.
         """
         check_is_fitted(self)
         field, trend = as_field(X), as_field(self.trend_)
@@ -170,6 +224,16 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
         ``estimator`` is an estimator or test that was fitted to the detrended field. This is the
         finite-sample form of Hidalgo and Seo's Proposition 1.
+
+        Parameters
+        ----------
+        estimator : estimator
+            An estimator or test that was fitted to the detrended field.
+
+        Returns
+        -------
+        ndarray of shape (n_terms, n_terms)
+            The covariance matrix.
         """
         check_is_fitted(self)
         estimator = getattr(estimator, "estimator_", estimator)
@@ -194,18 +258,53 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
 
     @public
     def stderr(self, estimator: BaseEstimator) -> Array:
-        """Return the standard errors of ``coef_``; see :meth:`covariance`."""
+        """Return the standard errors of ``coef_``; see :meth:`covariance`.
+
+        Parameters
+        ----------
+        estimator : estimator
+            An estimator or test that was fitted to the detrended field.
+
+        Returns
+        -------
+        ndarray of shape (n_terms,)
+            The standard error of each term.
+        """
         return np.sqrt(np.maximum(np.diag(self.covariance(estimator)), 0))
 
     @public
     def conf_int(self, estimator: BaseEstimator, alpha: float = 0.05) -> Array:
-        """Return normal intervals for ``coef_``, of shape (n_terms, 2); see :meth:`covariance`."""
+        """Return normal intervals for ``coef_``, of shape (n_terms, 2); see :meth:`covariance`.
+
+        Parameters
+        ----------
+        estimator : estimator
+            An estimator or test that was fitted to the detrended field.
+        alpha : float, default=0.05
+            The significance level. An interval has coverage ``1 - alpha``.
+
+        Returns
+        -------
+        ndarray of shape (n_terms, 2)
+            The lower and upper ends for each term.
+        """
         stderr = self.stderr(estimator)
         return normal_intervals(self.coef_, stderr, alpha)
 
     @public
     def summary(self, estimator: BaseEstimator | None = None) -> Summary:
-        """Return the coefficients as text and HTML, with standard errors if given an estimator."""
+        """Return the coefficients as text and HTML, with standard errors if given an estimator.
+
+        Parameters
+        ----------
+        estimator : estimator, optional
+            An estimator or test that was fitted to the detrended field.
+
+        Returns
+        -------
+        Summary
+            Text that can also be shown as HTML.
+        """
         check_is_fitted(self)
         heading = Heading("Least-squares trend")
         if estimator is None:

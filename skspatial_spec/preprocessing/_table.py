@@ -31,6 +31,7 @@ class TableToLattice(TransformerMixin, BaseEstimator):
     coords : column or list of columns
         One for each axis, by name or position. Coordinates increase along the axes.
     value : column
+        The column of values, by name or position.
     spacing : dict, optional
         The step of a coordinate, by column, where the table does not show it.
     max_cells : int, optional
@@ -116,19 +117,56 @@ class TableToLattice(TransformerMixin, BaseEstimator):
 
     @public
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the grid of the table ``X``: a data frame, a dict of columns or a 2-d array."""
+        """Find the grid of the table ``X``: a data frame, a dict of columns or a 2-d array.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or 2-d array
+            The long table, with a row for each cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted object.
+        """
         self.fit_transform(X)
         return self
 
     @public
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Find the grid of the table ``X``, and return its field."""
+        """Find the grid of the table ``X``, and return its field.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or 2-d array
+            The long table, with a row for each cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        array-like
+            The field, of the type that ``output`` names, with NaN in the gaps.
+        """
         field, self.coords_, self.notes_ = self._lay_out(X)
         self.shape_ = field.shape
         return self._labelled(field, self.coords_)
 
     @public
     def transform(self, X: Any) -> Any:
-        """Return the field of the table ``X``."""
+        """Return the field of the table ``X``.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or 2-d array
+            The long table, with a row for each cell.
+
+        Returns
+        -------
+        array-like
+            The field, of the type that ``output`` names, with NaN in the gaps.
+        """
         check_is_fitted(self)
         return self._labelled(*self._lay_out(X)[:2])

@@ -24,6 +24,8 @@ class CycleTest(ModelTest):
     The test is always calibrated by the bootstrap. ``score`` returns the statistic, so greater
     is worse: searches need a scorer from :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes.
+
     Parameters
     ----------
     model : SpectralModel or estimator, optional
@@ -35,6 +37,22 @@ class CycleTest(ModelTest):
         or of the likelihood ratio. The last two take series of up to 2,048 values. Above 255
         values they take the largest over a screened set of poles, which with a rich null model
         can fall short of the peak of ``scan_``.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
+    bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
+        How a replicate's innovations are made from the residuals.
+    n_bootstrap : int, default=999
+        The number of replicates.
+    detrender : transformer, optional
+        Removes a trend from the field, and is refitted in each replicate.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
+    refit : {"one-step", "full"}, default="one-step"
+        How the null model is re-estimated in replicates.
     periods : tuple (shortest, longest), optional
         Search only these periods, in steps of the series. ``longest`` may be None, and
         ``(12, 12)`` states one period.
@@ -42,10 +60,6 @@ class CycleTest(ModelTest):
         Resample the residuals and run them through the model (their Section 4), resample them
         and colour them at the Fourier frequencies (Section 7), or do that with the standardised
         data (Section 3). The last two draw with replacement, and so need an even variance.
-    refit : {"one-step", "full"}, default="one-step"
-        How the null model is re-estimated in replicates.
-    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes
     ----------

@@ -23,6 +23,8 @@ class LatticeSpecTest(LatticeOptions):
     statistic without a corner, which also has far more power. ``score`` returns the statistic, so
     greater is worse: searches need a scorer from :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes.
+
     Parameters
     ----------
     model : SpectralModel or estimator, optional
@@ -39,6 +41,22 @@ class LatticeSpecTest(LatticeOptions):
     statistic : {"cvm", "ks", "smooth", "directional"}, default="cvm"
         The process's mean square, its supremum, the sum of its first squared components, or
         its projection on the drift that ``alternative`` would give it.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
+    bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
+        How a replicate's innovations are made from the residuals.
+    n_bootstrap : int, default=999
+        The number of replicates.
+    detrender : transformer, optional
+        Removes a trend from the field, and is refitted in each replicate.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
+    refit : {"one-step", "full"}, default="one-step"
+        How replicates are re-estimated.
     n_components : int or tuple of int, optional
         Components on each axis. The smooth test takes 3 by default (2 from three axes up), and
         the directional test takes all.
@@ -47,10 +65,6 @@ class LatticeSpecTest(LatticeOptions):
         the log spectrum as a function of frequencies of shape (n, ndim).
     side : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of that departure. The two-sided statistic is a square.
-    refit : {"one-step", "full"}, default="one-step"
-        How replicates are re-estimated.
-    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes
     ----------

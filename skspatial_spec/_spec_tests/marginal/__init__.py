@@ -58,6 +58,10 @@ class MarginalTest(BaseSpecTest):
     ``score`` returns the statistic, so greater is worse: searches need a scorer from
     :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes. The
+    bootstrap draws phase-randomised copies, so it needs a normal null, unless there is a
+    ``model``.
+
     Parameters
     ----------
     dist : str or frozen scipy.stats distribution, default="norm"
@@ -73,6 +77,20 @@ class MarginalTest(BaseSpecTest):
         - ``"known"``: their (1.5), with the mean and scale of ``dist``, as in ``stats.norm(3, 2)``.
 
         The last three need long memory, and warn if the data show none.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
+    bootstrap : str, default="auto"
+        Shared with the other tests. Here ``method`` chooses the null distribution.
+    n_bootstrap : int, default=999
+        The number of replicates.
+    detrender : transformer, optional
+        Removes a trend from the field, and is refitted in each replicate.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
     model : SpectralModel or estimator, optional
         Test this model's innovations in place of the values. The statistic is Shapiro and Francia's
         for a normal null on a field, and else Anderson and Darling's. A causal model of a field is
@@ -90,9 +108,6 @@ class MarginalTest(BaseSpecTest):
         That of :class:`LocalWhittleEstimator`, for d.
     memory : {"whittle", "log-periodogram"}, default="whittle"
         How d is estimated.
-    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes. The bootstrap draws
-        phase-randomised copies, so it needs a normal null, unless there is a ``model``.
 
     Attributes
     ----------

@@ -25,6 +25,8 @@ class PortmanteauTest(PortmanteauOptions):
     does not distort it. ``score`` returns the statistic, so greater is worse: searches need a
     scorer from :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes.
+
     Parameters
     ----------
     model : SpectralModel or estimator, optional
@@ -39,6 +41,22 @@ class PortmanteauTest(PortmanteauOptions):
         classical methods it means 10 lags (at most n / 5, at least 3 more than the coefficients).
     method : {"transformed", "lm", "ljung-box", "box-pierce"}, default="transformed"
         The last two are for complete series, and lose a degree of freedom for each coefficient.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
+    bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
+        How a replicate's innovations are made from the residuals.
+    n_bootstrap : int, default=999
+        The number of replicates.
+    detrender : transformer, optional
+        Removes a trend from the field, and is refitted in each replicate.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
+    refit : {"one-step", "full"}, default="one-step"
+        How replicates are re-estimated.
     alternative : SpectralModel, optional
         A model to aim at, which gives the efficient test. If it can give all the null model's
         spectra and more, what it adds is tested: ``ARFIMA(1, 0)`` against ``ARMA(1, 0)``
@@ -70,10 +88,6 @@ class PortmanteauTest(PortmanteauOptions):
         fit. The labels of statsmodels' ``ARIMA`` results are understood.
     mean : float, optional
         The mean that was estimated with them, for the time-domain residuals.
-    refit : {"one-step", "full"}, default="one-step"
-        How replicates are re-estimated.
-    calibration, bootstrap, n_bootstrap, detrender, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes
     ----------
@@ -111,6 +125,21 @@ class PortmanteauTest(PortmanteauOptions):
         For a complete series, ``exog`` of shape (n, k) holds predetermined regressors, which may
         include lags of ``X``. The regression is fitted together with the model, and its errors
         are tested. Otherwise, and with a likelihood fit, ``exog`` holds fixed covariates.
+
+        Parameters
+        ----------
+        X : array-like
+            The field, with one array axis for each lattice axis. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        exog : array-like or dict, optional
+            Covariates in the shape of the field, with an extra last axis for several, or a dict of
+            such arrays by name.
+
+        Returns
+        -------
+        self
+            The fitted object.
         """
         return super().fit(X, y, exog)
 

@@ -55,16 +55,28 @@ class StationarityTest(CellTest):
     test warns of that. ``score`` returns the statistic, so greater is worse: searches need a
     scorer from :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes.
+
     Parameters
     ----------
     model : SpectralModel or estimator, optional
         White noise by default.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
     bootstrap : {"auto", "iid"}, default="auto"
         Both permute the innovations.
+    n_bootstrap : int, default=999
+        The number of replicates.
+    detrender : transformer, optional
+        Removes a trend from the field, and is refitted in each replicate.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
     refit : str
         Without effect, for permutations need no refit.
-    calibration, n_bootstrap, detrender, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes.
 
     Attributes
     ----------

@@ -30,17 +30,29 @@ class UnitRootTest(BaseSpecTest):
     and covariates. ``score`` returns the statistic, so searches need a scorer from
     :mod:`skspatial_spec.model_selection`.
 
+    :class:`BaseSpecTest` says more about the calibration, and lists the common attributes.
+    ``estimator_`` is the fit of the integrated model.
+
     Parameters
     ----------
     order : "auto" or int, default="auto"
         The order of the autoregression of the differences. By default BIC chooses it, up to 7,
         or a moving average of order one in its place.
+    calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
+        Whether the p-value comes from resampling or from the large-sample law.
+    bootstrap : {"auto", "wild", "iid"} or callable, default="auto"
+        How a replicate's innovations are made from the residuals.
+    n_bootstrap : int, default=999
+        The number of replicates.
     detrender : OLSDetrender, optional
         The trend's terms. By default a line; ``OLSDetrender(0)`` is a mean alone. Give the seasons
         of a seasonal series.
-    calibration, bootstrap, n_bootstrap, n_jobs, random_state, verbose
-        See :class:`BaseSpecTest`, which also lists the common attributes. ``estimator_`` is the fit
-        of the integrated model.
+    n_jobs : int, optional
+        The number of workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        The seed or source of the random numbers.
+    verbose : bool or int, default=0
+        Whether to show progress.
 
     Examples
     --------
