@@ -227,7 +227,7 @@ class SpaceTimeFamily(_Pair):
             for (part, own), axes in zip(self.split(theta), self.axes, strict=True)
         )
         space = np.expand_dims(space, 2 + self.axis)
-        time = np.expand_dims(time, [2 + a for a in self.axes[0]])
+        time = np.expand_dims(time, tuple(2 + a for a in self.axes[0]))
         return np.concatenate([space * time[:, :1], space[:, :1] * time[:, 1:]], axis=1)
 
     def at_lags(self, theta: Array, lags: Array, gradient: bool = False) -> Array:

@@ -217,7 +217,7 @@ class Family:
 
 
 def stack_boxes(boxes: Sequence[Array], ndim: int, axis: int = 0) -> Array:
-    reach = np.max([reach_of(box, ndim) for box in boxes], axis=0)
+    reach = [max(one) for one in zip(*(reach_of(box, ndim) for box in boxes), strict=True)]
     return np.concatenate([resize(box, reach) for box in boxes], axis=axis)
 
 

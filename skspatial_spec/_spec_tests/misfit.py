@@ -110,11 +110,11 @@ def from_unevenness(residuals: Array, observed: Array) -> float:
     if used.sum() < 2:
         return 0.0
     cells, squares = cells[used], squares[used]
-    gain = cells @ np.log(squares.sum() / cells.sum() * cells / squares)
+    gain = float(cells @ np.log(squares.sum() / cells.sum() * cells / squares))
     for axis in range(observed.ndim):
         x, where = np.moveaxis(residuals, axis, 0), np.moveaxis(tiles, axis, 0)[1:]
         local = np.bincount(where.ravel(), (x[1:] * x[:-1]).ravel(), len(used))[used] / squares
-        gain += cells @ (local - cells @ local / cells.sum()) ** 2
+        gain += float(cells @ (local - cells @ local / cells.sum()) ** 2)
     return max(float(gain - (1 + observed.ndim) * (len(cells) - 1)) / (2 * total), 0.0)
 
 

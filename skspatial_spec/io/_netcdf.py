@@ -277,7 +277,7 @@ class NetcdfWriter:
                         labels[key] = self._carried_on(axis, length, at, stored)
             variable, names = old[self.name], [axis.name for axis in self.axes]
             order = [names.index(dim) for dim in variable.dimensions if dim in names]
-            single = [k for k, dim in enumerate(variable.dimensions) if dim not in names]
+            single = tuple(k for k, dim in enumerate(variable.dimensions) if dim not in names)
             dtype = storage_of(variable).dtype_for(filled, dtype)
             with filled_copy(old, path, self.name, dtype, places, labels) as put:
                 put(*(np.expand_dims(cells.transpose(order), single) for cells in (filled, std)))
