@@ -203,6 +203,10 @@ def rejection_rate(
     RejectionRate
         The share of rejections, its error, and each replication's result.
 
+    References
+    ----------
+    Hidalgo, J. and Seo, M. H. (2015). Specification tests for lattice processes.
+
     Examples
     --------
     >>> from skspatial_spec import PortmanteauTest

@@ -47,6 +47,11 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
     max_iter : int, default=200
         For the optimised start, and for ``n_steps="converge"``.
 
+    References
+    ----------
+    Robinson, P. M. and Vidal Sanz, J. (2003). Modified Whittle estimation of multilateral spatial
+    models.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_wheat

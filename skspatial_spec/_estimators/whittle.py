@@ -89,6 +89,11 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
     max_iter : int, default=200
         The largest number of iterations of the optimiser.
 
+    References
+    ----------
+    Guillaumin, A. P., Sykulski, A. M., Olhede, S. C. and Simons, F. J. (2022). The debiased spatial
+    Whittle likelihood.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_wheat

@@ -24,6 +24,11 @@ class FractionalField(SpectralModel):
     fixed : dict, optional
         Coefficients to hold at given values, by name.
 
+    References
+    ----------
+    Koul, H. L., Mimoto, N. and Surgailis, D. A goodness-of-fit test for marginal distribution of
+    linear random fields with long memory.
+
     Examples
     --------
     >>> FractionalField("isotropic").simulate((30, 30), [0.6], random_state=0).shape

@@ -87,6 +87,10 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
     trend_ : array-like
         The fitted trend, in the shape of ``X`` and with its labels.
 
+    References
+    ----------
+    Hidalgo, J. and Seo, M. H. (2015). Specification tests for lattice processes.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_wheat

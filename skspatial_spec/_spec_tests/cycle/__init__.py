@@ -81,6 +81,10 @@ class CycleTest(ModelTest):
     sinusoid_ : tuple of float, or None
         The frequency of the best sinusoid and its statistic, if one was sought.
 
+    References
+    ----------
+    Dalla, V. and Hidalgo, J. (2005). A parametric bootstrap test for cycles.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_sunspots

@@ -80,6 +80,10 @@ class LatticeSpecTest(LatticeOptions):
         each axis. Those of the martingale process are about independent and standard normal if
         the model is right and the variance even. Later ones answer to finer detail in the spectrum.
 
+    References
+    ----------
+    Hidalgo, J. and Seo, M. H. (2015). Specification tests for lattice processes.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_wheat

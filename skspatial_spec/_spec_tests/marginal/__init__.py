@@ -122,6 +122,11 @@ class MarginalTest(BaseSpecTest):
     correlation_, variance_ratio_ : float
         After the delta test, the estimates of the paper's rho and theta.
 
+    References
+    ----------
+    Koul, H. L., Mimoto, N. and Surgailis, D. A goodness-of-fit test for marginal distribution of
+    linear random fields with long memory.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_sunspots

@@ -107,6 +107,11 @@ class PortmanteauTest(PortmanteauOptions):
         of each. A column that the other terms explain has NaN. Both are empty without ``exog``,
         and with a detrender from another library.
 
+    References
+    ----------
+    Delgado, M. A. and Velasco, C. (2009). Distribution-free tests for time series models
+    specification.
+
     Examples
     --------
     >>> from skspatial_spec.datasets import load_wheat
