@@ -8,7 +8,13 @@ import pytest
 
 import skspatial_spec
 from skspatial_spec._cli import cli
-from skspatial_spec._cli.translation import FLAGS, translate, translate_content, translate_page
+from skspatial_spec._cli.translation import (
+    FLAGS,
+    NO_FLAG,
+    translate,
+    translate_content,
+    translate_page,
+)
 
 ROOT = Path(skspatial_spec.__file__).parent
 
@@ -52,3 +58,15 @@ def test_the_library_names_no_flag():
         if isinstance(node, ast.Constant) and re.search(r"(^|\s)--[a-z]{2}", str(node.value))
     ]
     assert not named
+
+
+def test_all_advice_of_readers_and_findings_is_in_the_table():
+    advised = set()
+    for path in [*ROOT.glob("io/*.py"), *ROOT.glob("_diagnosis/findings/*.py")]:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            if isinstance(node, ast.Constant) and node not in docstrings:
+                advised |= set(re.findall(r"(?:^|[ (])([a-z_]{2,})=", str(node.value)))
+    assert {"date_format", "power"} <= advised
+    assert not {name for name in advised if name not in FLAGS and f"{name}=" not in NO_FLAG}
