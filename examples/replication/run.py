@@ -29,6 +29,7 @@ STUDIES = [
     "stationarity",
     "innovations",
     "diagnosis",
+    "findings",
     "series",
     "trials",
 ]

@@ -74,6 +74,8 @@ class Overview:
     n_bootstrap: int
     models: list[RankedModel]
     notes: list[str]
+    #: The features that were looked for. Formats before 4 do not say.
+    sought: list[str] | None = None
 
     @property
     def survivors(self) -> list[RankedModel]:

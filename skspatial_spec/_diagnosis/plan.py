@@ -31,6 +31,10 @@ class Plan:
     #: The power that was asked for, and the transformation that is applied.
     power: float | str | None = None
     scale: BoxCox = UNTRANSFORMED
+    #: Whether that transformation is only advised, so that the user's results must do without it.
+    advised: bool = False
+    #: Whether a Gaussian model suits such values at all.
+    suited: bool = True
 
     @property
     def scaled(self) -> Field:

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -15,16 +15,19 @@ from scipy import stats
 
 from .._checks import noting
 from .._estimators.common import BaseModelEstimator
+from .._fitted.likelihood import LikelihoodModel
 from .._precision.fit import Shortcut
 from .._precision.neighbours import DENSE_CELLS
 from .._progress import ProgressBar
 from .._spec_tests.lattice import LatticeSpecTest
 from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
+from .._spec_tests.whitening import Whitened
 from .._summary import one_line
 from .._typing import Array
 from .._workers import map_in_order
 from ..models import Product, SpectralModel, Sum
+from .content import DECISIVE
 from .fitting import Fitting
 
 #: Above so many cells, only the best few candidates are tested; above the second, only the best,
@@ -32,6 +35,11 @@ from .fitting import Fitting
 TEST_ALL_CELLS, LARGE = 5000, 20_000
 #: Above this number of cells, the candidates take long enough to repay starting processes.
 _HEAVY = 1500
+#: A first bootstrap has this number over alpha of replicates. Its verdict stands if the model fails
+#: plainly, or passes at the second number times alpha.
+_FEW, _CLEAR_PASS = 5, 3
+#: That first bootstrap is tried if the squared correlations are this many times their mean.
+_LOOKS_WRONG = 4
 #: A difference in BIC that leaves no doubt.
 CLEARLY_WORSE = 10
 #: On the progress bar, a candidate is one step. The findings take about so many, and each that
@@ -124,6 +132,8 @@ class Ranking:
     verbose: int = 0
     candidates: list[Candidate] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
+    #: The candidates that the user named. The failure of any other leaves no note.
+    named: Collection[str] = ()
     bar: ProgressBar = dataclasses.field(default_factory=partial(ProgressBar, wanted=False))
 
     def say(self, text: str) -> None:
@@ -151,6 +161,12 @@ class Ranking:
         return (
             self.survivor is not None and self.survivor.bic < self.candidates[0].bic + CLEARLY_WORSE
         )
+
+    @property
+    def contenders(self) -> list[Candidate]:
+        """The survivors that BIC cannot separate from the first of them."""
+        survivors = (c for c in self.candidates if c.verdict == "survives")
+        return [c for c in survivors if c.bic < self.best.bic + DECISIVE]
 
     @property
     def best(self) -> Candidate:
@@ -190,7 +206,8 @@ class Ranking:
         for outcome in map_in_order(task, jobs[::-1], n_jobs, heavy):
             outcomes.append(outcome)
             self.bar.advance(1, jobs[max(len(jobs) - 1 - len(outcomes), 0)].name)
-        self.notes += [note for _, notes in outcomes[::-1] for note in notes]
+        for job, (_, notes) in zip(jobs, outcomes[::-1], strict=True):
+            self.notes += notes * (job.name in self.named or not self.candidates)
         return [result for result, _ in outcomes[::-1]]
 
     def _fit_and_test(self, entry: Entry) -> Candidate | None:
@@ -216,31 +233,58 @@ class Ranking:
             return Candidate(name, model, estimator, bic, warned, entry.added, integrated)
         return None
 
-    def run(self, kind: type[TestT], candidate: Candidate) -> TestT:
-        test = kind(model=candidate.estimator.model, **self.options)
+    def run(self, kind: type[TestT], candidate: Candidate, **options: object) -> TestT:
+        test = kind(model=candidate.estimator.model, **self.options | options)
         model = self.fitting.model_of(candidate.estimator)
         return test._fit_under(candidate.estimator, model, self.fitting.case)
+
+    def _looks_wrong(self, candidate: Candidate) -> bool:
+        """A guess from the innovations' correlations, which decides only how to start testing."""
+        model = self.fitting.model_of(candidate.estimator)
+        if not isinstance(model, LikelihoodModel):
+            return False
+        left = Whitened(candidate.estimator, model).correlations()
+        return bool(left.cells * left.values @ left.values > _LOOKS_WRONG * len(left.values))
+
+    def _settled(self, kind: type[TestT], candidate: Candidate, briefly: bool) -> TestT:
+        """The test, with few replicates if those already leave no doubt of its verdict."""
+        few = math.ceil(_FEW / self.alpha) - 1
+        if briefly and few < self.options["n_bootstrap"]:
+            test = self.run(kind, candidate, n_bootstrap=few)
+            if test.null_law_ or _is_plain(test) or test.pvalue_ > _CLEAR_PASS * self.alpha:
+                return test
+        return self.run(kind, candidate)
 
     def test(self, candidate: Candidate) -> Candidate:
         self.say(f"Testing {candidate.name}")
         candidate.tried, field = True, self.fitting.given
         with self.guarded(f"{candidate.name} was not tested.", candidate.warnings):
-            candidate.portmanteau = self.run(PortmanteauTest, candidate)
+            briefly = field.n_observed > TEST_ALL_CELLS or self._looks_wrong(candidate)
+            candidate.portmanteau = self._settled(PortmanteauTest, candidate, briefly)
             pvalues = {"portmanteau": candidate.portmanteau.pvalue_}
-            frequencies = (field.values.size - 1) // 2
-            if len(candidate.estimator.coef_) + 4 < frequencies and field.n_observed <= LARGE:
-                pvalues["lattice"] = self.run(LatticeSpecTest, candidate).pvalue_
+            spare = len(candidate.estimator.coef_) + 4 < (field.values.size - 1) // 2
+            if spare and field.n_observed <= LARGE and not _is_plain(candidate.portmanteau):
+                pvalues["lattice"] = self._settled(LatticeSpecTest, candidate, briefly).pvalue_
             candidate.pvalues = pvalues
             candidate.verdict = "fails" if min(pvalues.values()) <= self.alpha / 2 else "survives"
         return candidate
 
     def test_leaders(self) -> None:
-        cells = self.fitting.given.n_observed
-        count = None if cells <= TEST_ALL_CELLS else 3 if cells <= LARGE else 1
-        if waiting := [c for c in self.candidates[:count] if not c.tried]:
+        cells, leaders = self.fitting.given.n_observed, self.candidates
+        if cells > TEST_ALL_CELLS:
+            near = [c for c in leaders if c.bic < leaders[0].bic + CLEARLY_WORSE]
+            leaders = near[: 3 if cells <= LARGE else 1]
+        if waiting := [c for c in leaders if not c.tried]:
             # A worker hands back a copy. It is taken into the candidate that others may hold.
             for candidate, tested in zip(waiting, self._spread(Ranking.test, waiting), strict=True):
                 vars(candidate).update(vars(tested))
+
+
+def _is_plain(test: ModelTest) -> bool:
+    """Whether the statistic is twice that of any replicate."""
+    return (
+        bool(len(test.null_distribution_)) and test.statistic_ > 2 * test.null_distribution_.max()
+    )
 
 
 def _with_notes(

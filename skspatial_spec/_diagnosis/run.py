@@ -14,7 +14,7 @@ from .._field.field import as_field
 from .._field.formula import term_name
 from .._field.labels import Labelled, axis_labels, check_labels
 from .._field.timing import find_time_axis
-from .._lattice.boxcox import BoxCox
+from .._lattice.boxcox import UNTRANSFORMED, BoxCox
 from .._progress import ProgressBar
 from .._resampling.engine import check_draws, check_n_jobs
 from .._series.forecasts import FEWEST
@@ -28,11 +28,14 @@ from .candidates import default_models, read_models
 from .candidates.series import FEWEST_TESTED, is_futile
 from .content import Overview, RankedModel, read
 from .findings import FINDINGS
-from .findings.base import Study
+from .findings.base import Section, Study
 from .pictures import Fitted
 from .plan import Plan
 from .ranking import FINDING_STEPS, Entry, Ranking
 from .report import FORMAT_VERSION, Diagnosis
+
+#: How many of the leading models are fitted again, if the scale was wrong.
+_REFITTED = 2
 
 
 @public
@@ -162,6 +165,7 @@ def diagnose(
     # A search typically adds about a third as many models again.
     with ProgressBar(len(candidates) * (1 + search / 3) + FINDING_STEPS, bool(verbose)) as bar:
         ranking = Ranking(fitting, alpha, options, verbose and not bar.shown, notes=notes, bar=bar)
+        ranking.named = () if models is None else list(candidates)
         study = Study(plan, ranking, fitted, [])
         _conduct(study)
         _keep_fits(study)
@@ -172,6 +176,8 @@ def diagnose(
     content = asdict(overview) | {"contenders": [row.name for row in overview.contenders]}
     for finding in study.findings:
         content |= asdict(finding)
+    if field.ndim > 1:
+        del content["unit_root"], content["unit_root_pvalue"]
     # Tuples become lists, as in a report that was stored.
     return Diagnosis(json.loads(json.dumps(content)), fitted)
 
@@ -189,9 +195,27 @@ def _conduct(study: Study) -> None:
             study.seek(kind)
     _rank(study.plan, study.ranking)
     for kind in FINDINGS:
-        if not kind.before_ranking:
+        if not kind.before_ranking and kind.section is not Section.TABLES:
             study.seek(kind)
     study.settle()
+    if study.plan.advised:
+        _rank_as_given(study)
+    for kind in FINDINGS:
+        if kind.section is Section.TABLES:
+            study.seek(kind)
+
+
+def _rank_as_given(study: Study) -> None:
+    """Fit the user's models, or the leaders on the advised scale, to the values as they came."""
+    plan, ranking = study.plan, study.ranking
+    leaders = {c.name: c.model for c in (ranking.best, *ranking.candidates[:_REFITTED])}
+    study.replan(
+        scale=UNTRANSFORMED,
+        advised=False,
+        candidates=plan.candidates if plan.own_models else leaders,
+    )
+    ranking.candidates = []
+    _rank(study.plan, ranking)
 
 
 def _rank(plan: Plan, ranking: Ranking, tested: bool = True) -> None:
@@ -238,6 +262,7 @@ def _overview(study: Study, name: str) -> Overview:
         n_bootstrap=int(ranking.options["n_bootstrap"]),
         models=[read(RankedModel, c.to_dict(ranking.alpha)) for c in ranking.candidates],
         notes=list(dict.fromkeys(ranking.notes)),
+        sought=study.sought,
     )
 
 

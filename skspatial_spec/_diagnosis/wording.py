@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from .._spec_tests.misfit import in_words
 from .._summary import Block, Heading, Table, describe_shape, format_lag, some
 from .content import DECISIVE, RankedModel
-from .findings.base import Content, Section, listed
+from .findings.base import Content, Finding, Section, listed
 from .ranking import CLEARLY_WORSE
 
 _SHOWN = [section for section in Section if section < Section.SEARCH]
@@ -14,8 +14,12 @@ _SHOWN = [section for section in Section if section < Section.SEARCH]
 _SMALL_MISFIT = 0.02
 
 
+def _in_order(content: Content) -> list[Finding]:
+    return sorted(content.findings, key=lambda found: found.section)
+
+
 def _words(content: Content, *sections: Section) -> Iterator[Block]:
-    for found in sorted(content.findings, key=lambda found: found.section):
+    for found in _in_order(content):
         if found.section in sections:
             yield from found.words(content)
 
@@ -28,73 +32,74 @@ def _saving(gain: float) -> str:
     return f"{-100 * math.expm1(-gain):.1f}%"
 
 
-def _survivors(content: Content) -> str:
-    names = [row.name for row in content.contenders]
-    others = [row.name for row in content.survivors[len(names) :]]
-    others = others if len(others) < 6 else [*others[:4], f"{len(others) - 4} more"]
-    also = f"These also survive: {listed(others)}." if others else "No other that was tested does."
-    if len(names) == 1:
-        return f"The best model that survives the tests is {names[0]}. {also}"
-    return (
-        f"{len(names)} models survive the tests and lie within {DECISIVE:g} in BIC, so the data "
-        f"cannot choose among them: {listed(names)}. The rest of this report uses the first."
-        + (f" {also}" if others else "")
+def _choice(content: Content) -> list[str]:
+    """Which model to use, and how far to trust it."""
+    best, names = content.best, [row.name for row in content.contenders]
+    if best.verdict == "not tested":
+        return [f"The best model by BIC is {best.name}, but it could not be tested: see the notes."]
+    if best.verdict == "fails":
+        untested = any(row.verdict == "not tested" for row in content.models)
+        first = (
+            f"None of the models {'that were tested ' if untested else ''}fits, and the least bad "
+            f"is {best.name}."
+        )
+        if best.misfit is None:
+            return [first]
+        small = max(best.misfit, best.misfit_bound or 0) < _SMALL_MISFIT
+        action = "Use it at short distances" if small else "Treat its standard errors as rough"
+        return [
+            first,
+            f"{action}: mending it would cut the errors of prediction from neighbours by about "
+            f"{_saving(best.misfit)}.",
+        ]
+    first = (
+        f"Use {best.name}, the best model that survives the tests."
+        if len(names) == 1
+        else f"Use any of the {len(names)} best models that survive the tests, since BIC cannot "
+        f"choose among them: {listed(names)}."
     )
+    if best.misfit_bound is None:
+        return [first]
+    return [
+        first,
+        f"The misfit of {best.name} could still be {best.misfit_bound:.2g} in log-likelihood per "
+        f"cell, which would cost {_saving(best.misfit_bound)} in its errors of prediction.",
+    ]
 
 
-def _room_for_error(content: Content) -> str:
-    bound = content.best.misfit_bound
-    if bound is None:
-        return "the data may be too few to show a flaw."
-    return (
-        f"the misfit of {content.best.name} could still be {bound:.2g} in log-likelihood per cell "
-        "(an approximate 95% bound). Mending that would cut the errors of prediction from "
-        f"neighbours by {_saving(bound)}."
-    )
+def _what_to_do(content: Content) -> str:
+    """At most three sentences: the earliest cause that the user should act on, then the model."""
+    advice = (found.advice(content) for found in _in_order(content))
+    return " ".join([*next(filter(None, advice), []), *_choice(content)][:3])
 
 
 def _verdict(content: Content) -> Iterator[str]:
     models, best = content.models, content.best
-    if best.verdict == "survives":
+    if others := [row.name for row in content.survivors[len(content.contenders) :]]:
+        others = others if len(others) < 6 else [*others[:4], f"{len(others) - 4} more"]
+        yield f"At least {DECISIVE:g} behind in BIC, these also survive: {listed(others)}."
+    if best.verdict == "survives" and best.bic > models[0].bic + CLEARLY_WORSE:
         yield (
-            f"{_survivors(content)} To survive is not to be proved right: "
-            f"{_room_for_error(content)}"
+            f"{models[0].name} predicts better (by {best.bic - models[0].bic:.0f} in BIC), "
+            "although it does not survive."
         )
-        if best.bic > models[0].bic + CLEARLY_WORSE:
-            yield (
-                f"{models[0].name} predicts better (by {best.bic - models[0].bic:.0f} in "
-                "BIC), although it does not survive."
-            )
-    elif best.verdict == "not tested":
-        yield f"The best model by BIC is {best.name}, but it could not be tested: see the notes."
-    else:
-        untested = any(row.verdict == "not tested" for row in models)
-        lack = (
-            f"it leaves correlation at these lags (with their z-scores): {_lags(best, 5)}"
-            if best.lags
-            else "no single lag is to blame"
+    if best.verdict == "fails":
+        lack = f"leaves correlation at these lags (with their z-scores): {_lags(best, 5)}"
+        yield f"{best.name} {lack if best.lags else 'fails, though no single lag is to blame'}." + (
+            f" Its misfit is {in_words(best.misfit, best.misfit_bound)}." if best.misfit else ""
         )
-        yield (
-            f"None of the models {'that were tested ' if untested else ''}fits. The least bad by "
-            f"BIC is {best.name}, and {lack}."
-        )
-        if (gain := best.misfit) is not None:
-            advice = (
-                "So it will serve at short distances; across wide gaps another model may do better."
-                if max(gain, best.misfit_bound or 0) < _SMALL_MISFIT
-                else "So treat its standard errors as rough."
-            )
-            yield (
-                f"Its misfit is {in_words(gain, best.misfit_bound)}: allowing for those "
-                "correlations would cut the errors of prediction from neighbours by about "
-                f"{_saving(gain)}. {advice}"
-            )
-    if best.at_edge:
-        yield (
-            f"The estimate of {best.name} lies on the edge of its admissible region, so its "
-            "standard errors and p-values are doubtful. Either a coefficient is not needed, or "
-            "the dependence reaches further than this model can."
-        )
+
+
+def _absent(content: Content) -> Iterator[str]:
+    """One line for all that was looked for and not found."""
+    phrases = [
+        found.absence(content)
+        for found in _in_order(content)
+        if (found != type(found)() if content.sought is None else found.feature in content.sought)
+        and not found.found(content)
+    ]
+    if kept := [phrase for phrase in phrases if phrase]:
+        yield f"Looked for and not found: {listed(kept)}."
 
 
 def _misfit(row: RankedModel) -> str:
@@ -106,7 +111,7 @@ def _ranking(content: Content) -> Table:
     models = content.models
     rows = [
         (
-            row.name + "*" * bool(row.warnings) + " (+)" * row.added,
+            row.name + " (+)" * row.added,
             f"{row.bic - models[0].bic:.1f}",
             *(
                 f"{row.pvalues[key]:.3g}" if key in row.pvalues else ""
@@ -133,13 +138,13 @@ def _ranking(content: Content) -> Table:
 
 
 def opening(content: Content) -> list[Block]:
-    """The verdict."""
+    """What to do, and what the data are."""
     gaps = f", of which {content.n_missing} are missing" if content.n_missing else ""
     trend = f"The trend is {content.trend or content.detrender or 'a mean'}"
     trend += f", with {some(content.covariates)}" if content.covariates else ""
     return [
         Heading(f"Diagnosis of {content.name}"),
-        *_verdict(content),
+        _what_to_do(content),
         f"{describe_shape(content.shape)} cells along ({', '.join(content.axes)}){gaps}. {trend}.",
     ]
 
@@ -154,20 +159,8 @@ def details(content: Content) -> list[Block]:
         )
         for key, value in best.params.items()
     ]
-    brief = [
-        row.name for row in models if row is not best and row.at_edge and len(row.warnings) == 1
-    ]
-    notes = [
-        f"* {row.name}: {' '.join(row.warnings)}"
-        for row in models
-        if row.warnings and row.name not in brief
-    ]
-    if brief:
-        notes.append(
-            f"* These estimates lie at the edge of their admissible region: {listed(brief)}."
-        )
-    notes += content.notes
-    shown = list(_words(content, *_SHOWN))
+    notes = [f"{best.name}: {text}" for text in best.warnings] + content.notes
+    shown = [*_words(content, *_SHOWN), *_absent(content)]
     method = "restricted likelihood" if content.method == "likelihood" else "Whittle's likelihood"
     return [
         *[Heading("What the data show")] * bool(shown),
@@ -183,6 +176,7 @@ def details(content: Content) -> list[Block]:
         )
         + any(row.misfit_bound is not None for row in models)
         * " Its upper 95% bound is in brackets.",
+        *_verdict(content),
         *_words(content, Section.SEARCH),
         Heading(f"Estimates for {best.name}"),
         Table(estimates, ("", "estimate", "std. error")),

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._linalg import invert_lower
 from .._typing import Array
@@ -77,7 +77,8 @@ class Projection:
             self.basis[np.arange(len(self.gaps)), self.gaps] = 1
             columns = root.apply(self.basis)
             self.mixing, logdet = inverse_cholesky(columns @ columns.T)
-            self.basis, self.logdet = self.mixing @ columns, self.logdet + logdet
+            self.basis = blas.dtrmm(1.0, self.mixing, columns.T, 1, 1, 1, overwrite_b=True).T
+            self.logdet += logdet
 
     def boxes(self, rows: Array) -> Array:
         if not len(self.gaps):
@@ -125,16 +126,20 @@ class BoxSolver(Solver):
     def root(self, theta: Array, gradient: bool) -> LocalRoot:
         raise NotImplementedError
 
+    def searched(self, theta: Array, gradient: bool) -> tuple[Root, Array]:
+        """The root and the mask for a search, whose box may leave out what is never observed."""
+        return self.root(theta, gradient), self.observed
+
     def factor(self, theta: Array) -> CovarianceFactor:
         return BoxFactor(self.root(theta, False), self.observed)
 
     def deviance(self, theta: Array, problem: Problem) -> float:
-        projection = Projection(self.root(theta, False), self.observed)
+        projection = Projection(*self.searched(theta, False))
         white = projection.coordinates(problem.rows)
         return problem.profile(white @ white.T, projection.logdet).deviance
 
     def derivatives(self, theta: Array, problem: Problem) -> Derivatives:
-        return box_derivatives(self.root(theta, True), self.observed, problem)
+        return box_derivatives(*self.searched(theta, True), problem)
 
 
 class BoxFactor(Projection, CovarianceFactor):

@@ -12,7 +12,7 @@ from .._families.family import Family
 from .._families.filters import Flat
 from .._linalg import kron_times, times_along
 from .._typing import Array, Shape
-from .box import OVERHEAD, BoxSolver, cost_of_gaps
+from .box import OVERHEAD, BoxSolver, Root, cost_of_gaps
 from .dense import MAX_DENSE
 from .mirror import Half
 from .solver import LEAST_PIVOT, Problem, SingularCovariance, Solver
@@ -23,6 +23,8 @@ from .window import central_window
 _PILOT_CELLS = 20_000
 #: A factor's eigenvectors, and its derivatives in them, cost as much as so many dense steps.
 _EIGEN_COST = 12
+#: About as many steps as a search takes.
+_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,16 @@ def _factors(family: Family) -> list[Family]:
     return [family] if parts is None else [f for part in parts for f in _factors(part)]
 
 
+def _in_use(observed: Array, shapes: list[Shape]) -> tuple[list[Array], Array]:
+    """Each factor's indices at which anything is observed, and the mask on their product.
+
+    A covariance stays separable without a pixel or a time that is missing throughout.
+    """
+    mask, axes = observed.reshape([math.prod(shape) for shape in shapes]), range(len(shapes))
+    used = [mask.any(axis=tuple(other for other in axes if other != a)) for a in axes]
+    return used, mask[np.ix_(*used)]
+
+
 class KroneckerSolver(BoxSolver):
     name = "kronecker"
 
@@ -65,10 +77,13 @@ class KroneckerSolver(BoxSolver):
     def cost(cls, family: Family, observed: Array) -> float:
         if (separation := separate(family)) is None:
             return math.inf
-        sizes = [float(math.prod(shape)) for shape in separation.shapes(observed.shape)]
+        shapes = separation.shapes(observed.shape)
+        sizes, (_, inner) = [float(math.prod(shape)) for shape in shapes], _in_use(observed, shapes)
         # The products with a small factor run far below the processor's best speed.
-        each = 2 * observed.size * sum(size + 50 for size in sizes)
-        return OVERHEAD + _EIGEN_COST * sum(n**3 for n in sizes) + cost_of_gaps(observed, each)
+        each = 2 * inner.size * sum(size + 50 for size in sizes)
+        # A search works on the indices in use, but its last factor needs the whole box.
+        gaps = cost_of_gaps(inner, each) + cost_of_gaps(observed, each) / _STEPS
+        return OVERHEAD + _EIGEN_COST * sum(n**3 for n in sizes) + gaps
 
     def __init__(self, family: Family, observed: Array):
         super().__init__(family, observed)
@@ -87,18 +102,26 @@ class KroneckerSolver(BoxSolver):
             )
         self.tables = list(map(LagTable.of_all_lags, separation.factors, shapes))
         self.halves = [[Half(shape, sign) for sign in (1, -1)] for shape in shapes]
+        self.used, self.inner = _in_use(observed, shapes)
 
     def pilot(self, problem: Problem) -> tuple[Solver, Problem]:
         observed, problem = central_window(self.observed, problem, _PILOT_CELLS)
         whole = observed is self.observed
         return self if whole else KroneckerSolver(self.family, observed), problem
 
-    def root(self, theta: Array, gradient: bool) -> "KroneckerRoot":
+    def searched(self, theta: Array, gradient: bool) -> tuple[Root, Array]:
+        return self.root(theta, gradient, trimmed=True), self.inner
+
+    def root(self, theta: Array, gradient: bool, trimmed: bool = False) -> "KroneckerRoot":
         separation, (constant, slope) = self.separation, self.separation.weights
         parts = np.split(theta, separation.starts)[1:-1]
         factors = [
-            _eigen(halves, table.fill(own, gradient))
-            for halves, table, own in zip(self.halves, self.tables, parts, strict=True)
+            _eigen_among(np.flatnonzero(used), table, table.fill(own, gradient))
+            if trimmed and not used.all()
+            else _eigen(halves, table.fill(own, gradient))
+            for halves, table, own, used in zip(
+                self.halves, self.tables, parts, self.used, strict=True
+            )
         ]
         if not slope.any():
             return KroneckerRoot(factors, constant, None)
@@ -120,6 +143,13 @@ def _eigen(halves: list[Half], table: Array) -> tuple[Array, Array, Array]:
         values[own], folded = np.linalg.eigh(stack[0])
         vectors[:, own], changes[:, own, own] = half.unfold @ folded, folded.T @ stack[1:] @ folded
     return np.maximum(values, 0), vectors, changes
+
+
+def _eigen_among(cells: Array, table: LagTable, filled: Array) -> tuple[Array, Array, Array]:
+    """The same for some of a factor's cells, which have no symmetry."""
+    stack = filled[:, table.places(table.codes(cells), table.codes(cells))]
+    values, vectors = np.linalg.eigh(stack[0])
+    return np.maximum(values, 0), vectors, vectors.T @ stack[1:] @ vectors
 
 
 def _outer(vectors: Sequence[Array]) -> Array:

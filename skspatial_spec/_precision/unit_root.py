@@ -77,4 +77,7 @@ def with_chosen_orders(field: Field, design: Design) -> UnitRootRatio:
     values = interpolated(field.standardised()[0], mask_of(field))
     order = max(Autoregression(values - values.mean()).order - 1, 0)
     checks = UnitRootRatio(field, design, order), UnitRootRatio(field, design, 0, 1)
-    return min(checks, key=lambda check: check.bic)
+    # The moving average's root can cancel the difference, and then it only imitates white noise.
+    noise = fit_likelihood(ARMA()._bind(1), field, design, Settings(True, "banded", 1)).posterior
+    least = min(checks[0].bic, -2 * noise.regression.log_likelihood(noise.profile))
+    return checks[1] if checks[1].bic < least else checks[0]

@@ -2,7 +2,12 @@
 
 A shift looks like long memory or a unit root, and a model of either absorbs it. So each model of
 the errors is given the steps that suit it best, and the best model with steps is set against the
-best without. A single wild value competes with each step.
+best without. A single wild value competes with each step, and so does a curve in the mean.
+
+Under strong dependence, one large innovation looks like a step. So unless the other innovations
+look normal, a step must also pass a test that no single innovation can. With the whitened residuals
+e and the whitened step w, that is its score over the score's variance under random signs,
+``(w'e)^2 / sum(w_i^2 e_i^2)``.
 """
 
 import math
@@ -11,9 +16,12 @@ from dataclasses import dataclass
 from itertools import chain, product
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from .._field.field import Field
+from .._lattice.tails import looks_normal
+from .._linalg import orthonormal
 from .._precision.fit import mask_of
 from .._precision.posterior import Posterior
 from .._trend.design import Design
@@ -36,22 +44,25 @@ _WRITTEN_OUT = 150
 #: A step is judged by the variance of so many values on each side, if so many times the average.
 _NEARBY, _UNEVEN = 12, 1.5
 _AR = (0, 0.3, 0.6, -0.4, 0.15, 0.45, 0.7, 0.8, 0.88, 0.94, 0.98)
-#: A shift inflates the estimate of AR(1), so it is also sought under the first few.
-_ALWAYS = 3
+#: A shift or a curve inflates the estimate of AR(1), so both are also sought under these rows.
+_ALWAYS = (0, 1, 2, 7)
 _MEMORY = (0.15, 0.3, 0.45)
 _MA = (0.4, 0, -0.3, -0.55, -0.75)
 _SEASONAL_AR = (0.4, 0.8)
 #: A sum of squares that has fallen to this share is rounding error.
 _ALIASED = 1e-10
+#: The 0.5% point of the chi-square, for the test under random signs.
+_SUSTAINED = 7.88
+_HIGHEST_DEGREE = 3
 
 
 @dataclass(frozen=True)
 class Steps:
     #: The first cell of each new level.
     cells: tuple[int, ...] = ()
-    #: Whether the mean has a line as well.
-    line: bool = False
-    #: The deviance, with a charge for the line, each step and each wild value.
+    #: That of the polynomial in the mean.
+    degree: int = 0
+    #: The deviance, with a charge for the polynomial, each step and each wild value.
     cost: float = 0.0
 
 
@@ -63,7 +74,7 @@ class ShiftSearch:
 
 
 def find_shifts(field: Field, design: Design, season: int | None = None) -> ShiftSearch:
-    """``design`` holds the rest of the mean, to which a line is added where BIC wants one.
+    """``design`` holds the rest of the mean, to which a polynomial is added where it is needed.
 
     Given a ``season``, errors whose seasonal pattern drifts compete too.
     """
@@ -82,7 +93,7 @@ def find_shifts(field: Field, design: Design, season: int | None = None) -> Shif
     for k, (model, thetas) in enumerate(models):
         grid = Grid(field, design, model._bind(1), thetas, optional=line)
         costs = grid.deviances - np.maximum(grid.gains - math.log(len(line)), 0)
-        rows = {int(costs.argmin()), int(grid.deviances.argmin()), *range(_ALWAYS * (k == 0))}
+        rows = {int(costs.argmin()), int(grid.deviances.argmin()), *_ALWAYS * (k == 0)}
         scans = (_Scan(grid.posterior(row), grid.deviances[row], charge) for row in sorted(rows))
         paths.append([steps for scan in scans for steps in scan.paths(line)])
     best = min(chain(*paths), key=lambda steps: steps.cost)
@@ -113,27 +124,44 @@ class _Scan:
     def _apply(self, rows: Array) -> Array:
         return self.posterior.project(self.posterior.factor.solve(rows))
 
-    def paths(self, line: Array) -> Iterator[Steps]:
-        yield from self._path(np.zeros((0, len(line))))
-        solved = self._times_p(line[None])
-        if (size := float(solved[0] @ line)) > _ALIASED * self.information.max():
-            yield from self._path(solved / math.sqrt(size))
+    def _is_sustained(self, step: Array, others: Array) -> bool:
+        """Whether a step is more than one innovation of a heavy tail, given the other terms."""
+        posterior = self.posterior
+        white = posterior.factor.whiten(np.vstack([step, posterior.residuals, others]))
+        white -= white @ posterior.white_terms.T @ posterior.white_terms
+        basis = orthonormal(white[2:]) if len(others) else white[2:]
+        w, e = white[:2] - white[:2] @ basis.T @ basis
+        if (w @ e) ** 2 > _SUSTAINED * np.sum((w * e) ** 2):
+            return True
+        # The large innovations that were set aside before it are part of the tails.
+        left = white[1] - white[0] * (w @ e) / (w @ w + 1e-300)
+        return looks_normal(left[left != 0])
 
-    def _path(self, added: Array) -> Iterator[Steps]:
+    def paths(self, line: Array) -> Iterator[Steps]:
+        """A line is charged as BIC charges it. Wandering errors can bend, so a curve pays more."""
+        rows = added = np.zeros((0, len(line)))
+        yield from self._path(rows, added, 0, 0.0)
+        for degree, row in enumerate(legendre.legvander(line, _HIGHEST_DEGREE).T[1:], 1):
+            solved = self._times_p(row[None]) - row @ added.T @ added
+            if (size := float(solved[0] @ row)) > _ALIASED * self.information.max():
+                rows, added = np.vstack([rows, row]), np.vstack([added, solved / math.sqrt(size)])
+                cost = math.log(len(line)) * len(rows) + self.charge * (degree > 1)
+                yield from self._path(rows, added, degree, cost)
+
+    def _path(self, given: Array, added: Array, degree: int, cost: float) -> Iterator[Steps]:
         """Add the step or the wild value that lowers the deviance most, again and again.
 
-        ``added`` holds P times the regressors so far, which are orthonormal under P.
+        ``added`` holds P times the ``given`` regressors, made orthonormal under P. A step that is
+        not sustained stays among them, as one large innovation.
         """
         posterior, order, n = self.posterior, self.order, len(self.order)
         y, dof, most = posterior.residuals, posterior.regression.problem.dof, self.information.max()
         dual = posterior.dual - added @ y @ added
         squares = max(float(dual @ y), _ALIASED * posterior.profile.squares)
-        cost = self.deviance + dof * math.log(squares / posterior.profile.squares)
-        line = len(added) > 0
-        cost += line * math.log(n)
+        cost += self.deviance + dof * math.log(squares / posterior.profile.squares)
         found, misses = list[int](), 0
         allowed = (order >= self.shortest) & (order <= n - self.shortest)
-        yield Steps((), line, cost)
+        yield Steps((), degree, cost)
         for _ in range(min(_MOST, dof // 10)):
             information = self.information - (_tail_sums(added) ** 2).sum(axis=0)
             scores = _tail_sums(dual) ** 2 / np.maximum(information, 1e-3 * most) * allowed
@@ -150,10 +178,11 @@ class _Scan:
             nearby = dual[max(places[k] - _NEARBY, 0) : places[k] + _NEARBY]
             gain /= max(np.mean(nearby**2) / (np.mean(dual**2) + 1e-300) / _UNEVEN, 1)
             cost += self.charge - gain
-            if k == 0:
+            if k == 0 and gain > self.charge / 2 and self._is_sustained(rows[0], given):
                 found.append(int(self.cells[places[0]]))
                 allowed &= np.abs(order - places[0]) >= self.shortest
-            yield Steps(tuple(sorted(found)), line, cost)
+            given = np.vstack([given, rows[k]])
+            yield Steps(tuple(sorted(found)), degree, cost)
             # A level that rises and falls again may gain little until both steps are in.
             if (misses := misses + (gain < self.charge)) > 1 or gain < self.charge / 2:
                 return

@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from .._field.field import Field
 from .._lattice.boxcox import BoxCox, lower_bound
+from .._precision.posterior import Posterior
 from .._trend.terms import TrendTerms
 from ..models import ARIMA
 from .grid import LOCAL_LEVEL, Grid
@@ -30,7 +31,7 @@ def with_shifts(terms: TermsT, steps: Steps, keep_line: bool = False) -> TermsT:
     """The line gives way to shifts that leave it nothing to explain."""
     if not steps.cells:
         return terms
-    degree = terms.degree if keep_line or steps.line else 0
+    degree = terms.degree if keep_line or steps.degree else 0
     return cast(
         TermsT, clone(terms).set_params(shifts=[*(terms.shifts or ()), *steps.cells], degree=degree)
     )
@@ -41,12 +42,15 @@ def seasonal_lag(terms: TrendTerms) -> int | None:
     return max((int(s[0]) for s in terms._seasons() if Season(*s).has_levels), default=None)
 
 
-def gains_of_powers(field: Field, terms: TrendTerms, exog: object = None) -> dict[BoxCox, float]:
-    """What each safe power gains under a local level, which spans white noise and a random walk."""
-    if lower_bound(field.values) < 0:
-        return {}
+def local_level(field: Field, terms: TrendTerms, exog: object = None) -> Posterior:
+    """The fit of a level that wanders under noise, which spans white noise and a random walk."""
     grid = Grid(field, terms._design_for(field, exog), ARIMA(0, 1, 1)._bind(1), LOCAL_LEVEL[1::2])
-    return grid.posterior(int(grid.deviances.argmin())).power_gains()
+    return grid.posterior(int(grid.deviances.argmin()))
+
+
+def gains_of_powers(field: Field, terms: TrendTerms, exog: object = None) -> dict[BoxCox, float]:
+    """What each safe power gains under a local level."""
+    return {} if lower_bound(field.values) < 0 else local_level(field, terms, exog).power_gains()
 
 
 def seek_shifts(

@@ -19,7 +19,7 @@ from .._typing import Array, Shape
 
 #: By the number of axes, the reach of the autoregression that is fitted to the residuals.
 _REACH = {1: 16, 2: 2.3, 3: 2}
-_TILE_CELLS, _BINS = 50, 20
+_BINS = 20
 #: What a gain below each limit is called. A gain of g cuts prediction errors by about g.
 _SIZES = {"negligible": 0.002, "small": 0.02, "moderate": 0.1}
 
@@ -46,6 +46,8 @@ class Correlations:
     values: Array
     cells: float
     n_coefficients: int
+    #: The share of the pairs of cells at these lags that edges and gaps leave.
+    seen: float = 1.0
 
     @classmethod
     def of_ratios(
@@ -54,7 +56,8 @@ class Correlations:
         """From the residuals' periodogram. Frequencies without a weight count as ordinary."""
         spectrum = np.where(weights > 0, np.maximum(ratios, 0), 1.0) * multiplicity(shape)
         sums = cosine_sums(spectrum[None], shape, np.pad(misfit_lags(shape), ((1, 0), (0, 0))))[0]
-        return cls(shape, sums[1:] / sums[0], cells, n_coefficients)
+        seen = float(np.prod([1 - min(2, n - 1) / n for n in shape]))
+        return cls(shape, sums[1:] / sums[0], cells, n_coefficients, seen)
 
     @cached_property
     def _gains(self) -> tuple[Array, Array]:
@@ -90,32 +93,14 @@ class Correlations:
         the correlations that agrees with it for small ones. It counts as at least its mean under a
         true model, so that a lucky sample promises no more than its size allows.
         """
-        df = max(len(self.values) - self.n_coefficients, 1)
-        every = math.log1p(2 * float(self.values @ self.values)) / 4
-        excess = max(2 * self.cells * float(self._gains[0].max(initial=every)) - df, 0)
-        z = float(special.ndtri(0.95))
-        limit = excess + 2 * z**2 + z * math.sqrt(4 * z**2 + 4 * excess + 2 * df)
-        return max(limit / (2 * self.cells), self.gain())
-
-
-def from_unevenness(residuals: Array, observed: Array) -> float:
-    """From giving each tile of the lattice its own variance and its own lag-one correlations."""
-    side = (_TILE_CELLS / observed.mean()) ** (1 / observed.ndim)
-    counts = [max(1, int(n / side)) for n in observed.shape]
-    index = np.ix_(*(np.arange(n) * k // n for n, k in zip(observed.shape, counts, strict=True)))
-    tiles = np.ravel_multi_index(np.broadcast_arrays(*index), counts)
-    cells = np.bincount(tiles[observed], minlength=math.prod(counts))
-    squares = np.bincount(tiles.ravel(), residuals.ravel() ** 2, len(cells))
-    used, total = (cells >= 5) & (squares > 0), cells.sum()
-    if used.sum() < 2:
-        return 0.0
-    cells, squares = cells[used], squares[used]
-    gain = float(cells @ np.log(squares.sum() / cells.sum() * cells / squares))
-    for axis in range(observed.ndim):
-        x, where = np.moveaxis(residuals, axis, 0), np.moveaxis(tiles, axis, 0)[1:]
-        local = np.bincount(where.ravel(), (x[1:] * x[:-1]).ravel(), len(used))[used] / squares
-        gain += float(cells @ (local - cells @ local / cells.sum()) ** 2)
-    return max(float(gain - (1 + observed.ndim) * (len(cells) - 1)) / (2 * total), 0.0)
+        df, total = max(len(self.values) - self.n_coefficients, 1), float(self.values @ self.values)
+        gain = float(self._gains[0].max(initial=math.log1p(2 * total) / 4))
+        excess = max(2 * self.cells * gain - df, 0)
+        # The estimate's variance is that of the squared correlations, which outgrow the gain.
+        spread, z = max(total / (2 * gain + 1e-300), 1), float(special.ndtri(0.95))
+        step = 2 * spread * z**2
+        limit = excess + step + math.sqrt(step**2 + 2 * step * excess + 2 * df * z**2)
+        return max(limit / (2 * self.cells * self.seen), self.gain())
 
 
 def from_law(probabilities: Array) -> float:

@@ -23,9 +23,10 @@ from .whitening import Whitened
 
 #: Up to this number of observed cells the moments are exact, at about the cost of the bootstrap.
 EXACT_CELLS = 600
-#: Simulated moments rest on at least this number of replicates for each form that is standardised.
-_REPLICATES_PER_FORM = 8
-_LEAST_REPLICATES, _FOLDS = 100, 10
+#: Simulated moments rest on at least the first number of replicates, and the second for each form
+#: that is standardised. Control variates need the third for each.
+_LEAST_REPLICATES, _REPLICATES_PER_FORM, _PER_CONTROL = 100, 3, 7
+_FOLDS = 10
 #: A combination of the model's scores with a smaller share of their variance is rounding error.
 _COLLINEAR = 1e-7
 
@@ -124,7 +125,8 @@ class ScoreProcedure(Procedure[None]):
         else:
             least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)
             task, self.controls = self._replicates(), np.empty(0)
-            if count and solver.exact and self.resampler is wild:
+            enough = self.count >= _PER_CONTROL * len(self.lags)
+            if count and enough and solver.exact and self.resampler is wild:
                 # The innovations' products nearly equal the forms, and have known moments.
                 errors, task.known = known_innovations(self.posterior)
                 kept, task.lags = errors[task.known], self.lags
@@ -174,4 +176,5 @@ class ScoreProcedure(Procedure[None]):
         shares = pair_shares(seen, self.misfit_lags)
         values = outcome.details["centred"][self.for_misfit] / np.sqrt(np.maximum(shares, 0.1))
         cells = self.posterior.regression.problem.dof
-        return Correlations(self.shape, values, cells, self.forms.n_scores)
+        seen = max(float(shares.mean()), 0.1) if len(shares) else 1.0
+        return Correlations(self.shape, values, cells, self.forms.n_scores, seen)

@@ -154,6 +154,11 @@ def _in_units_of(field: Field, residuals: Field | None) -> Array:
     return values * (scale / residuals.standardised()[2])
 
 
+def _has_no_mean(field: Field) -> bool:
+    _, mean, scale = field.standardised()
+    return field.n_observed * (mean / scale) ** 2 <= _ZERO
+
+
 def removed_groups(field: Field, residuals: Field | None = None) -> tuple[Grouping, ...]:
     """The groupings whose means are gone."""
     if field.is_constant:
@@ -200,6 +205,9 @@ class Removed:
     def of(cls, field: Field, residuals: Field | None = None) -> "Removed":
         sought = are_many(3 * math.comb(_MAX_DEGREE + field.ndim, field.ndim), field.n_observed)
         degree = _degree(_in_units_of(field, residuals)) if sought else 0
+        # One sum in a thousand is that small by chance, so a series' line needs a mean of zero too.
+        if degree == field.ndim == 1 and not _has_no_mean(field):
+            degree = 0
         return cls(field.shape, removed_groups(field, residuals), degree)
 
     def __or__(self, other: "Removed") -> "Removed":
@@ -237,9 +245,9 @@ def remove(
 
 def removed_terms(design: Design, field: Field) -> list[str]:
     """The terms, beyond the mean, whose least-squares fit has already been taken from a field."""
-    values, mean, scale = field.standardised()
-    if field.n_observed * (mean / scale) ** 2 > _ZERO:
+    if not _has_no_mean(field):
         return []
+    values = field.standardised()[0]
     gone = design.analyse(values[None])[0] ** 2 <= _ZERO * (design.factor**2).sum(axis=1)
     return [design.names[k] for k in design.kept[gone] if k]
 
@@ -252,8 +260,10 @@ def design_with_removed(terms: TrendTerms, field: Field, exog: object) -> Design
     design = terms._design_for(field, exog)
     removed = Removed.of(field, field.holding(design(np.nan_to_num(field.values)[None])[0]))
     if removed.degree > design.degree:
-        terms = clone(terms).set_params(degree=removed.degree)
-        design = terms._design_for(field, exog)
+        higher = clone(terms).set_params(degree=removed.degree)
+        # The guess gives way to any covariate of the user's that it would displace.
+        if set((other := higher._design_for(field, exog)).aliased) <= set(design.aliased):
+            terms, design = higher, other
     more: dict[str, Array] = {}
     for grouping in removed.groups:
         labels = grouping.labels()

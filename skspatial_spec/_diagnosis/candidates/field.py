@@ -23,7 +23,7 @@ from ...models import (
     Sum,
     WhiteNoise,
 )
-from ..ranking import CLEARLY_WORSE, LARGE, Candidate, Ranking
+from ..ranking import CLEARLY_WORSE, TEST_ALL_CELLS, Candidate, Ranking
 from .proposal import Proposal, missing_lags
 
 #: Up to so many cells, fits are cheap enough to try each feature on several models.
@@ -54,10 +54,20 @@ def defaults(field: Field) -> dict[str, SpectralModel]:
         "exponential + nugget": Exponential(isotropic=False, nugget=True),
     }
     in_time = {_SPACE_TIME: _space_time(Exponential()) + WhiteNoise()} if field.ndim == 3 else {}
-    if field.n_observed > LARGE:
+    if field.n_observed > TEST_ALL_CELLS:
         return {name: models[name] for name in _FOR_LARGE} | in_time
     models |= in_time
     return models | ({"cepstral, order 2": Cepstral(2)} if field.ndim == 2 else {})
+
+
+def in_time() -> dict[str, SpectralModel]:
+    """For a cube with an axis of time, which is no third direction in space."""
+    return {
+        "white noise": WhiteNoise(),
+        "Matern, new at each time + noise": Separable(Matern(), WhiteNoise()) + WhiteNoise(),
+        "separable AR": SeparableAR(),
+        _SPACE_TIME: _space_time(Exponential()) + WhiteNoise(),
+    }
 
 
 def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
@@ -85,6 +95,8 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
                 f"{base.name} + {_effects_name(axis, label, field.ndim)}",
                 base.model + effects,
             )
+    if none_fits and _SPACE_TIME in named:
+        yield "a smoother Matern", "Matern x AR(1) + noise", _space_time(Matern()) + WhiteNoise()
     if none_fits and leader.name == _SPACE_TIME:
         two = _space_time(Matern(1.5)) + _space_time(Exponential())
         yield "a second scale in space and time", "Matern x AR(1) + exponential x AR(1)", two

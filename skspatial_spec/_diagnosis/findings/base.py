@@ -1,14 +1,14 @@
 """What a finding is, what it is found from, and the report that holds the findings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
 from ..._fitted.likelihood import LikelihoodModel
-from ..._precision.posterior import Posterior
+from ..._series.shifts import ShiftSearch
 from ..._summary import Block
 from ..._typing import Array
 from ..content import Overview
@@ -20,11 +20,16 @@ FindingT = TypeVar("FindingT", bound="Finding")
 
 
 class Section(IntEnum):
-    """Where a finding's words go. Those before SEARCH stand under "What the data show"."""
+    """Where a finding's words go. Those before SEARCH stand under "What the data show".
 
+    They are in the order of their consequence: what comes earlier changes what comes later.
+    """
+
+    VALUES = auto()
+    SCALE = auto()
     DESIGN = auto()
-    OUTLIERS = auto()
     TIME = auto()
+    OUTLIERS = auto()
     STATIONARITY = auto()
     DISTRIBUTION = auto()
     SEARCH = auto()
@@ -40,17 +45,34 @@ class Finding:
     failure: ClassVar[str]
     #: Whether it is sought before any candidate is fitted, and so may call ``Study.replan``.
     before_ranking: ClassVar[bool] = False
+    #: What it looks for, if that is something which data may lack.
+    feature: ClassVar[str | None] = None
+    #: Whether it would only be a symptom, on values that a Gaussian model does not suit.
+    gaussian: ClassVar[bool] = False
 
     @classmethod
     def find(cls, study: "Study") -> Self | None:
-        """None leaves its keys out of the dict."""
+        """None says that it does not apply to such data."""
         raise NotImplementedError
 
     def settled(self, study: "Study") -> Self:
         """This finding in the light of the final ranking, if it was made before that."""
         return self
 
+    def found(self, content: "Content") -> bool:
+        """Whether the report states that the data have the feature. A mere lead does not count."""
+        return False
+
+    def absence(self, content: "Content") -> str | None:
+        """Its words in the list of what was not found."""
+        return self.feature
+
+    def advice(self, content: "Content") -> list[str]:
+        """Up to three sentences to open the report, if the user should first act on this."""
+        return []
+
     def words(self, content: "Content") -> Iterator[Block]:
+        """What was found, with its size. Nothing, if nothing was."""
         raise NotImplementedError
 
     def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
@@ -74,8 +96,10 @@ class Study:
     ranking: Ranking
     fitted: Fitted
     findings: list[Finding]
-    #: The leading candidates, ranked again without the outliers.
-    cleaned: Ranking | None = None
+    #: The features that were looked for.
+    sought: list[str] = field(default_factory=list)
+    #: What the search for a curve found of shifts in level.
+    shifts: ShiftSearch | None = None
 
     def get(self, kind: type[FindingT]) -> FindingT:
         return _one_of(kind, self.findings)
@@ -86,13 +110,14 @@ class Study:
         self.plan, self.ranking.fitting = plan, plan.fitting()
 
     def seek(self, kind: type[Finding]) -> None:
-        found: Finding | None = kind()
-        if self.plan.trial and self.plan.field.ndim == 1 and kind.section is Section.TIME:
-            return self.findings.append(kind())
-        with self.ranking.guarded(kind.failure):
-            found = kind.find(self)
-        if found is not None:
-            self.findings.append(found)
+        found, plan = None, self.plan
+        in_a_line = plan.trial and plan.field.ndim == 1 and kind.section is Section.TIME
+        if not in_a_line and (plan.suited or not kind.gaussian):
+            with self.ranking.guarded(kind.failure):
+                found = kind.find(self)
+        if found is not None and kind.feature:
+            self.sought.append(kind.feature)
+        self.findings.append(found or kind())
 
     def settle(self) -> None:
         for k, found in enumerate(self.findings):
@@ -108,11 +133,6 @@ def best_model(ranking: Ranking) -> LikelihoodModel | None:
     """The best model on the data, if it was fitted by the likelihood."""
     fit = ranking.best.estimator
     return cast(LikelihoodModel, ranking.fitting.model_of(fit)) if fit.fits_trend else None
-
-
-def best_posterior(ranking: Ranking) -> Posterior | None:
-    model = best_model(ranking)
-    return None if model is None else model.posterior
 
 
 def format_label(label: Array | np.generic) -> str:

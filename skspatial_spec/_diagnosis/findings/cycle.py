@@ -1,6 +1,5 @@
 """A cycle in a series, beyond the best model of short memory."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +8,9 @@ from ..._checks import noting
 from ..._spec_tests.cycle import CycleTest
 from .base import Content, Finding, Section, Study, format_pvalue
 from .season import Seasonality
+
+#: The largest ratio of the ends of a period's interval.
+_WIDEST = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,46 +28,57 @@ class Cyclicity(Finding):
     cycle: Cycle | None = None
 
     section, failure = Section.TIME, "No cycle was tested for."
+    feature, gaussian = "a cycle", True
 
     @classmethod
-    def find(cls, study: Study) -> Self:
+    def find(cls, study: Study) -> Self | None:
         ranking, field = study.ranking, study.plan.field
         if field.ndim > 1 or (ranking.fitting.method == "whittle" and field.observed is not None):
-            return cls()
+            return None
         short = (c for c in (ranking.best, *ranking.candidates) if not c.model._bind(1).long_memory)
         if (null := next(short, None)) is None:
-            return cls()
+            return None
         ranking.say("Testing for a cycle")
         warned: list[str] = []
         with noting(warned):
             test = ranking.run(CycleTest, null)
-        # A period that has no upper limit is no cycle, and JSON cannot hold it.
-        found = test.cycle_ is not None and math.isfinite(test.period_interval_[1])
+        # A peak too broad to place is no cycle, and beside a season a peak may be its drift.
+        low, high = test.period_interval_
+        seasons = [p for p, _ in study.plan.terms._seasons()] if study.plan.terms else []
+        seasons += [row.period for row in study.get(Seasonality).seasons]
+        found = test.cycle_ is not None and high < _WIDEST * low and not seasons
+        rejected = test.pvalue_ <= ranking.alpha and test.pole_ and not seasons
         cycle = Cycle(
             null=null.name,
             pvalue=test.pvalue_,
-            period=test.period_ if found or test.pole_ else None,
+            period=test.period_ if found or rejected else None,
             kind=test.cycle_ if found else None,
             interval=list(test.period_interval_) if found else None,
             warnings=warned,
         )
         return cls(cycle)
 
+    def found(self, content: Content) -> bool:
+        return bool(self.cycle and self.cycle.interval and not content.get(Seasonality).season)
+
+    def absence(self, content: Content) -> str | None:
+        if self.cycle is None or self.cycle.pvalue <= content.alpha:
+            return None
+        return f"a strong cycle ({format_pvalue(self.cycle.pvalue)})"
+
     def words(self, content: Content) -> Iterator[str]:
         if (cycle := self.cycle) is None:
             return
-        season, sentences = content.get(Seasonality).season, []
-        if cycle.interval and not season:
-            low, high = cycle.interval
-            sentences.append(
-                f"The series has a cycle of period {cycle.period:.3g} (95% interval {low:.3g} to "
-                f"{high:.3g})."
+        if cycle.interval and self.found(content):
+            low, high = (f"{x:.0f}" if x >= 100 else f"{x:.3g}" for x in cycle.interval)
+            interval = f"95% interval {low} to {high}"
+            text = f"The series has a cycle of period {cycle.period:.3g} ({interval})."
+        elif cycle.pvalue <= content.alpha:
+            what = f"a cycle of period {cycle.period:.3g}" if cycle.period else "slow changes"
+            text = (
+                f"{cycle.null} may miss {what} ({format_pvalue(cycle.pvalue)}), but no such peak "
+                "stands out in the data."
             )
-        left = f"no sign of a {'further' if season or cycle.kind else 'strong'} cycle"
-        if rejected := cycle.pvalue <= content.alpha:
-            left = "a strong cycle" if cycle.period else "long memory"
-            left += f" of period {cycle.period:.3g}" if cycle.period and not sentences else ""
-        sentences.append(f"Beyond {cycle.null}, there is {left} ({format_pvalue(cycle.pvalue)}).")
-        if rejected and any(m.name == cycle.null and m.verdict == "fails" for m in content.models):
-            sentences.append("That model does not fit, so another of its faults may be the cause.")
-        yield " ".join([*sentences, *cycle.warnings])
+        else:
+            return
+        yield " ".join([text, *cycle.warnings])

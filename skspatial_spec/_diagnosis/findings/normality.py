@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from ..._checks import noting
 from ..._spec_tests.marginal import MarginalTest
 from ...plotting import QQDisplay
@@ -15,6 +17,8 @@ from .base import Content, Finding, Section, Study, best_model, format_pvalue
 class NormalityCheck:
     pvalue: float
     warnings: list[str]
+    skewness: float | None = None
+    kurtosis: float | None = None
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Normality(Finding):
     normality: NormalityCheck | None = None
 
     section, failure = Section.DISTRIBUTION, "The residuals were not examined."
+    feature, gaussian = "non-Gaussian residuals", True
 
     @classmethod
     def find(cls, study: Study) -> Self:
@@ -39,14 +44,29 @@ class Normality(Finding):
                 test.set_params(model=fit.model)
                 test._fit(test._model_test()._case_of(fit, model, trend))
         study.fitted.marginal = test
-        return cls(NormalityCheck(test.pvalue_, warned))
+        values = innovations[~np.isnan(innovations)]
+        z = (values - values.mean()) / values.std()
+        return cls(
+            NormalityCheck(test.pvalue_, warned, float(np.mean(z**3)), float(np.mean(z**4) - 3))
+        )
+
+    def found(self, content: Content) -> bool:
+        return self.normality is not None and self.normality.pvalue <= content.alpha
+
+    def absence(self, content: Content) -> str | None:
+        check = self.normality
+        return None if check is None else f"{self.feature} ({format_pvalue(check.pvalue)})"
 
     def words(self, content: Content) -> Iterator[str]:
-        if found := self.normality:
+        if (check := self.normality) and self.found(content):
             what = "values" if content.format_version == 1 else "whitened residuals"
-            verb = "do not look" if found.pvalue <= content.alpha else "are consistent with being"
-            verdict = f"The {what} {verb} Gaussian ({format_pvalue(found.pvalue)})."
-            yield " ".join([verdict, *found.warnings])
+            text = f"The {what} do not look Gaussian ({format_pvalue(check.pvalue)})"
+            if check.skewness is not None:
+                text += (
+                    f": their skewness is {check.skewness:.1f} and their excess kurtosis "
+                    f"{check.kurtosis:.1f}"
+                )
+            yield " ".join([f"{text}. Prediction intervals assume that they are.", *check.warnings])
 
     def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
         if (test := fitted.marginal) is None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from ..._field.field import as_field
+from ..._lattice.tails import looks_normal
 from ..._typing import Array
 from ...plotting._display import RED, positions
 from ..pictures import Fitted, Picture
@@ -19,9 +20,12 @@ _KEPT, _NAMED = 20, 5
 #: A cell's local variance is taken over about so many cells, with their squares capped so that the
 #: outliers do not inflate it. Only a variance above the last number excuses a cell.
 _WINDOW, _SQUARE_CAP, _UNEVEN = 100, 16, 1.5
-#: An outlier looks like a nugget, so the ranking may change without it. Up to so many cells, so
-#: many leading candidates are fitted again.
-_REFITS = {1000: 5, TEST_ALL_CELLS: 3}
+#: An outlier looks like a nugget, so the ranking may change without it. This number of leading
+#: candidates is fitted again, and on a large lattice only the best.
+_REFITS = 3
+#: Outliers must stand apart even under tails that fall off as this power, as those of t(3) do,
+#: unless the other values look normal.
+_TAIL_INDEX = 3
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,11 @@ class Outliers(Finding):
     outliers: Sequence[Outlier] = ()
     n_outliers: int = 0
     without_outliers: Refit | None = None
+    #: Values too far out for a normal law, but not for the tails that the others have.
+    possible_outliers: Sequence[Outlier] = ()
 
     section, failure = Section.OUTLIERS, "The residuals were not examined."
+    feature, gaussian = "outliers", True
 
     @classmethod
     def find(cls, study: Study) -> Self:
@@ -62,25 +69,44 @@ class Outliers(Finding):
             axes = zip(cell, study.plan.labels, strict=True)
             label = ", ".join(f"{name} = {format_label(at[k])}" for k, (name, at) in axes)
             rows.append(Outlier(list(cell), z, label, float(values[cell])))
-        if found and ranking.fitting.method == "likelihood":
+        if found and not _stand_apart(left_out, found, ranking.alpha):
+            return cls(possible_outliers=rows[:_NAMED])
+        if found and ranking.fitting.method == "likelihood" and not study.plan.advised:
             with ranking.guarded(cls.failure):
-                study.cleaned = again = _rank_without(study, [cell for cell, _ in found])
+                again = _rank_without(study, [cell for cell, _ in found])
                 same = next(c for c in again.candidates if c.name == ranking.best.name)
                 survives = again.survivor is not None
                 refit = Refit(again.best.name, survives, same.verdict, same.estimator.params_)
         return cls(rows, len(found), refit)
 
+    def found(self, content: Content) -> bool:
+        return self.n_outliers > 0
+
+    def absence(self, content: Content) -> str | None:
+        return None if self.possible_outliers else self.feature
+
+    def advice(self, content: Content) -> list[str]:
+        if not 0 < self.n_outliers <= _NAMED:
+            return []
+        others = " and the other outliers below" * (self.n_outliers > 1)
+        return [f"Check the value at {self.outliers[0].label}{others}."]
+
     def words(self, content: Content) -> Iterator[str]:
+        for worst in self.possible_outliers[:1]:
+            yield (
+                f"The value furthest from what its neighbours predict is at {_named(worst)}. It "
+                "may be wrong, but heavy tails would explain it too."
+            )
         count, best, again = self.n_outliers, content.best, self.without_outliers
-        named = [f"{o.label} (value {o.value:.6g}, z = {o.z:+.1f})" for o in self.outliers[:_NAMED]]
+        named = list(map(_named, self.outliers[:_NAMED]))
         far = f"{count} values are far from what their neighbours predict"
         if count > _NAMED:
             advice = "So many suggest heavy tails rather than mistakes."
             yield f"{far}, the worst: {listed(named)}. {advice}"
         elif count > 1:
-            yield f"{far}: {listed(named)}. Check them."
+            yield f"{far}: {listed(named)}."
         elif count:
-            yield f"One value is far from what its neighbours predict: {named[0]}. Check it."
+            yield f"One value is far from what its neighbours predict: {named[0]}."
         if again is None:
             return
         alike = [row.name for row in (best, *content.contenders)]
@@ -113,6 +139,27 @@ class Outliers(Finding):
         return [data, *shown[1:]]
 
 
+def _named(row: Outlier) -> str:
+    return f"{row.label} (value {row.value:.6g}, z = {row.z:+.1f})"
+
+
+def _stand_apart(z: Array, found: list[tuple[tuple[int, ...], float]], alpha: float) -> bool:
+    """Whether these cells are more than the far end of the others' own tails.
+
+    Under a power-law tail of index a, the k-th largest size exceeds r times the next with the
+    probability ``r ** -(a * k)``. The level is shared among the k in proportion to ``2 ** -k``.
+    """
+    marked = np.zeros(z.shape, bool)
+    marked[tuple(np.array([cell for cell, _ in found]).T)] = True
+    rest = z[~ndimage.maximum_filter(marked, 5, mode="constant") & (z != 0)]
+    if len(rest) < 5 or not rest.std():
+        return True
+    sizes = np.append(np.sort(np.abs(z[marked]))[::-1], np.abs(rest).max())
+    k = np.arange(1, len(sizes))
+    chances = (sizes[1:] / sizes[:-1]) ** (_TAIL_INDEX * k) * 2.0 ** np.minimum(k, 100)
+    return bool(chances.min() < alpha or looks_normal(rest))
+
+
 def find_outliers(z: Array, observed: Array, alpha: float) -> list[tuple[tuple[int, ...], float]]:
     """Cells whose leave-one-out residual is too large for the lattice and for its surroundings.
 
@@ -143,7 +190,7 @@ def _rank_without(study: Study, cells: list[tuple[int, ...]]) -> Ranking:
     field = as_field(values.reshape(given.full_shape))
     plan = replace(study.plan, X=field, field=field, method=ranking.fitting.method)
     other = replace(ranking, fitting=plan.fitting(), candidates=[], notes=[])
-    count = next((count for most, count in _REFITS.items() if given.n_observed <= most), 0)
+    count = _REFITS * (given.n_observed <= TEST_ALL_CELLS)
     best, leaders = ranking.best, (ranking.best, *ranking.candidates[:count])
     entries = {
         c.name: Entry(c.name, c.model, at_once=c is best, near=c.estimator.coef_) for c in leaders

@@ -35,38 +35,50 @@ class Seasonality(Finding):
     #: The first of the seasons, which is all that format 2 has.
     season: FoundSeason | None = None
     seasons: Sequence[FoundSeason] = ()
+    #: Of the variance about the rest of the trend, if the seasons were added to it.
+    seasonal_share: float | None = None
 
     section, failure, before_ranking = Section.TIME, "No season was sought.", True
+    feature = "a season"
 
     @classmethod
-    def find(cls, study: Study) -> Self:
+    def find(cls, study: Study) -> Self | None:
         plan, axis = study.plan, study.plan.time_axis
         # Two axes are a map, unless dates or the user say otherwise.
         if plan.field.ndim == 2 and axis == 1 and dated_axis(plan.labels) is None:
-            return cls()
+            return None
         series = _leading_series(study.ranking.fitting.residuals, axis)
         known = [seasons.Season(*season) for season in plan.terms._seasons()] if plan.terms else []
         found = seek_seasons(series, plan.labels[axis][1], known)
         added = bool(found and plan.search and plan.terms)
+        share, before = None, np.nanvar(study.ranking.fitting.residuals.values)
         if added and plan.terms:
             study.replan(detrender=with_seasons(plan.terms, list(found), axis, plan.field.ndim))
+            share = float(1 - np.nanvar(study.ranking.fitting.residuals.values) / before)
         rows = [
             FoundSeason(season.period, interval, plan.labels[axis][0], added, season.n_harmonics)
             for season, interval in found.items()
         ]
-        return cls(rows[0] if rows else None, rows)
+        return cls(rows[0] if rows else None, rows, share)
+
+    def found(self, content: Content) -> bool:
+        return self.season is not None
+
+    def advice(self, content: Content) -> list[str]:
+        if self.season is None or self.season.added:
+            return []
+        periods = [f"{row.period:.6g}" for row in self.seasons or [self.season]]
+        given = periods[0] if len(periods) == 1 else f"[{', '.join(periods)}]"
+        return [f"The data are seasonal, so use OLSDetrender(seasonal={given})."]
 
     def words(self, content: Content) -> Iterator[str]:
         if season := self.season:
             periods = " and ".join(f"{row.period:.5g}" for row in self.seasons)
             periods, several = periods or f"{season.period:.4g}", len(self.seasons) > 1
-            action = (
-                "Seasonal terms were added to the trend."
-                if season.added
-                else f"The trend should hold seasonal terms for {'them' if several else 'it'}."
-            )
-            what = "are seasons" if several else "is a season"
-            yield f"There {what} of period {periods} along {season.axis}. {action}"
+            what, share = "are seasons" if several else "is a season", self.seasonal_share
+            size = "" if share is None else f", with {share:.0%} of the variance about the trend"
+            action = " Seasonal terms were added to the trend." * season.added
+            yield f"There {what} of period {periods} along {season.axis}{size}.{action}"
 
 
 def seek_seasons(

@@ -7,11 +7,12 @@ from typing import Any, Self, cast
 
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._series.shifts import Steps
-from ..._series.trend import gains_of_powers, seek_shifts, with_shifts
+from ..._series.trend import with_shifts
 from ..._trend.terms import TrendTerms, shift_name
 from ...plotting._display import RED, positions
 from ..pictures import Fitted, Picture
 from .base import Content, Finding, Section, Study, format_label, listed
+from .transformation import Transformation
 
 #: The search has only simple models, so a shift stands if it is also so many standard errors under
 #: the best one.
@@ -35,16 +36,14 @@ class Shifts(Finding):
     possible_shifts: Sequence[Shift] = ()
 
     section, failure, before_ranking = Section.TIME, "No shift in level was sought.", True
+    feature, gaussian = "shifts in level", True
 
     @classmethod
-    def find(cls, study: Study) -> Self:
-        plan = study.plan
-        if plan.field.ndim > 1 or not (plan.terms or plan.detrender is None):
-            return cls()
-        study.ranking.say("Looking for shifts in level")
+    def find(cls, study: Study) -> Self | None:
+        plan, search = study.plan, study.shifts
+        if search is None:
+            return None
         terms, at = plan.terms or TrendTerms(0), plan.labels[0][1]
-        gains = gains_of_powers(plan.field, terms, plan.exog) if plan.scale.power == 1 else {}
-        search = seek_shifts(plan.scaled, terms, gains, plan.exog)
         if added := bool(search.best.cells and plan.search and plan.terms):
             study.replan(detrender=with_shifts(terms, search.best, plan.own_trend))
         return cls(
@@ -70,25 +69,37 @@ class Shifts(Finding):
         firm = [row for row in sized if abs(row.size or 0) > _FIRM * (row.stderr or 0)]
         return replace(self, shifts=firm, possible_shifts=[r for r in sized if r not in firm])
 
+    def found(self, content: Content) -> bool:
+        return bool(self.shifts)
+
+    def absence(self, content: Content) -> str | None:
+        return None if self.possible_shifts else self.feature
+
+    def advice(self, content: Content) -> list[str]:
+        if not self.shifts or self.shifts[0].added:
+            return []
+        cells = [row.index for row in self.shifts]
+        return [f"The level shifts, so use OLSDetrender(shifts={cells})."]
+
     def words(self, content: Content) -> Iterator[str]:
-        axis = content.axes[0]
+        axis, scale = content.axes[0], content.get(Transformation)
+        power = (
+            scale.transformation.power if scale.transformation and scale.mended else content.power
+        )
         if self.shifts:
-            each = [f"at {axis} = {row.label}{_size(row, content.power)}" for row in self.shifts]
+            each = [f"at {axis} = {row.label}{_size(row, power)}" for row in self.shifts]
             them = "it" if len(each) == 1 else "them"
-            action = (
-                f"The trend now holds {them}, and forecasts keep the last level."
-                if self.shifts[0].added
-                else f"The trend should hold {them}: see OLSDetrender(shifts=...)."
-            )
+            action = f" The trend now holds {them}, and forecasts keep the last level."
             yield (
                 f"The level shifts {listed(each)}. Long memory or a unit root alone does not "
-                f"explain the data as well. {action}"
+                f"explain the data as well.{action * self.shifts[0].added}"
             )
         if places := ", ".join(row.label for row in self.possible_shifts):
+            cells = [row.index for row in self.possible_shifts]
             action = (
                 "The trend allows for it."
                 if self.possible_shifts[0].added
-                else "If you know of a cause, give it as OLSDetrender(shifts=...)."
+                else f"If you know of a cause, use OLSDetrender(shifts={cells})."
             )
             yield (
                 f"The level may shift at {axis} = {places}, but the data cannot tell that from "

@@ -9,7 +9,6 @@ from ..._spec_tests.stationarity import StationarityTest
 from ...plotting import StationarityDisplay
 from ..pictures import Fitted, Picture
 from .base import Content, Finding, Section, Study, format_label, format_pvalue
-from .volatility import Volatility
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Stationarity(Finding):
     stationarity: Evenness | None = None
 
     section, failure = Section.STATIONARITY, "Stationarity was not tested."
+    feature, gaussian = "uneven variance or dependence", True
 
     @classmethod
     def find(cls, study: Study) -> Self:
@@ -50,26 +50,23 @@ class Stationarity(Finding):
             changes[kind] = Change(test.pvalues_[kind], where, *map(float, test.contrasts_[kind]))
         return cls(Evenness(test.pvalue_, test.misfit_, changes, warned))
 
+    def found(self, content: Content) -> bool:
+        return self.stationarity is not None and self.stationarity.pvalue <= content.alpha
+
+    def absence(self, content: Content) -> str | None:
+        found = self.stationarity
+        return None if found is None else f"{self.feature} ({format_pvalue(found.pvalue)})"
+
     def words(self, content: Content) -> Iterator[str]:
-        if (found := self.stationarity) is None:
+        if (found := self.stationarity) is None or not self.found(content):
             return
         overall = format_pvalue(found.pvalue)
-        clustered = content.get(Volatility).volatility_clustering
-        if found.pvalue > content.alpha:
-            what = "a lasting change in the" if clustered else "uneven"
-            yield f"There is no sign of {what} variance or dependence ({overall})."
-            return
-        if (change := found.changes.get("variance")) and clustered:
-            yield (
-                f"Those spells make the variance uneven ({format_pvalue(change.pvalue)}). The "
-                "tests allow for that; for the standard errors use covariance='robust'."
-            )
-        elif change:
+        if change := found.changes.get("variance"):
             yield (
                 f"The variance is uneven ({format_pvalue(change.pvalue)}): it is "
                 f"{change.inside:.2g} times the average at {change.where}, and "
                 f"{change.outside:.2g} times elsewhere. The tests allow for that, but the standard "
-                "errors do not; for the model's coefficients use covariance='robust'."
+                "errors do not. For the model's coefficients use covariance='robust'."
             )
         if change := found.changes.get("dependence"):
             stronger = "stronger" if change.inside > change.outside else "weaker"

@@ -10,6 +10,7 @@ import numpy as np
 from ..._spec_tests.portmanteau.volatility import garch_deviations
 from ..._typing import Array
 from .base import Content, Finding, Section, Study
+from .stationarity import Stationarity
 
 #: Fewer innovations do not determine a GARCH model.
 _FEWEST = 60
@@ -28,12 +29,16 @@ class Clustering:
 class Volatility(Finding):
     volatility_clustering: Clustering | None = None
 
-    section, failure = Section.TIME, "No volatility clustering was sought."
+    section, failure = Section.STATIONARITY, "No volatility clustering was sought."
+    feature, gaussian = "volatility clustering", True
 
     @classmethod
-    def find(cls, study: Study) -> Self:
+    def find(cls, study: Study) -> Self | None:
         errors = study.fitted.innovations
         if errors is None or errors.ndim > 1 or len(errors := errors[~np.isnan(errors)]) < _FEWEST:
+            return None
+        # The gain is that of a Gaussian likelihood, but the permutation test allows for any tails.
+        if (test := study.get(Stationarity).stationarity) is None or "variance" not in test.changes:
             return cls()
         errors = np.clip(errors / errors.std(), -_CAP, _CAP)
         squares, variances = errors**2 / np.mean(errors**2), garch_deviations(errors) ** 2
@@ -42,6 +47,9 @@ class Volatility(Finding):
         if gain <= max(math.log(len(errors)), _lasting_gain(squares)):
             return cls()
         return cls(Clustering(gain, float(variances.max() / variances.min())))
+
+    def found(self, content: Content) -> bool:
+        return self.volatility_clustering is not None
 
     def words(self, content: Content) -> Iterator[str]:
         if found := self.volatility_clustering:

@@ -252,8 +252,12 @@ class _Search:
         return replace(line, stderr=math.sqrt((1 - doubt) * line.stderr**2 + doubt * otherwise))
 
     def fundamental(self, peak: _Peak, low: float) -> _Peak:
-        """The cycle of which a peak is a harmonic, if that stands out too."""
-        for order in range(_HARMONICS, 1, -1):
+        """The cycle of which a peak is a harmonic, if that stands out too.
+
+        Only a sinusoid is traced back. A cycle that drifts has harmonics far weaker than itself,
+        and the slow changes in its height would pass for a fundamental.
+        """
+        for order in range(_HARMONICS * (peak.kind == "sinusoid"), 1, -1):
             centre, reach = peak.cycles / order, 0.5 + 2 * peak.stderr / order
             band = max(centre - reach, low), centre + reach
             near = np.abs(self.cycles - centre) <= reach + 0.5

@@ -1,0 +1,39 @@
+"""Measures that a few wild values cannot decide."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+
+_DF = 4
+#: In log-likelihood.
+_CLEAR_LEAD = 2
+
+
+def student_log_likelihood(rows: Array) -> Array:
+    """That of each centred row under Student's t with 4 degrees of freedom, at its best scale."""
+    squares = np.square(rows)
+    variance = total = squares.mean(axis=-1, keepdims=True)
+    for _ in range(25):
+        weighted = (_DF + 1) * squares / (_DF + squares / variance)
+        variance = np.maximum(weighted.mean(axis=-1, keepdims=True), 1e-12 * total)
+    constant = -special.betaln(_DF / 2, 0.5) - math.log(_DF) / 2
+    terms = constant - np.log(variance) / 2 - (_DF + 1) / 2 * np.log1p(squares / variance / _DF)
+    return np.asarray(terms.sum(axis=-1))
+
+
+def looks_normal(values: Array) -> bool:
+    """Whether a normal law clearly beats that t, so that a value far out is no mere heavy tail."""
+    values = values - values.mean()
+    if len(values) < _DF or not values.any():
+        return False
+    normal = -len(values) * math.log(2 * math.pi * math.e * values.var()) / 2
+    return normal - float(student_log_likelihood(values)) > _CLEAR_LEAD
+
+
+def l_skewness(values: Array) -> float:
+    """Hosking's third L-moment over the second: 0 for a symmetric law, 1/3 for the exponential."""
+    ordered, ranks = np.sort(values - values.mean()), np.linspace(-1, 1, 2 * len(values) + 1)[1::2]
+    return float(ordered @ (3 * ranks**2 - 1) / 2 / max(ordered @ ranks, 1e-300))
