@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from skspatial_spec import LikelihoodEstimator, OLSDetrender
 from skspatial_spec._field.field import as_field
@@ -35,14 +36,14 @@ def test_a_level_that_rises_and_falls_is_dated_despite_gaps(rng, unit):
     x = rng.normal(size=200) + 4 * ((TIME >= 60) & (TIME < 130))
     x[[3, 58, 100, 101]] = np.nan
     found = shifts(unit * x)
-    assert found.cells == (60, 130) and not found.line
+    assert found.cells == (60, 130) and found.degree == 0
 
 
 def test_a_line_stays_beside_a_shift_and_is_not_taken_for_one(rng):
     x = rng.normal(size=200) + TIME / 20
     assert shifts(x).cells == ()
     found = shifts(x - 4 * (TIME >= 120))
-    assert found.cells == (120,) and found.line
+    assert found.cells == (120,) and found.degree == 1
 
 
 def test_a_jump_in_a_walk_is_a_shift_but_a_wild_value_is_not(rng):
@@ -54,3 +55,12 @@ def test_a_jump_in_a_walk_is_a_shift_but_a_wild_value_is_not(rng):
 def test_wandering_series_seldom_get_a_shift(rng):
     series = [ARIMA(0, 1, 1).simulate(80, [ma], random_state=rng) for ma in (0, -0.5) * 12]
     assert sum(bool(shifts(x).cells) for x in series) <= 3
+
+
+def test_large_innovations_and_curves_are_not_taken_for_shifts(rng):
+    walks = [rng.standard_t(3, 200).cumsum() for _ in range(8)]
+    bursts = (rng.random((8, 200)) < 0.05) * rng.exponential(10, (8, 200))
+    floods = signal.lfilter([1], [1, -0.85], bursts + rng.normal(0, 0.2, (8, 200)))
+    assert sum(bool(shifts(x).cells) for x in (*walks, *floods)) <= 1
+    found = shifts(ARMA(1, 0).simulate(200, [0.5], random_state=rng) + (TIME / 40) ** 2)
+    assert found.cells == () and found.degree == 2
