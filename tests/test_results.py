@@ -23,8 +23,6 @@ from skspatial_spec import (
     results,
 )
 from skspatial_spec._cli import cli
-from skspatial_spec._diagnosis.filling import container_of
-from skspatial_spec._field.field import as_field
 from skspatial_spec._lattice.boxcox import BoxCox
 from skspatial_spec.datasets import load_oats
 from skspatial_spec.model_selection import likelihood_ratio_test
@@ -148,8 +146,12 @@ def test_both_fills_keep_the_container_and_count_alike(kind, rng):
         "masked": np.ma.masked_invalid(values.T),
     }[kind]
     report = quickly(X, WhiteNoise())
-    report._fitted.container = container_of(as_field(X))
-    own, other, ahead = report.fill(), LatticeImputer(WhiteNoise()).fit(X).fill(X), report.fill(3)
+    assert type(report.fill().filled) is np.ndarray
+    own, other, ahead = (
+        report.fill(keep_labels=True),
+        LatticeImputer(WhiteNoise()).fit(X).fill(X),
+        report.fill(3, keep_labels=True),
+    )
     assert list(own) == list(other) and own.n_filled == other.n_filled == 2
     assert ahead.n_filled == 2 + 3 * X.size // 24
     for key in ARRAYS:

@@ -14,7 +14,7 @@ from skspatial_spec import diagnose
 from skspatial_spec._diagnosis.findings import FINDINGS
 from skspatial_spec.models import SAR
 
-REPLICATIONS, LENGTH, SHAPE = 50, 120, (12, 12)
+REPLICATIONS, LENGTH, SHAPE = 50, 100, (12, 12)
 KINDS = [kind for kind in FINDINGS if kind.feature]
 TAILS, ROOT, UNEVEN = "non-Gaussian residuals", "a unit root", "uneven variance or dependence"
 

@@ -108,7 +108,18 @@ def _exact_rates(index):
     detrender = OLSDetrender(2) if note == "detrender" else None
     truth = partial(_simulated, truth, design)
     return dict(
-        zip(kinds, rates(design, model, truth, EXACT, kinds, detrender=detrender), strict=True)
+        zip(
+            kinds,
+            rates(
+                design,
+                model,
+                truth,
+                EXACT // (1 + (len(shape) > 1 and np.prod(shape) > 600)),
+                kinds,
+                detrender=detrender,
+            ),
+            strict=True,
+        )
     )
 
 

@@ -80,7 +80,7 @@ def container_of(field: Field) -> Any:
 
 def in_container(result: FillResult, fitted: Fitted, steps: int) -> FillResult:
     """Give the arrays the container and the labels of the diagnosed data, carried on."""
-    if (frame := getattr(fitted, "container", None)) is None:
+    if (frame := fitted.container) is None:
         return result
     if steps:
         frame = _lengthened(frame, fitted, steps)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from .._calls import public
 from .._checks import check_integer, check_level
@@ -112,6 +113,9 @@ def _forecast(fitted: Fitted, best: str, steps: int, combine: bool) -> Forecast:
     field, terms, scale = as_field(fitted.data), fitted.detrender, fitted.scale
     if combine and field.ndim == 1 and isinstance(terms, TrendTerms | None):
         terms = terms or TrendTerms(0)
+        if terms.degree > 1 and not fitted.own_trend:
+            # A curve that was found describes the past. Carried on, it would soon run away.
+            terms = clone(terms).set_params(degree=1)
         if fitted.power is None:
             scale = choose_power(gains_of_powers(field, terms), field.n_observed)
         rival = best, as_model(fitted.estimators[best])

@@ -41,6 +41,10 @@ class Fitted:
     scale: BoxCox = UNTRANSFORMED
     #: Whether the user named the candidates.
     own_models: bool = True
+    #: Whether the user named the trend.
+    own_trend: bool = True
+    #: A copy of labelled or masked data, for a fill that is to keep their container.
+    container: Any = None
 
     @property
     def labelled(self) -> Labelled:

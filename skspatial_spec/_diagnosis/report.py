@@ -74,6 +74,7 @@ class Diagnosis(FormerNames):
         max_distance: float | None = None,
         bounds: Any = "auto",
         fill_all: bool = False,
+        keep_labels: bool = False,
     ) -> FillResult:
         """Predict the gaps, and optionally forecast beyond the end of the time axis.
 
@@ -98,14 +99,15 @@ class Diagnosis(FormerNames):
             never negative so, and keeps them at most 1 or 100 if that is their greatest value.
         fill_all : bool, default=False
             Whether to fill a cube's pixels that are missing at every time.
+        keep_labels : bool, default=False
+            Whether data from pandas or xarray keep their container and labels, as they do in
+            :meth:`LatticeImputer.fill`. Otherwise the arrays have no axes of length one.
 
         Returns
         -------
         FillResult
             The arrays ``filled``, ``mean``, ``median``, ``std``, ``lower`` and ``upper``, and an
             account of the fill. ``filled`` has the mean in a gap and the median in a forecast.
-            Data from pandas or xarray keep their container and labels. Other data give arrays
-            without their axes of length one.
         """
         fitted, steps = self._require_fitted(), check_integer("steps", steps, 0, MOST_STEPS)
         if steps and fitted.exog is not None:
@@ -118,7 +120,7 @@ class Diagnosis(FormerNames):
         if steps:
             combine = not fitted.own_models if combine is None else combine
             found = with_forecast(found, fitted, self.best, steps, combine, bounds)
-        return in_container(found, fitted, steps)
+        return in_container(found, fitted, steps) if keep_labels else found
 
     def add_notes(self, notes: Iterable[str]) -> None:
         """Add to the report's notes, such as how its file was read.

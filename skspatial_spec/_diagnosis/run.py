@@ -27,6 +27,7 @@ from ..preprocessing import OLSDetrender
 from .candidates import default_models, read_models
 from .candidates.series import FEWEST_TESTED, is_futile
 from .content import Overview, RankedModel, read
+from .filling import container_of
 from .findings import FINDINGS
 from .findings.base import Section, Study
 from .pictures import Fitted
@@ -61,53 +62,60 @@ def diagnose(
 ) -> Diagnosis:
     """Look at a field, rank and test models for it, and report in plain words.
 
-    Candidates are ranked by BIC. One survives if neither :class:`PortmanteauTest` nor
-    :class:`LatticeSpecTest` rejects it at half of ``alpha``. The report also names outlying cells,
-    uneven variance, a unit root, seasons, shifts in level, a cycle, and a transformation that would
-    help. Warnings, and any candidate's failure, go into the report.
+    The report looks for causes in order: the kind of values, their scale, the mean, the
+    covariance, and the residuals. Candidates are ranked by BIC. One survives if neither
+    :class:`PortmanteauTest` nor :class:`LatticeSpecTest` rejects it at half of ``alpha``. Warnings
+    go into the report.
 
     Parameters
     ----------
-    X : array-like
-        A series, field or cube, with or without gaps. A series of 8 to 14 values is not tested.
-    exog : array or dict, optional
-        Covariates and factors, as for :class:`LikelihoodEstimator`. The report ends with each
-        factor's adjusted means.
-    terms, random : list of str, optional
-        The fixed and the random terms, as for :class:`LikelihoodEstimator`.
+    X : array-like of shape (n,) or (n1, n2, ...)
+        A series, field or cube, with NaN in any gaps. A series of 8 to 14 values is not tested.
+    exog : array-like or dict, optional
+        Covariates and factors, each in the shape of ``X``. A column of text or categories is a
+        factor, and the report gives its adjusted means.
+    terms : list of str, optional
+        The fixed terms over the names in ``exog``, such as ``"gen*nitro"``. By default every
+        column that no random term names is a main effect.
+    random : list of str, optional
+        The random terms, such as ``"block"``.
     design : bool, default=True
         Whether to read a trial's design off its factors: to add the random terms of whole plots
         and replicates, and to fit no more than its residual degrees of freedom can bear.
     models : list or dict of SpectralModel, optional
         The candidates, by name if a dict. The default suits the number of axes.
     detrender : "auto", transformer or None, default="auto"
-        By default the trend is a line for a series, and a quadratic surface for a field.
+        By default the trend starts as a line for a series, and a quadratic surface for a field.
     method : {"auto", "likelihood", "whittle"}, default="auto"
         Fit each candidate with the trend by restricted likelihood, or to the least-squares
         residuals by Whittle's method. ``"auto"`` takes the second only for a complete lattice of
         over 250,000 cells, a trend of hundreds of terms, or a detrender of your own.
     search : bool, optional
-        Whether to add seasons and shifts to the trend, and try the further models that the data
-        point to. By default that is done unless ``models`` is given.
+        Whether to add what is found in the mean to the trend, and try the further models that the
+        data point to. By default that is done unless ``models`` is given.
     power : float or "auto", optional
-        A Box-Cox power to apply, as for :class:`LikelihoodEstimator`. By default one is only
-        advised, and :meth:`Diagnosis.fill` may choose one. With 1, it does not.
+        A Box-Cox power to apply: 0 is the logarithm. By default one is only advised, and
+        :meth:`Diagnosis.fill` may choose one. With 1, it does not.
     time_axis : int or "auto", default="auto"
         The axis of seasons and forecasts: by default one of dates, and else the last.
     alpha : float, default=0.05
+        The level of the tests.
     n_bootstrap : int, default=499
+        The replicates of each test. A model that plainly fails gets fewer.
     name : str, optional
         What to call the data in the report.
     n_jobs : int, optional
-        The processes among which the candidates are shared. The report does not depend on it.
+        The workers among which the candidates are shared. The report does not depend on it.
     random_state : int or Generator, default=0
+        The seed of the bootstraps.
     verbose : int, default=0
-        Whether to show progress on stderr: a bar with the time left on a terminal, and elsewhere a
-        line for each step.
+        Whether to show progress on stderr: a bar on a terminal if tqdm is installed, and otherwise
+        a line for each step.
 
     Returns
     -------
     Diagnosis
+        The report, with the fitted models.
 
     Examples
     --------
@@ -240,6 +248,7 @@ def _keep_fits(study: Study) -> None:
     fitted.detrender, fitted.exog = plan.detrender, plan.exog
     fitted.time_axis, fitted.own_models = plan.time_axis, plan.own_models
     fitted.power, fitted.scale = plan.power, plan.scale
+    fitted.own_trend, fitted.container = plan.own_trend, container_of(plan.field)
 
 
 def _overview(study: Study, name: str) -> Overview:

@@ -12,13 +12,18 @@ _DF = 4
 _CLEAR_LEAD = 2
 
 
-def student_log_likelihood(rows: Array) -> Array:
-    """That of each centred row under Student's t with 4 degrees of freedom, at its best scale."""
-    squares = np.square(rows)
-    variance = total = squares.mean(axis=-1, keepdims=True)
+def student_log_likelihood(rows: Array, terms: Array | None = None) -> Array:
+    """That of each row under Student's t with 4 degrees of freedom, at its best scale.
+
+    The rows are residuals of least squares. Given its orthonormal ``terms``, that fit is corrected.
+    """
+    variance = total = np.square(rows).mean(axis=-1, keepdims=True)
     for _ in range(25):
-        weighted = (_DF + 1) * squares / (_DF + squares / variance)
-        variance = np.maximum(weighted.mean(axis=-1, keepdims=True), 1e-12 * total)
+        pulls = rows * _DF / (_DF + rows**2 / variance)
+        variance = (_DF + 1) / _DF * np.mean(pulls * rows, axis=-1, keepdims=True)
+        variance = np.maximum(variance, 1e-12 * total)
+        rows = rows if terms is None else rows - pulls @ terms.T @ terms
+    squares = np.square(rows)
     constant = -special.betaln(_DF / 2, 0.5) - math.log(_DF) / 2
     terms = constant - np.log(variance) / 2 - (_DF + 1) / 2 * np.log1p(squares / variance / _DF)
     return np.asarray(terms.sum(axis=-1))

@@ -60,6 +60,3 @@ class CoefficientGrid:
 
     def posterior(self, row: int) -> Posterior:
         return Posterior(self.solver, self.regression, self.thetas[row])
-
-
-Grid = CoefficientGrid

@@ -27,7 +27,7 @@ from .._precision.posterior import Posterior
 from .._trend.design import Design
 from .._typing import Array
 from ..models import ARFIMA, ARIMA, ARMA, SpectralModel
-from .grid import Grid
+from .grid import CoefficientGrid
 
 #: The chance that a random walk, whose every step is a fresh chance, gets a false shift.
 _LEVEL = 0.03
@@ -91,7 +91,7 @@ def find_shifts(field: Field, design: Design, season: int | None = None) -> Shif
     charge = float(special.chdtri(1, _LEVEL / field.n_observed))
     paths = []
     for k, (model, thetas) in enumerate(models):
-        grid = Grid(field, design, model._bind(1), thetas, optional=line)
+        grid = CoefficientGrid(field, design, model._bind(1), thetas, optional=line)
         costs = grid.deviances - np.maximum(grid.gains - math.log(len(line)), 0)
         rows = {int(costs.argmin()), int(grid.deviances.argmin()), *_ALWAYS * (k == 0)}
         scans = (_Scan(grid.posterior(row), grid.deviances[row], charge) for row in sorted(rows))
@@ -138,14 +138,14 @@ class _Scan:
         return looks_normal(left[left != 0])
 
     def paths(self, line: Array) -> Iterator[Steps]:
-        """A line is charged as BIC charges it. Wandering errors can bend, so a curve pays more."""
+        """BIC charges each term. Wandering errors can bend, so a curve pays for one more."""
         rows = added = np.zeros((0, len(line)))
         yield from self._path(rows, added, 0, 0.0)
         for degree, row in enumerate(legendre.legvander(line, _HIGHEST_DEGREE).T[1:], 1):
             solved = self._times_p(row[None]) - row @ added.T @ added
             if (size := float(solved[0] @ row)) > _ALIASED * self.information.max():
                 rows, added = np.vstack([rows, row]), np.vstack([added, solved / math.sqrt(size)])
-                cost = math.log(len(line)) * len(rows) + self.charge * (degree > 1)
+                cost = math.log(len(line)) * (len(rows) + (degree > 1))
                 yield from self._path(rows, added, degree, cost)
 
     def _path(self, given: Array, added: Array, degree: int, cost: float) -> Iterator[Steps]:

@@ -10,7 +10,7 @@ from .._lattice.boxcox import BoxCox, lower_bound
 from .._precision.posterior import Posterior
 from .._trend.terms import TrendTerms
 from ..models import ARIMA
-from .grid import LOCAL_LEVEL, Grid
+from .grid import LOCAL_LEVEL, CoefficientGrid
 from .seasons import Season
 from .shifts import ShiftSearch, Steps, find_shifts
 
@@ -44,7 +44,9 @@ def seasonal_lag(terms: TrendTerms) -> int | None:
 
 def local_level(field: Field, terms: TrendTerms, exog: object = None) -> Posterior:
     """The fit of a level that wanders under noise, which spans white noise and a random walk."""
-    grid = Grid(field, terms._design_for(field, exog), ARIMA(0, 1, 1)._bind(1), LOCAL_LEVEL[1::2])
+    grid = CoefficientGrid(
+        field, terms._design_for(field, exog), ARIMA(0, 1, 1)._bind(1), LOCAL_LEVEL[1::2]
+    )
     return grid.posterior(int(grid.deviances.argmin()))
 
 

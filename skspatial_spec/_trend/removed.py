@@ -205,10 +205,10 @@ class Removed:
     def of(cls, field: Field, residuals: Field | None = None) -> "Removed":
         sought = are_many(3 * math.comb(_MAX_DEGREE + field.ndim, field.ndim), field.n_observed)
         degree = _degree(_in_units_of(field, residuals)) if sought else 0
-        # One sum in a thousand is that small by chance, so a series' line needs a mean of zero too.
-        if degree == field.ndim == 1 and not _has_no_mean(field):
-            degree = 0
-        return cls(field.shape, removed_groups(field, residuals), degree)
+        groups = removed_groups(field, residuals)
+        # One sum in a thousand is that small by chance, so a series' line needs a second sign.
+        by_chance = degree == field.ndim == 1 and not (groups or _has_no_mean(field))
+        return cls(field.shape, groups, 0 if by_chance else degree)
 
     def __or__(self, other: "Removed") -> "Removed":
         groups = tuple(dict.fromkeys(self.groups + other.groups))

@@ -67,8 +67,6 @@ def test_a_season_joins_the_trend_before_the_ranking_and_only_in_a_search(rng):
     assert "season" in found["trend"] and "season" not in left["trend"]
     noise = next(row for row in found["models"] if row["model"] == "WhiteNoise()")
     assert noise["params"]["sigma2"] < 1.5 < left["models"][0]["params"]["sigma2"]
-    worse = {row["name"] for row in found["tried"] if row["gain"] < -6}
-    assert worse and not worse & {row["name"] for row in found["models"]}
 
 
 def test_only_a_possible_unit_root_brings_differences_into_a_settled_search(rng):
@@ -82,6 +80,8 @@ def test_the_search_adds_the_lag_that_is_missing():
     x = ARMA([1, 3], 0).simulate(200, [0.3, 0.55], random_state=0)
     content = quickly(x, [ARMA(1, 0)], search=True)
     assert "ar3" in content["models"][0]["params"]
+    worse = {row["name"] for row in content["tried"] if row["gain"] < -6}
+    assert worse and not worse & {row["name"] for row in content["models"]}
 
 
 def test_one_wrong_value_does_not_bring_the_advice_of_a_transformation():

@@ -71,7 +71,7 @@ class Search(Finding):
                     limit = leader.bic + DECISIVE if feature == "differences" else bar
                     features.append(feature)
                     near = ranking.estimate_within(model)
-                    entries.append(Entry(name, model, True, limit, True, near))
+                    entries.append(Entry(name, model, True, limit, feature != "differences", near))
                 for feature, entry, found in zip(
                     features, entries, ranking.fit_all(entries), strict=True
                 ):

@@ -155,7 +155,7 @@ def _gains(posterior: Posterior, powers: tuple[float, ...]) -> dict[BoxCox, floa
     white, terms = posterior.factor.whiten(rows - rows.mean(axis=1)[:, None]), posterior.white_terms
     known = known_innovations(posterior)[1].reshape(-1)[regression.seen]
     white = (white - white @ terms.T @ terms)[:, known]
-    values = student_log_likelihood(white)
+    values = student_log_likelihood(white, terms[:, known])
     share = regression.problem.dof / known.sum()
     return {
         scale: float(share * (value - values[0]))

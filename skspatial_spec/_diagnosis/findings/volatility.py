@@ -51,6 +51,9 @@ class Volatility(Finding):
     def found(self, content: Content) -> bool:
         return self.volatility_clustering is not None
 
+    def absence(self, content: Content) -> str:
+        return "calm and turbulent spells"
+
     def words(self, content: Content) -> Iterator[str]:
         if found := self.volatility_clustering:
             yield (
