@@ -233,7 +233,7 @@ class Ranking:
             return Candidate(name, model, estimator, bic, warned, entry.added, integrated)
         return None
 
-    def run(self, kind: type[TestT], candidate: Candidate, **options: object) -> TestT:
+    def run(self, kind: type[TestT], candidate: Candidate, **options: Any) -> TestT:
         test = kind(model=candidate.estimator.model, **self.options | options)
         model = self.fitting.model_of(candidate.estimator)
         return test._fit_under(candidate.estimator, model, self.fitting.case)

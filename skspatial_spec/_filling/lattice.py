@@ -81,7 +81,7 @@ class Lattice:
     def restore(self, values: Array) -> Array:
         """Give the values of a tile the axes of the source."""
         single = [axis for axis in range(len(self.source.shape)) if axis not in self._long]
-        return np.expand_dims(np.moveaxis(values, 0, self.first), single)
+        return np.expand_dims(np.moveaxis(values, 0, self.first), tuple(single))
 
     def cuts(self) -> list[list[slice]]:
         """Along each axis, the extents of the tiles."""

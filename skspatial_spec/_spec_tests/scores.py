@@ -176,5 +176,5 @@ class ScoreProcedure(Procedure[None]):
         shares = pair_shares(seen, self.misfit_lags)
         values = outcome.details["centred"][self.for_misfit] / np.sqrt(np.maximum(shares, 0.1))
         cells = self.posterior.regression.problem.dof
-        seen = max(float(shares.mean()), 0.1) if len(shares) else 1.0
-        return Correlations(self.shape, values, cells, self.forms.n_scores, seen)
+        share = max(float(shares.mean()), 0.1) if len(shares) else 1.0
+        return Correlations(self.shape, values, cells, self.forms.n_scores, share)

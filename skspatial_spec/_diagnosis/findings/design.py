@@ -119,7 +119,7 @@ class TrialDesign(Finding):
         for name in trial.unreplicated:
             yield (
                 f"Most levels of {name} have a single plot, so the best means owe much to luck. To "
-                f"select among them, make {name} random (--random {name}, or random=[{name!r}]), "
+                f"select among them, make {name} random (random=[{name!r}]), "
                 "and use their BLUPs."
             )
         if trial.discrete:
