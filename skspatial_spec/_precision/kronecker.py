@@ -66,7 +66,7 @@ def _in_use(observed: Array, shapes: list[Shape]) -> tuple[list[Array], Array]:
     A covariance stays separable without a pixel or a time that is missing throughout.
     """
     mask, axes = observed.reshape([math.prod(shape) for shape in shapes]), range(len(shapes))
-    used = [mask.any(axis=tuple(other for other in axes if other != a)) for a in axes]
+    used = [np.asarray(mask.any(axis=tuple(set(axes) - {a}))) for a in axes]
     return used, mask[np.ix_(*used)]
 
 

@@ -32,6 +32,7 @@ def test_a_shift_is_dated_and_sized_and_joins_the_trend_in_a_search(rng, search)
     assert str(Diagnosis.from_dict(content)) == str(report) and "level shifts at" in words(report)
     direct = OLSDetrender(0 if search else 1, shifts=[30]).fit(x)
     assert shift["size"] == pytest.approx(direct.coef_[direct.terms_.index("shift(30)")])
+    assert ("OLSDetrender(shifts=['1899'])" in words(report)) != search
     if search:
         assert not content["unit_root"] and "Dashes mark" in report.to_html()
         assert report.fill(3).filled[-1] == pytest.approx(-4, abs=0.4)

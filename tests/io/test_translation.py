@@ -53,7 +53,7 @@ def test_the_library_names_no_flag():
     named = [
         (path.name, node.value)
         for path in ROOT.rglob("*.py")
-        if not {"_cli", "findings"} & set(path.relative_to(ROOT).parts)
+        if "_cli" not in path.relative_to(ROOT).parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and re.search(r"(^|\s)--[a-z]{2}", str(node.value))
     ]

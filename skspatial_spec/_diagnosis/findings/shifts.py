@@ -78,8 +78,8 @@ class Shifts(Finding):
     def advice(self, content: Content) -> list[str]:
         if not self.shifts or self.shifts[0].added:
             return []
-        cells = [row.index for row in self.shifts]
-        return [f"The level shifts, so use OLSDetrender(shifts={cells})."]
+        labels = [row.label for row in self.shifts]
+        return [f"The level shifts, so use OLSDetrender(shifts={labels})."]
 
     def words(self, content: Content) -> Iterator[str]:
         axis, scale = content.axes[0], content.get(Transformation)
@@ -95,11 +95,11 @@ class Shifts(Finding):
                 f"explain the data as well.{action * self.shifts[0].added}"
             )
         if places := ", ".join(row.label for row in self.possible_shifts):
-            cells = [row.index for row in self.possible_shifts]
+            labels = [row.label for row in self.possible_shifts]
             action = (
                 "The trend allows for it."
                 if self.possible_shifts[0].added
-                else f"If you know of a cause, use OLSDetrender(shifts={cells})."
+                else f"If you know of a cause, use OLSDetrender(shifts={labels})."
             )
             yield (
                 f"The level may shift at {axis} = {places}, but the data cannot tell that from "
