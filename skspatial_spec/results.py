@@ -14,6 +14,7 @@ __all__ = [
     "AdjustedMeansResult",
     "AnovaResult",
     "CombinedForecastResult",
+    "ContrastResult",
     "FillResult",
     "ForecastResult",
     "LikelihoodRatioResult",
@@ -166,7 +167,10 @@ class AdjustedMeansResult(Bunch):
     levels : ndarray of shape (n_levels,)
         The levels that have an estimate.
     means : ndarray of shape (n_levels,)
-        The estimated marginal means. After a transformation, they are on its scale.
+        The estimated marginal means. After a transformation, they are those of the logarithm or
+        of the plain power, such as the square root.
+    back_transformed : ndarray of shape (n_levels,)
+        The means taken back to the data's scale, where they estimate medians.
     stderr : ndarray of shape (n_levels,)
         Their standard errors.
     quasi_stderr : ndarray of shape (n_levels,)
@@ -176,20 +180,44 @@ class AdjustedMeansResult(Bunch):
         The standard error of each difference.
     average_sed : float
         The root mean square of ``sed`` over the pairs.
+    sed_by_kind : dict of str to float
+        For an interaction, the same for each kind of pair, such as ``"same gen"``.
     df : ndarray of shape (n_levels, n_levels)
         The degrees of freedom of each difference and, on the diagonal, of each mean.
     pvalues : ndarray of shape (n_levels, n_levels)
-        The two-sided p-value of each difference.
+        The two-sided p-value of each difference. With a control, only its row and column have one.
     """
 
     levels: Array
     means: Array
+    back_transformed: Array
     stderr: Array
     quasi_stderr: Array
     sed: Array
     average_sed: float
+    sed_by_kind: dict[str, float]
     df: Array
     pvalues: Array
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ContrastResult(Bunch):
+    """The result of :meth:`~skspatial_spec.LikelihoodEstimator.contrast`.
+
+    Parameters
+    ----------
+    estimate : float
+        The weighted sum of the adjusted means.
+    stderr, df : float
+        Its standard error and degrees of freedom, by Kenward and Roger's method.
+    pvalue : float
+        The two-sided p-value of the hypothesis that it is zero.
+    """
+
+    estimate: float
+    stderr: float
+    df: float
+    pvalue: float
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -201,7 +229,7 @@ class RandomEffectsResult(Bunch):
     levels : ndarray of shape (n_levels,)
         The levels that were observed.
     effects : ndarray of shape (n_levels,)
-        Their best linear unbiased predictions (BLUPs).
+        Their best linear unbiased predictions (BLUPs), on the scale of the adjusted means.
     stderr : ndarray of shape (n_levels,)
         The square roots of the prediction error variances.
     heritability : float

@@ -125,7 +125,7 @@ def test_every_result_is_a_bunch_of_its_declared_fields(rng):
     small, large = (LikelihoodEstimator(model).fit(x) for model in (None, MODEL))
     found = [fit.anova(), fit.adjusted_means("gen"), fit.random_effects("block")]
     found += [likelihood_ratio_test(small, large), large.forecast(2), forecast(x, 2)]
-    found += [quickly(x).fill(2)]
+    found += [quickly(x).fill(2), fit.contrast("gen", {"Victory": 1, "Marvellous": -1})]
     assert sorted(type(result).__name__ for result in found) == results.__all__
     for result in found:
         again = pickle.loads(pickle.dumps(result))

@@ -1,5 +1,7 @@
 """Designed experiments: false differences, power, BLUPs, and the tests of a mixed model."""
 
+from functools import partial
+
 import numpy as np
 from common import repeat, table, within
 from scipy import stats
@@ -146,6 +148,76 @@ def partly_replicated(rng):
     return values[gen] + correlated(rng, (17, 8), [0.5, 0.5]), text(gen=gen), values
 
 
+def blocks_in_rows(rng):
+    """Four levels of water on whole plots of five varieties, with a block in each of three rows."""
+    row, col = np.indices((3, 20))
+    whole = 4 * row + col // 5
+    water, gen = shuffled(rng, 3, 4)[row, col // 5], shuffled(rng, 12, 5)[whole, col % 5]
+    X = noise(rng, (1, row), (1, whole), (1, 20 * row + col))
+    return X, text(water=water, gen=gen, block=row)
+
+
+def strip_split(rng):
+    """The plan of Gomez's rice: six varieties across three rates, in three blocks, split in two."""
+    row, col = np.indices((12, 9))
+    block, meeting = col // 3, row // 2 * 9 + col
+    gen, nitro = shuffled(rng, 3, 6)[block, row // 2], shuffled(rng, 3, 3)[block, col % 3]
+    strata = block, 6 * block + gen, 3 * block + nitro, meeting, 9 * row + col
+    plant = shuffled(rng, 54, 2)[meeting, row % 2]
+    return noise(rng, *((1, at) for at in strata)), text(gen=gen, nitro=nitro, plant=plant)
+
+
+def latin_square(rng, variance):
+    row, col = np.indices((6, 6))
+    gen = rng.permutation(6)[(rng.permutation(6)[row] + rng.permutation(6)[col]) % 6]
+    return noise(rng, (variance, row), (variance, col), (1, 6 * row + col)), text(gen=gen)
+
+
+def with_nugget(rng):
+    """120 lines on 180 plots. AR1 x AR1 errors have variance one, and the nugget a half."""
+    gen = rng.permutation(np.arange(180) % 120).reshape(18, 10)
+    X = correlated(rng, (18, 10), [0.6, 0.6]) + rng.normal(0, 0.5**0.5, (18, 10))
+    return X, text(gen=gen)
+
+
+WATER = {"terms": ["water*gen"]}
+NULLS = {
+    "split plot in rows, declared": (blocks_in_rows, WATER | {"random": ["block/water"]}),
+    "split plot in rows, undeclared": (blocks_in_rows, WATER),
+    "strip-split plot, undeclared": (strip_split, {"terms": ["gen*nitro*plant"]}),
+    "Latin square": (partial(latin_square, variance=0), GEN),
+    "Latin square, row and column effects": (partial(latin_square, variance=1), GEN),
+    "partly replicated, AR1 x AR1 and a nugget": (with_nugget, GEN),
+}
+
+
+def null_pvalues(label, rng):
+    """Each term's p-value from a whole report. There are none if the design was not read."""
+    plan, told = NULLS[label]
+    X, exog = plan(rng)
+    found = diagnose(X, exog=exog, n_bootstrap=39, **told).to_dict()["anova"]
+    return [np.nan if row["pvalue"] is None else row["pvalue"] for row in found]
+
+
+def f_tests():
+    rows = []
+    for label, (_, told) in NULLS.items():
+        terms = 2 ** len(told["terms"][0].split("*")) - 1
+
+        def once(rng, label=label, terms=terms):
+            return null_pvalues(label, rng) or [np.nan] * terms
+
+        found = repeat(label, once, 300)
+        rates = (found <= 0.05).sum(axis=0) / np.isfinite(found).sum(axis=0)
+        withheld = f"{100 * np.isnan(found).any(axis=1).mean():.1f}"
+        rows.append([label, len(found), ", ".join(within(x, 2, 8) for x in rates), withheld])
+        print(rows[-1], flush=True)
+    header = ["design", "reports", "each term, main effects first", "withheld"]
+    return table(
+        "True hypotheses that the F tests reject at the 5% level, in percent", header, rows
+    )
+
+
 def selection():
     def once(rng):
         X, exog, values = partly_replicated(rng)
@@ -186,4 +258,4 @@ def mixed_tests():
     return table(title, [kind.__name__ for kind in kinds], [[within(x, 3, 7) for x in rates]])
 
 
-TABLES = [comparisons, selection, mixed_tests]
+TABLES = [comparisons, f_tests, selection, mixed_tests]

@@ -26,7 +26,8 @@ _FORMATS = {".json": "json", ".html": "html", ".htm": "html"}
     help="By default from the output's ending, else text.",
 )
 @click.option("-o", "--output", type=OUTPUT, help="Write the report here.")
-@click.option("--means", type=OUTPUT, help="Write adjusted means, errors and weights here.")
+@click.option("--means", type=OUTPUT, help="Write adjusted means or BLUPs, with errors, here.")
+@click.option("--control", metavar="LEVEL", help="Compare each entry with this one (Dunnett).")
 def check(
     file: str | None, form: str | None, output: Path | None, means: Path | None, **given: Any
 ) -> None:
@@ -41,11 +42,13 @@ def check(
     from .terms import write_means
 
     form = form or _FORMATS.get(output.suffix.lower() if output else "", "text")
-    reports = {}
+    reports = []
+    several = bool(given["each"]) or len(given["value"] or ()) > 1
     by_level: dict[str | None, Any] = {}
 
     def report_on(found: "Bunch", target: Path | None, level: str | None) -> None:
-        reports[level] = report = diagnosis(found, given)
+        report = diagnosis(found, given)
+        reports.append((found.group, report))
         names = [str(found.name), *map(str, found.exog or ())]
         content = translate_content(report.to_dict(), names)
         if form == "json":
@@ -62,18 +65,20 @@ def check(
             click.echo(text + "\n" * (level is not None))
 
     with as_messages():
-        if file and given["each"] and output is None and form == "html":
-            raise ValueError("--each writes a page for each field, so give --output.")
+        if file and several and output is None and form == "html":
+            raise ValueError(
+                "--each or several --value write a page for each field, so give --output."
+            )
         if means is not None:
             check_suffix(means, "frame")
             check_target(means, Path(file) if file and file != "-" else None)
             if output is not None and means.resolve() == output.resolve():
                 raise ValueError("--means and --output name one file. Choose another name.")
         failures = for_each_field(file, output, given, report_on)
-        if given["each"] and output is None and form == "json":
+        if several and output is None and form == "json":
             click.echo(_json(by_level))
         if means is not None and reports:
-            write_means(means, reports, given["each"])
+            write_means(means, reports)
         if failures:
             raise click.ClickException(failures)
 

@@ -72,4 +72,6 @@ def fill(file: str, output: Path, **given: Any) -> None:
     from .shared import as_messages
 
     with as_messages():
+        if len(given["value"] or ()) > 1:
+            raise ValueError("fill takes one --value. Run it again on its output for the next.")
         fill_file(file, output, given)

@@ -17,10 +17,21 @@ def _pairs(context: click.Context, option: click.Parameter, given: list[str]) ->
     return pairs
 
 
+def _distinct(
+    context: click.Context, option: click.Parameter, given: list[str]
+) -> list[str] | None:
+    return list(dict.fromkeys(given)) or None
+
+
+_SEVERAL: dict[str, Any] = {"multiple": True, "callback": _distinct}
 #: The arguments of ``read_lattice``: the flag of each, its help, and its other settings.
 READING: dict[str, tuple[str, str, dict[str, Any]]] = {
     "coords": ("--coords", "The coordinates, in axis order, such as row,col.", {}),
-    "value": ("--value", "The column, variable, array or band to analyse, by name or number.", {}),
+    "value": (
+        "--value",
+        "The column, variable, array or band to analyse, by name or number. Repeatable in check.",
+        _SEVERAL,
+    ),
     "covariates": ("--covariate", "A column to regress on. Repeatable.", {"multiple": True}),
     "factors": (
         "--factor",
@@ -72,8 +83,8 @@ def _power(context: click.Context, option: click.Parameter, given: str | None) -
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    each = "Take each of its values in turn, such as each site."
-    command = click.option("--each", metavar="COLUMN", help=each)(command)
+    each = "Take each of its values in turn, such as each site. Repeatable."
+    command = click.option("--each", metavar="COLUMN", help=each, **_SEVERAL)(command)
     random = "A random term, such as gen or rep:block. Repeatable."
     command = click.option("--random", metavar="TERM", multiple=True, help=random)(command)
     for name, (flag, text, settings) in reversed(READING.items()):
@@ -86,7 +97,7 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--degree",
             type=click.IntRange(0),
-            help="The trend's degree: by default 1 for a series, 0 for a small trial, else 2.",
+            help="The trend's degree: by default 1 for a series, 0 for a trial, else 2.",
         ),
         click.option("--row-effects", is_flag=True, help="Remove a level for each row."),
         click.option("--col-effects", is_flag=True, help="Remove a level for each column."),
@@ -128,5 +139,5 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def reading_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments for ``read_lattice``, from among a command's."""
-    options = {name: given[name] for name in READING}
+    options = {name: given[name] for name in READING} | {"value": (given["value"] or [None])[0]}
     return options | {"coords": given["coords"].split(",") if given["coords"] else None}

@@ -1,9 +1,10 @@
 """What the commands do alike: reading, naming their outputs, diagnosing and failing."""
 
+import io
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._field.field import as_field
 from ..datasets import load_wheat
 from ..io import read_each, read_lattice
 from ..io._faults import check_usable
+from ..io._read import columns_of, describe_group
 from ..io._replacing import check_target, uncompressed
 from ..preprocessing import OLSDetrender
 from .options import READING
@@ -44,32 +46,33 @@ def for_each_field(
     given: dict[str, Any],
     act: Callable[[Bunch, Any, str | None], None],
 ) -> str:
-    """Call ``act(field, output, level)`` on the file's field, or on each level of ``--each``.
+    """Call ``act(field, output, level)`` on the file's field, or on each that the flags name.
 
-    One level's failure does not stop the others. Returns a line for each that failed.
+    Each field has its site, year or trait in ``group``. One's failure does not stop the others.
+    Returns a line for each that failed.
     """
     source = Path(file) if file and file != "-" else None
     if output is not None:
         check_target(output, source)
-    each = given["each"]
-    if each is None or file is None:
-        found = _read(file, given)
+    read = _read(file, given)
+    if not read[0].group:
         if file is not None:
-            check_usable(found, given["max_cells"])
-        act(found, output, None)
+            check_usable(read[0], given["max_cells"])
+        act(read[0], output, None)
         return ""
-    fields = read_with_terms(partial(read_each, file, each), given)
+    fields = {", ".join(found.group.values()): found for found in read}
+    if len(fields) < len(read):
+        fields = {describe_group(found.group): found for found in read}
     outputs = {} if output is None else _outputs(output, list(fields))
     for target in outputs.values():
         check_target(target, source)
     failures = []
     for level, found in fields.items():
-        found.name = f"{found.name}, {each}={level}"
         try:
             check_usable(found, given["max_cells"])
             act(found, outputs.get(level), level)
         except ValueError as error:
-            failures.append(f"For {each}={level}: {translate(str(error))}")
+            failures.append(f"For {describe_group(found.group)}: {translate(str(error))}")
     return "\n".join(failures)
 
 
@@ -85,19 +88,54 @@ def _outputs(output: Path, levels: list[str]) -> dict[str, Path]:
     }
 
 
-def _read(file: str | None, given: dict[str, Any]) -> Bunch:
+def _source(file: str) -> Callable[[], Any]:
+    """Gives the file as often as it is read. Standard input can itself be read only once."""
+    if file != "-":
+        return lambda: file
+    content = sys.stdin.buffer.read()
+
+    def again() -> io.BytesIO:
+        stream = io.BytesIO(content)
+        stream.name = getattr(sys.stdin.buffer, "name", None)
+        return stream
+
+    return again
+
+
+def _read_file(file: str, given: dict[str, Any]) -> Iterator[Bunch]:
+    source, each, values = _source(file), given["each"] or [], given["value"] or [None]
+
+    def read(**options: Any) -> dict[tuple[str, ...], Bunch]:
+        if each:
+            return read_each(source(), each, **options)
+        return {(): read_lattice(source(), **options)}
+
+    def columns(**options: Any) -> list[str]:
+        return columns_of(source(), **options)
+
+    for value in values:
+        for levels, found in read_with_terms(read, columns, given | {"value": [value]}).items():
+            group = dict(zip(each, levels, strict=True))
+            found.group = group | ({"trait": str(found.name)} if len(values) > 1 else {})
+            found.name = f"{found.name}, {describe_group(group)}" if group else found.name
+            yield found
+
+
+def _read(file: str | None, given: dict[str, Any]) -> list[Bunch]:
     if file is not None:
-        return read_with_terms(lambda **options: {0: read_lattice(file, **options)}, given)[0]
+        return list(_read_file(file, given))
     flags = [READING[name][0] for name in READING if given[name] and given[name] != "auto"]
     if flags := flags + [f"--{name}" for name in ("each", "random") if given[name]]:
         raise ValueError(f"{flags[0]} needs a FILE.")
-    return Bunch(data=load_wheat().data, exog=None, name="Mercer and Hall's wheat", notes=[])
+    name = "Mercer and Hall's wheat"
+    return [Bunch(data=load_wheat().data, exog=None, name=name, notes=[], group={})]
 
 
 def diagnosis(found: Bunch, given: dict[str, Any], models: Any = None) -> Diagnosis:
-    degree = given["degree"]
+    degree, ndim = given["degree"], as_field(found.data).ndim
+    trial = ndim == 2 and (given["factors"] or given["random"])
     detrender = OLSDetrender(
-        min(as_field(found.data).ndim, 2) if degree is None else degree,
+        (0 if trial else min(ndim, 2)) if degree is None else degree,
         row_effects=given["row_effects"],
         col_effects=given["col_effects"],
         seasonal=list(given["seasonal"]) or None,
@@ -115,6 +153,7 @@ def diagnosis(found: Bunch, given: dict[str, Any], models: Any = None) -> Diagno
         random_state=given["seed"],
         verbose=not given["quiet"],
         exog=found.exog,
+        control=given.get("control"),
         method=given["method"],
         power=given["transform"],
         models=models,

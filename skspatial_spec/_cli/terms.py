@@ -1,8 +1,7 @@
 """The command's terms: from its flags to the columns that are read, and on to the file of means."""
 
-import contextlib
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,19 +15,17 @@ from .options import reading_arguments
 T = TypeVar("T")
 
 
-def read_with_terms(read: Callable[..., dict[T, Bunch]], given: dict[str, Any]) -> dict[T, Bunch]:
+def read_with_terms(
+    read: Callable[..., dict[T, Bunch]], columns: Callable[..., list[str]], given: dict[str, Any]
+) -> dict[T, Bunch]:
     """Read the columns that the terms name, and give each field's covariates those terms."""
     texts, arguments = (given["factors"], given["random"]), reading_arguments(given)
-    if not given["random"] and not set("".join(given["factors"])) & set(":*/+"):
+    joined = bool(set("".join(itertools.chain(*texts))) & set(":*/+`"))
+    if not (given["random"] or joined):
         return read(**arguments)
-    try:
-        return _read(read, arguments, *(read_terms("the flags", own, None) for own in texts))
-    except ValueError as error:
-        # A column's own name may hold an operator, as "N kg/ha" does.
-        with contextlib.suppress(ValueError):
-            literal: list[list[Term]] = [[(text,) for text in own] for own in texts]
-            return _read(read, arguments, *literal)
-        raise error
+    # A column's own name may hold an operator, as "N kg/ha" does.
+    names = columns(**arguments | {"factors": None}) if joined else []
+    return _read(read, arguments, *(read_terms("the flags", own, names, False) for own in texts))
 
 
 def _read(
@@ -47,21 +44,39 @@ def _read(
     return fields
 
 
-def write_means(path: Path, reports: dict[str | None, Diagnosis], each: str | None) -> None:
-    """One row for each compared level. Its weight in a second stage is one over its variance."""
-    rows: list[list[Any]] = [[each] * bool(each) + ["factor", "level", "mean", "stderr", "weight"]]
-    for site, report in reports.items():
-        for table in report.to_dict()["adjusted_means"]:
-            if table["pvalues"] is not None:
-                rows += [
-                    [site] * bool(each) + [table["factor"], level, mean, error, error**-2]
-                    for level, mean, error in zip(
-                        table["levels"], table["means"], table["stderr"], strict=True
-                    )
-                ]
-    if len(rows) == 1:
+def write_means(path: Path, reports: list[tuple[dict[str, str], Diagnosis]]) -> None:
+    """A row for each compared mean and each BLUP, after the site or trait that it belongs to."""
+    rows = [(group, row) for group, report in reports for row in _estimates(report.to_dict())]
+    if not rows:
         raise ValueError(
-            "--means has nothing to write, since no factor's levels were compared. Name the "
-            "varieties with --factor: a second stage needs them fixed."
+            "--means has nothing to write, since no levels were compared or predicted. Name the "
+            "varieties with --factor or --random."
         )
-    write_table(path, rows)
+    usual = ["factor", "level", "mean", "stderr", "weight"]
+    header = list(dict.fromkeys(itertools.chain(usual, *(row for _, row in rows))))
+    lines = [[*group.values(), *(row.get(key) for key in header)] for group, row in rows]
+    write_table(path, [[*rows[0][0], *header], *lines])
+
+
+def _estimates(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A mean's weight in a second stage is one over its variance. A shrunken BLUP has none."""
+    for table in content["adjusted_means"]:
+        if table["pvalues"] is None:
+            continue
+        for k, level in enumerate(table["levels"]):
+            row = {"factor": table["factor"], "level": level, "mean": table["means"][k]}
+            if kinds := table["sed_by_kind"]:
+                row |= {f"sed, {kind}": sed for kind, sed in kinds.items()}
+            else:
+                row |= {"stderr": table["stderr"][k], "weight": table["stderr"][k] ** -2}
+            if table["back_transformed"]:
+                row["back_transformed"] = table["back_transformed"][k]
+            if table["control_pvalues"]:
+                row["control_pvalue"] = table["control_pvalues"][k]
+            yield row
+    for table in content["random_effects"]:
+        if table["treatment"]:
+            for level, blup, error in zip(
+                table["levels"], table["effects"], table["stderr"], strict=True
+            ):
+                yield {"factor": table["term"], "level": level, "blup": blup, "stderr": error}

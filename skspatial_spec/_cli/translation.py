@@ -15,6 +15,7 @@ FLAGS = {name: flag for name, (flag, _, _) in READING.items()} | {
     "bounds": "--bounds",
     "col_effects": "--col-effects",
     "combine": "--no-combine",
+    "control": "--control",
     "degree": "--degree",
     "design": "--no-design",
     "dtype": "--dtype",

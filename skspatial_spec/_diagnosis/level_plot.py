@@ -1,6 +1,6 @@
 """A picture of the levels of a factor, with their errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,20 @@ from ..plotting._display import BLUE, literal
 
 #: More levels than this are drawn by rank, since their names would overlap.
 _NAMED = 30
+
+
+def draw_kinds(
+    title: str, levels: Sequence[str], values: Sequence[float], seds: Mapping[str, float], ax: Any
+) -> None:
+    """The means without bars, and below them a bar for each kind of difference."""
+    draw_levels(title, levels, values, [0.0] * len(levels), ax)
+    step = max(len(levels) / 10, 1)
+    for k, (kind, sed) in enumerate(seds.items(), 1):
+        ends, at = [min(values), min(values) + sed], len(levels) + k * step
+        ax.plot(ends, [at, at], color="black", marker="|")
+        label = {"xytext": (4, 0), "textcoords": "offset points", "va": "center", "fontsize": 7}
+        ax.annotate(literal(f"SED, {kind}"), (ends[1], at), **label)
+    ax.set_ylim(len(levels) + (len(seds) + 0.7) * step, 0.3)
 
 
 def draw_levels(

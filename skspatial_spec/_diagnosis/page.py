@@ -8,7 +8,7 @@ from .._summary import render
 from ..plotting._display import BLUE, RED
 from .findings.base import Content
 from .pictures import Picture
-from .wording import details, opening
+from .wording import details, opening, results
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -23,7 +23,7 @@ p {{ max-width: 50rem; }}
 header h3 {{ font-size: 1.6rem; margin: .5rem 0; }}
 header p:first-of-type {{ font-size: 1.15rem; border-left: .3rem solid {colour};
   padding-left: .8rem; }}
-main h3 {{ margin: 2rem 0 .5rem; }}
+main h3, section h3 {{ margin: 2rem 0 .5rem; }}
 table {{ display: block; overflow-x: auto; border-collapse: collapse; white-space: nowrap;
   font-variant-numeric: tabular-nums; }}
 th, td {{ padding: .2rem .8rem .2rem 0; text-align: left; border-bottom: 1px solid #ddd; }}
@@ -38,7 +38,7 @@ img {{ width: 100%; }}
 <header>
 {opening}
 </header>
-<section class="pictures">
+{results}<section class="pictures">
 {figures}
 </section>
 <main>
@@ -50,7 +50,9 @@ img {{ width: 100%; }}
 
 
 def page(content: Content, shown: list[Picture]) -> str:
+    tables = results(content)
     return _PAGE.format(
+        results=f"<section>\n{render(*tables).to_html()}\n</section>\n" if tables else "",
         title=escape(f"Diagnosis of {content.name}"),
         colour=BLUE if content.survivors else RED,
         opening=render(*opening(content)).to_html(),

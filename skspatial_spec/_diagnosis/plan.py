@@ -35,6 +35,8 @@ class Plan:
     advised: bool = False
     #: Whether a Gaussian model suits such values at all.
     suited: bool = True
+    #: The level with which the others are compared.
+    control: str | None = None
 
     @property
     def scaled(self) -> Field:

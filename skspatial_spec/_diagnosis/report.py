@@ -19,7 +19,7 @@ from .findings.base import Content
 from .forecasting import MOST_STEPS, with_forecast
 from .page import page
 from .pictures import Fitted, Picture, pictures
-from .wording import cautions, details, opening
+from .wording import cautions, details, opening, results
 
 FORMAT_VERSION = 4
 
@@ -216,7 +216,7 @@ class Diagnosis(FormerNames):
 
     def _summary(self) -> Summary:
         content = self._read()
-        return render(*opening(content), *details(content))
+        return render(*opening(content), *results(content), *details(content))
 
     def __str__(self) -> str:
         return str.__str__(self._summary())

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
@@ -30,6 +30,8 @@ from .content import Overview, RankedModel, read
 from .filling import container_of
 from .findings import FINDINGS
 from .findings.base import Section, Study
+from .findings.design import TrialDesign, is_trial
+from .findings.means import check_control
 from .pictures import Fitted
 from .plan import Plan
 from .ranking import FINDING_STEPS, Entry, Ranking
@@ -46,6 +48,7 @@ def diagnose(
     exog: Any = None,
     terms: Sequence[str] | None = None,
     random: Sequence[str] | None = None,
+    control: object = None,
     design: bool = True,
     models: Mapping[str, SpectralModel] | Sequence[SpectralModel] | None = None,
     detrender: Any = "auto",
@@ -70,7 +73,7 @@ def diagnose(
     Parameters
     ----------
     X : array-like of shape (n,) or (n1, n2, ...)
-        A series, field or cube, with NaN in any gaps. A series of 8 to 14 values is not tested.
+        A series, field or cube, with NaN in any gaps. With 8 to 14 values no model is tested.
     exog : array-like or dict, optional
         Covariates and factors, each in the shape of ``X``. A column of text or categories is a
         factor, and the report gives its adjusted means.
@@ -79,6 +82,8 @@ def diagnose(
         column that no random term names is a main effect.
     random : list of str, optional
         The random terms, such as ``"block"``.
+    control : str, optional
+        A level of a fixed factor. The others are compared with it, by Dunnett's method.
     design : bool, default=True
         Whether to read a trial's design off its factors: to add the random terms of whole plots
         and replicates, and to fit no more than its residual degrees of freedom can bear.
@@ -86,6 +91,7 @@ def diagnose(
         The candidates, by name if a dict. The default suits the number of axes.
     detrender : "auto", transformer or None, default="auto"
         By default the trend starts as a line for a series, and a quadratic surface for a field.
+        A trial has only a mean.
     method : {"auto", "likelihood", "whittle"}, default="auto"
         Fit each candidate with the trend by restricted likelihood, or to the least-squares
         residuals by Whittle's method. ``"auto"`` takes the second only for a complete lattice of
@@ -126,7 +132,9 @@ def diagnose(
     []
     """
     field, alpha = as_field(X), check_level(alpha)
-    field.require_cells(FEWEST if field.ndim == 1 else FEWEST_TESTED, "diagnose")
+    field.require_cells(
+        FEWEST if field.ndim == 1 or exog is not None else FEWEST_TESTED, "diagnose"
+    )
     field.standardised()
     check_choice("method", method, ("auto", "likelihood", "whittle"))
     check_n_jobs(n_jobs)
@@ -165,7 +173,14 @@ def diagnose(
             time_axis=axis,
             power=power,
             scale=scale,
+            control=None if control is None else str(control),
         )
+        check_control(plan)
+        if not is_trial(plan):
+            field.require_cells(FEWEST if field.ndim == 1 else FEWEST_TESTED, "diagnose")
+        elif not own_trend:
+            # A polynomial would take the degrees of freedom of blocks and whole plots.
+            plan = replace(plan, detrender=OLSDetrender(0))
         fitting = plan.fitting()
         # Refuse an exact trend once, and not for each model.
         fitting.residuals.standardised()
@@ -192,11 +207,19 @@ def diagnose(
 
 def _conduct(study: Study) -> None:
     if (cells := study.plan.field.n_observed) < FEWEST_TESTED:
+        study.seek(TrialDesign)
         study.ranking.notes.append(
-            f"With only {cells} values nothing was tested, and no season, shift or outlier sought."
+            f"With only {cells} values the model of the errors was not tested."
+            if study.plan.trial
+            else f"With only {cells} values nothing was tested, and no season, shift or outlier "
+            "sought."
         )
-        study.findings += [kind() for kind in FINDINGS]
         _rank(study.plan, study.ranking, tested=False)
+        for kind in FINDINGS:
+            if kind.section is Section.TABLES and is_trial(study.plan):
+                study.seek(kind)
+            elif kind is not TrialDesign:
+                study.findings.append(kind())
         return
     for kind in FINDINGS:
         if kind.before_ranking:

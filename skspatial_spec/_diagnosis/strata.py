@@ -1,5 +1,6 @@
 """Completing a trial's terms from its plan, so that each comparison has the right error."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -14,14 +15,15 @@ from .._trend.terms import TrendTerms
 from .._typing import Array
 
 #: The names of a grouping whose labels are commonly used again in each replicate.
-_BLOCK = re.compile(r"bl(oc|oq|ok|k)", re.IGNORECASE)
+_BLOCK = re.compile(r"bl(oc|oq|ok|k)|^(row|col|column|range)$", re.IGNORECASE)
+_REPLICATE = re.compile(r"rep(s|l.*)?", re.IGNORECASE)
 #: A covariate with at most so many values may be a treatment, such as a dose, on whole plots.
 _DOSES = 10
 
 
 @dataclass(frozen=True)
 class Stratum:
-    """A random term that was added: the units of a factor or, with none, complete replicates."""
+    """A random term that was added: the units of a term or, with none, complete replicates."""
 
     term: str
     factor: str | None
@@ -41,12 +43,14 @@ class NestedFactors:
 class Strata:
     """Reads the plan, and revises ``formula``."""
 
-    def __init__(self, formula: Formula, field: Field):
+    def __init__(self, formula: Formula, field: Field, trend: TrendTerms):
+        self.trend = trend
         self.formula = Formula.of(formula, list(formula.fixed), list(formula.random))
         self.field, self.seen = field, ~np.isnan(field.values).reshape(len(field.values), -1)
         self.plans: dict[str, Array] = {}
         drawn = {name for term in formula.random for name in term}
-        used = drawn | {name for term in formula.fixed for name in term}
+        fixed = {name for term in formula.fixed for name in term}
+        used = drawn | fixed
         #: The columns that are not numbers.
         self.factors: list[str] = []
         for name, values in named_columns(
@@ -57,11 +61,16 @@ class Strata:
             if factor.n_seen > 1 and (name in self.factors or factor.n_seen <= _DOSES):
                 self.plans[name] = factor.codes.reshape(self.seen.shape)
         self.units = {name: layout.units(plan) for name, plan in self.plans.items()}
+        # A treatment whose units were declared has them, wherever its levels happen to lie.
+        declared = {n for n in fixed & drawn if not (_BLOCK.search(n) or _REPLICATE.fullmatch(n))}
+        declared &= {name for term in formula.random if len(term) > 1 for name in term}
         #: Those with one patch for each level, which have no replicates and so only group plots.
         self.blocks = [
             name
             for name, units in self.units.items()
-            if units is not None and layout.count(units) == layout.count(self.plans[name])
+            if units is not None
+            and name not in declared
+            and layout.count(units) == layout.count(self.plans[name])
         ]
         self.added: list[Stratum] = []
         self.nested: list[NestedFactors] = []
@@ -72,6 +81,10 @@ class Strata:
             for name in self.plans
             if name not in self.blocks and self.units[name] is not None and _BLOCK.search(name)
         ]
+        alone = {*fixed, *self.blocks, *(term[0] for term in formula.random if len(term) == 1)}
+        self.blocks += [name for name in self.plans if name not in alone]
+        #: The random terms with a level for each plot, which cannot be told from its error.
+        self.inseparable: list[str] = []
 
     @property
     def treatments(self) -> list[str]:
@@ -80,14 +93,24 @@ class Strata:
     def complete(self) -> None:
         for name in [name for name in self.blocks if name not in self.unreplicated]:
             self._nest(name)
-        self._add_replicates()
+        for term in list(self.formula.random):
+            if layout.count(np.where(self.seen, self._plan_of(term), -1)) == self.seen.sum():
+                self.formula.random.remove(term)
+                self.inseparable.append(term_name(term))
         whole = {name: units for name in self.treatments if (units := self.units[name]) is not None}
-        for name in sorted(whole, key=lambda name: layout.count(whole[name])):
-            self._add_units(name, whole[name])
+        replicates = self._replicates(list(whole.values()))
+        # The units of any term are where those of its factors meet, within a replicate.
+        strata = [
+            (term, layout.renumbered(*(whole[name] for name in term), *replicates))
+            for size in range(1, len(whole) + 1)
+            for term in itertools.combinations(whole, size)
+        ]
+        for term, units in sorted(strata, key=lambda stratum: layout.count(stratum[1])):
+            self._add_units(term, units)
 
-    def residual_df(self, trend: TrendTerms) -> int:
+    def residual_df(self) -> int:
         """What the trend, the fixed terms and the random groupings of plots leave."""
-        design, cells = trend._design_for(self.field, self.formula), self.field.n_observed
+        design, cells = self.trend._design_for(self.field, self.formula), self.field.n_observed
         marks = [
             term.marks(np.ones_like(self.seen))
             for term in design.random
@@ -109,7 +132,7 @@ class Strata:
         return (name,)
 
     def _is_fixed(self, plan: Array) -> bool:
-        return TrendTerms(0)._design_for(self.field, self.formula).explains(plan)
+        return self.trend._design_for(self.field, self.formula).explains(plan)
 
     def _nest(self, name: str) -> None:
         units, formula = self.units[name], self.formula
@@ -130,26 +153,42 @@ class Strata:
         self.formula.random.append(self._column(name, plan))
         self.added.append(Stratum(name, factor, layout.count(np.where(self.seen, plan, -1))))
 
-    def _add_replicates(self) -> None:
+    def _replicates(self, whole: list[Array]) -> list[Array]:
+        """The complete replicates. They are sought, and added, only if none were declared."""
         if not (names := tuple(self.treatments)):
-            return
+            return []
         single = np.arange(self.seen.size).reshape(self.seen.shape)
         treatments = self._plan_of(names)
         own = (single if (units := self.units[name]) is None else units for name in names)
-        for plan in layout.replicates(treatments, layout.renumbered(treatments, *own)):
-            declared = (self._plan_of(term) for term in self.formula.random)
-            same = (layout.is_within(plan, p) and layout.is_within(p, plan) for p in declared)
+        plots = layout.renumbered(treatments, *own)
+        terms = self.formula.fixed + self.formula.random
+        groups = (self._plan_of(term) for term in terms if set(term) <= set(self.blocks))
+        declared = [
+            plan
+            for plan in groups
+            if layout.is_complete(plan, treatments, layout.renumbered(plots, plan))
+        ]
+        if declared:
+            return declared
+        found = layout.replicates(treatments, plots, whole)
+        for plan in found:
+            same = (layout.is_same(plan, self._plan_of(term)) for term in self.formula.random)
             if not any(same) and not self._is_fixed(plan):
                 self._add("replicates" + f" {len(self.added) + 1}" * bool(self.added), None, plan)
+        return found
 
-    def _add_units(self, name: str, units: Array) -> None:
-        for term in self.formula.random:
-            # A term with twice as many levels is one of the subplots.
-            plan = self._plan_of(term)
-            close = layout.count(plan) < 2 * layout.count(units)
-            if term != (name,) and close and layout.is_within(plan, self.plans[name]):
-                return
+    def _add_units(self, term: Term, units: Array) -> None:
+        levels, size = self._plan_of(term), layout.count(units)
+        if layout.count(np.where(self.seen, units, -1)) == self.seen.sum():
+            return
+        for other in self.formula.random:
+            plan = self._plan_of(other)
+            if not set(other) <= set(term) and layout.is_within(plan, levels):
+                # With twice as many levels it is one of the subplots, unless chance lined them up.
+                more = layout.count(plan) - size
+                if more < size or layout.chance_alike(levels) ** more > layout.CHANCE:
+                    return
         if self._is_fixed(units):
-            self.unreplicated.append(name)
-        else:
-            self._add(f"units of {name}", name, units)
+            self.unreplicated.append(term_name(term))
+        elif not any(layout.is_same(units, self._plan_of(t)) for t in self.formula.random):
+            self._add(f"units of {' x '.join(term)}", term_name(term), units)

@@ -7,6 +7,7 @@ from .._spec_tests.misfit import in_words
 from .._summary import Block, Heading, Table, describe_shape, format_lag, some
 from .content import DECISIVE, RankedModel
 from .findings.base import Content, Finding, Section, listed
+from .findings.design import TrialDesign
 from .ranking import CLEARLY_WORSE
 
 _SHOWN = [section for section in Section if section < Section.SEARCH]
@@ -69,7 +70,9 @@ def _choice(content: Content) -> list[str]:
 
 def _what_to_do(content: Content) -> str:
     """At most three sentences: the earliest cause that the user should act on, then the model."""
-    advice = (found.advice(content) for found in _in_order(content))
+    advice = (
+        found.advice(content) for found in _in_order(content) if found.section is not Section.TABLES
+    )
     return " ".join([*next(filter(None, advice), []), *_choice(content)][:3])
 
 
@@ -137,6 +140,22 @@ def _ranking(content: Content) -> Table:
     )
 
 
+def _is_trial(content: Content) -> bool:
+    return content.get(TrialDesign).design is not None
+
+
+def _outcome(content: Content) -> list[str]:
+    """What a trial found, in one paragraph."""
+    tables = (found for found in content.findings if found.section is Section.TABLES)
+    sentences = [sentence for found in tables for sentence in found.advice(content)]
+    return [" ".join(sentences)] if sentences and _is_trial(content) else []
+
+
+def results(content: Content) -> list[Block]:
+    """A trial's tables, which come before all that is said of its errors."""
+    return list(_words(content, Section.TABLES)) if _is_trial(content) else []
+
+
 def opening(content: Content) -> list[Block]:
     """What to do, and what the data are."""
     gaps = f", of which {content.n_missing} are missing" if content.n_missing else ""
@@ -144,6 +163,7 @@ def opening(content: Content) -> list[Block]:
     trend += f", with {some(content.covariates)}" if content.covariates else ""
     return [
         Heading(f"Diagnosis of {content.name}"),
+        *_outcome(content),
         _what_to_do(content),
         f"{describe_shape(content.shape)} cells along ({', '.join(content.axes)}){gaps}. {trend}.",
     ]
@@ -182,7 +202,7 @@ def details(content: Content) -> list[Block]:
         Table(estimates, ("", "estimate", "std. error")),
         *[Heading("Notes")] * bool(notes),
         *notes,
-        *_words(content, Section.TABLES),
+        *([] if _is_trial(content) else _words(content, Section.TABLES)),
     ]
 
 

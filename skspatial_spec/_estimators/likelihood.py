@@ -72,8 +72,8 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
     power : float or "auto", default=1
         The Box-Cox power of the values that is modelled: 0 is the logarithm. ``"auto"`` takes the
         logarithm or the square root if the likelihood clearly prefers it. Criteria include the
-        Jacobian, and predictions and draws are on the data's scale. The trend, ``sigma2`` and
-        adjusted means are on the transformed one.
+        Jacobian, and predictions and draws are on the data's scale. The trend and the variances
+        are those of ``y ** power / power``; adjusted means and BLUPs, of the plain power.
     variance : {"even", "local"}, default="even"
         With ``"local"``, the errors of predictions and conditional draws are scaled by the squared
         leave-one-out residuals nearby, so that they are larger where the data are rough. The

@@ -7,6 +7,8 @@ from .._checks import check_choice
 from .._typing import Array
 
 ADJUSTMENTS = ("none", "tukey", "holm", "fdr")
+#: Dunnett's integral takes at most so many directions, and so many numbers, in so many groups.
+_DIRECTIONS, _NUMBERS, _GROUPS = 200_000, 10**7, 1000
 
 
 def pair_pvalues(t: Array, df: Array, adjust: str) -> Array:
@@ -27,6 +29,24 @@ def pair_pvalues(t: Array, df: Array, adjust: str) -> Array:
     out = np.ones(t.shape)
     out[upper] = out.T[upper] = p
     return out
+
+
+def dunnett_pvalues(t: Array, df: Array, covariance: Array) -> Array:
+    """The chance that the largest of these correlated t statistics passes each one in size.
+
+    A normal vector is a length times a direction. The length is integrated exactly, and the
+    directions are drawn with a fixed seed, which leaves an error of about 0.001 at most.
+    """
+    count, spread = len(t), np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    size = max(min(_DIRECTIONS, _NUMBERS // count) // _GROUPS, 5)
+    draws = np.random.default_rng(0).standard_normal((size * _GROUPS, count))
+    largest = np.sort(np.abs(draws @ root).max(axis=1) / np.linalg.norm(draws, axis=1))
+    largest, df = largest.reshape(_GROUPS, size).mean(axis=1)[:, None], np.minimum(df, 1e6)
+    plain = 2 * stats.t.sf(np.abs(t), df)
+    p = special.fdtrc(count, df, (t / largest) ** 2 / count).mean(axis=0)
+    return np.asarray(np.clip(p, plain, np.minimum(count * plain, 1)))
 
 
 def _studentised_range(q: Array, count: int, df: Array) -> Array:

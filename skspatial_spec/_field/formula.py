@@ -42,18 +42,35 @@ def term_name(term: Term) -> str:
     return ":".join(term)
 
 
-def read_terms(argument: str, given: Any, names: Collection[str] | None) -> list[Term]:
+def read_terms(
+    argument: str, given: Any, names: Collection[str], checked: bool = True
+) -> list[Term]:
     """Expand ``a*b`` to a, b and a:b, and ``a/b`` to a and a:b. Lower orders come first."""
     texts = [] if given is None else [given] if isinstance(given, str) else given
     if not np.iterable(texts) or not all(isinstance(text, str) for text in texts):
         raise ValueError(f"{argument} must be a list such as ['gen', 'rep:block']; got {given!r}.")
     distinct: dict[frozenset[str], Term] = {}
     for text in texts:
-        for term in [(text,)] if text in (names or ()) else _expanded(text):
+        for term in _split(text, names):
             for name in term:
-                _check_name(name, f"{text!r} in {argument}", names)
+                _check_name(name, f"{text!r} in {argument}", names if checked else None)
             distinct.setdefault(frozenset(term), term)
     return sorted(distinct.values(), key=len)
+
+
+def _split(text: str, columns: Collection[str]) -> list[Term]:
+    """The terms of one text. A column's name, or one in backticks, is never split."""
+    own = [name for name in sorted(columns, key=len, reverse=True) if re.search("[:*/+]", name)]
+    whole = "|".join(["`[^`]+`", *map(re.escape, own)])
+    kept: list[str] = []
+
+    def set_aside(match: re.Match[str]) -> str:
+        kept.append(match[1] if match[1] in columns else match[1].strip("`"))
+        return f"\0{len(kept) - 1}"
+
+    text = re.sub(rf"(?<![^:*/+])\s*({whole})\s*(?![^:*/+])", set_aside, text, flags=re.IGNORECASE)
+    terms = [(text,)] if text in columns else _expanded(text)
+    return [tuple(kept[int(n[1:])] if n[:1] == "\0" else n for n in term) for term in terms]
 
 
 def _expanded(text: str) -> list[Term]:

@@ -5,6 +5,7 @@ A plan is a matrix of codes, one for each level, with -1 where there is no plot.
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage, sparse, stats
@@ -13,7 +14,12 @@ from scipy.sparse import csgraph
 from .._typing import Array
 
 #: Runs are taken as designed if randomising plot by plot would give them less often than this.
-_CHANCE = 1e-3
+CHANCE = 1e-3
+#: The same for runs that tile the plan. A needless stratum costs only power, and the smallest split
+#: plots can give no more evidence than this.
+_CHANCE_OF_TILES = 0.02
+#: Complete replicates hold this share of their treatments. The rest may be lost plots.
+_COMPLETE = 0.75
 #: In an irregular plan, at least this share of the plots must lie in runs. Fewer do where only the
 #: checks were sown in strips.
 _IN_RUNS = 0.9
@@ -34,6 +40,16 @@ def count(plan: Array) -> int:
 def is_within(inner: Array, outer: Array) -> bool:
     """Whether each level of one plan meets only one level of the other."""
     return count(renumbered(inner, outer)) == count(np.where(outer >= 0, inner, -1))
+
+
+def is_same(first: Array, second: Array) -> bool:
+    """Whether two plans group the plots alike."""
+    return is_within(first, second) and is_within(second, first)
+
+
+def chance_alike(plan: Array) -> float:
+    """The chance that two plots have the same level."""
+    return float(np.sum((np.bincount(plan[plan >= 0]) / np.sum(plan >= 0)) ** 2))
 
 
 def _tiles(known: Array, sides: tuple[int, ...]) -> Array:
@@ -61,7 +77,7 @@ def runs(plan: Array) -> Array:
 def units(plan: Array) -> Array | None:
     """The whole plots, strips or blocks that the levels were given to; None if to single plots."""
     known, patches, compact = plan >= 0, runs(plan), _without_alleys(plan)
-    n, alike = int(known.sum()), float(np.sum((np.bincount(plan[known]) / known.sum()) ** 2))
+    n, alike = int(known.sum()), chance_alike(plan)
     if count(patches) == count(plan) <= n / 2:
         return patches
     sides, equal, pairs = [], 0, 0
@@ -72,21 +88,54 @@ def units(plan: Array) -> Array | None:
         equal, pairs = equal + int((both & ~changes).sum()), pairs + int(both.sum())
     # Tiles keep apart neighbouring whole plots that happen to have the same level.
     tiles = renumbered(_tiles(known, tuple(sides)))
-    if alike ** (n - count(tiles)) < _CHANCE and is_within(tiles, plan):
+    if alike ** (n - count(tiles)) < _CHANCE_OF_TILES and is_within(tiles, plan):
         return tiles
     in_runs = np.mean(np.bincount(patches[known])[patches[known]] > 1) >= _IN_RUNS
-    return patches if in_runs and stats.binom.sf(equal - 1, pairs, alike) < _CHANCE else None
+    return patches if in_runs and stats.binom.sf(equal - 1, pairs, alike) < CHANCE else None
 
 
-def replicates(treatments: Array, plots: Array) -> list[Array]:
-    """Each way of cutting the plan into rectangles that hold every treatment on one unit."""
-    known, (rows, columns) = treatments >= 0, _without_alleys(treatments).shape
-    area, found = count(treatments) * np.bincount(plots[known]).max(), []
+def is_complete(groups: Array, treatments: Array, plots: Array) -> bool:
+    """Whether each of several groups holds every treatment on one unit, but for lost plots."""
+    cells = renumbered(groups, treatments)
+    full = count(groups) > 1 and count(cells) >= _COMPLETE * count(groups) * count(treatments)
+    return full and is_same(cells, plots)
+
+
+def replicates(treatments: Array, plots: Array, whole: Sequence[Array] = ()) -> list[Array]:
+    """The rectangles that are complete replicates: one set, or the two of a Latin square.
+
+    ``whole`` holds the units of the factors that were given to whole plots or strips.
+    """
+    known, compact = treatments >= 0, _without_alleys(treatments)
+    (rows, columns), levels = compact.shape, count(treatments)
+    area, found = levels * np.bincount(plots[known]).max(), []
+    orders, groups = math.lgamma(levels + 1), int(compact.size // area)
     for sides in itertools.product(range(1, rows + 1), range(1, columns + 1)):
         if math.prod(sides) == area < rows * columns and not rows % sides[0] + columns % sides[1]:
             tiles = renumbered(_tiles(known, sides))
-            if is_within(plots, tiles) and is_within(renumbered(tiles, treatments), plots):
+            # A pattern that merely repeats, such as the direction of harvest, was not randomised.
+            first = np.tile(
+                compact[: sides[0], : sides[1]], (rows // sides[0], columns // sides[1])
+            )
+            repeats = np.all((first == compact) | (np.minimum(first, compact) < 0))
+            systematic = repeats and -orders * (groups - 1) < math.log(CHANCE)
+            if not systematic and is_complete(tiles, treatments, plots):
                 found.append(tiles)
+    found = [tiles for tiles in found if all(is_within(own, tiles) for own in whole)] or found
+    if len(found) < 2:
+        return found
+    for pair in itertools.combinations(found, 2):
+        if count(renumbered(*pair)) >= _COMPLETE * groups**2:
+            return list(pair)
+    # The largest units were shuffled in the fewest ways, so they set the chance.
+    size = min([levels, *(max(count(own) // groups, 1) for own in whole)])
+    chance = groups * math.lgamma(size + 1) + size * math.lgamma(groups + 1)
+    chance -= math.lgamma(groups * size + 1)
+    if chance > math.log(CHANCE):
+        raise ValueError(
+            f"The plots can be cut into complete replicates in {len(found)} ways, and chance "
+            "could have made any of them."
+        )
     return found
 
 

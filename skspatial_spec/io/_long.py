@@ -1,6 +1,7 @@
 """Laying out a table that has a row for each cell."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,8 @@ from ._roles import count_groups, find_roles
 from ._sheet import Column, Coordinate, Sheet
 from ._table_writers import LongWriter
 
+_REPLICATE = re.compile(r"rep(licate|lication)?|block", re.IGNORECASE)
+
 
 def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -> Found | None:
     """The field, or None if the table is better taken as a matrix."""
@@ -29,6 +32,8 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     terms = _terms(sheet, request)
     used = {value.number, *constant, *(k for c in coordinates for k in c.spellers)}
     ignored = [c for c in sheet.columns if c.number not in used and c.name not in terms]
+    if stacked := _stacked(coordinates, sheet, used, request):
+        coordinates, known = [stacked, *coordinates[1:]], {}
     if coordinates:
         grid = _grid(
             coordinates, sheet, [c for c in sheet.columns if c.number not in used], known, request
@@ -67,6 +72,34 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     axes = [(name, at) for name, at in labels.items() if len(at) > 1]
     where = partial(_lines_of, value.unit.lower(), value.lines, cells)
     return Found(values, axes, writer, value.name, terms, bool(coordinates), where=where)
+
+
+def _stacked(
+    coordinates: list[Coordinate], sheet: Sheet, used: set[int], request: Request
+) -> Coordinate | None:
+    """If a trial's rows and columns start again in each replicate, rows that run on instead."""
+    numbers = len(coordinates) == 2 and all(c.values.dtype.kind in "iuf" for c in coordinates)
+    if not (request.factors and numbers and np.isfinite(rows := coordinates[0].values).all()):
+        return None
+    codes = [np.unique(c.values, return_inverse=True)[1] for c in coordinates]
+    if count_groups(codes) == len(sheet):
+        return None
+    for column in sheet.columns:
+        if column.number in used or not _REPLICATE.fullmatch(column.name):
+            continue
+        replicate = column.levels[0]
+        # A few clashes are slips in the file. Numbering afresh makes most plots clash.
+        apart = count_groups([*codes, replicate]) == len(sheet)
+        if apart and count_groups(codes) < 0.75 * len(sheet):
+            order = np.argsort(np.argsort(column.levels[1]))
+            step = np.diff(np.unique(rows)).min() if np.ptp(rows) else 1
+            request.note(
+                f"{listed([c.name for c in coordinates])} start again in each {column.name!r}, so "
+                f"those were set one after another along {coordinates[0].name!r}, in the order of "
+                "their names. If they lie otherwise, number the plots across the whole field."
+            )
+            return replace(coordinates[0], values=rows + order[replicate] * (np.ptp(rows) + step))
+    return None
 
 
 def _is_design(column: Column) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +128,7 @@ def read_lattice(
     return _finish(*_open(source, request), request)
 
 
-def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
+def read_each(source: Any, by: str | Sequence[str], **options: Any) -> dict[Any, Bunch]:
     """Read a field for each value in the column ``by`` of a long table, such as each site.
 
     The options are those of :func:`read_lattice`, and so is each result.
@@ -137,28 +137,47 @@ def read_each(source: Any, by: str, **options: Any) -> dict[str, Bunch]:
     ----------
     source : path, open file or table
         A long table, in any format that :func:`read_lattice` reads.
-    by : str
-        The column whose values separate the fields.
+    by : str or list of str
+        The column whose values separate the fields, or several, such as site and year.
     **options : dict
         The arguments of :func:`read_lattice`.
 
     Returns
     -------
     dict
-        The result of :func:`read_lattice` for each value of ``by``.
+        The result of :func:`read_lattice` for each value of ``by``, or each tuple of values.
     """
     request = make_request(**options)
     content, name, path = _open(source, request)
     if not isinstance(content, Sheet):
         raise ValueError("read_each applies only to a long table. Leave it out, or use select=.")
-    fields = {}
-    for level in levels_of(content, by, request):
-        own = request.afresh(select={**request.select, by: level})
+    several, fields = np.iterable(by) and not isinstance(by, str), {}
+    groups: list[dict[str, str]] = [{}]
+    for column in map(str, by if several else [by]):
+        groups = [
+            group | {column: level}
+            for group in groups
+            for level in levels_of(
+                content, column, request.afresh(select={**request.select, **group})
+            )
+        ]
+    for group in groups:
+        own, levels = request.afresh(select={**request.select, **group}), tuple(group.values())
         try:
-            fields[level] = _finish(content, name, path, own)
+            fields[levels if several else levels[0]] = _finish(content, name, path, own)
         except ValueError as error:
-            raise ValueError(f"For {by}={level}: {error}") from error
+            raise ValueError(f"For {describe_group(group)}: {error}") from error
     return fields
+
+
+def describe_group(group: Mapping[str, str]) -> str:
+    return ", ".join(f"{column}={level}" for column, level in group.items())
+
+
+def columns_of(source: Any, **options: Any) -> list[str]:
+    """The names of a table's columns. Other sources have none."""
+    content = _open(source, make_request(**options))[0]
+    return list(content.names) if isinstance(content, Sheet) else []
 
 
 def make_request(**options: Any) -> Request:

@@ -88,7 +88,7 @@ def test_an_augmented_trial_gets_a_simple_model_and_advice(rng):
     exog = {"gen": rng.permuted(gen, axis=1).astype(str)}
     content, text = report_of(rng.normal(size=(6, 12)), exog, models=None)
     assert [row["name"] for row in content["models"]] == ["white noise"]
-    assert content["trend"] == "a mean" and "--random gen" in text
+    assert content["trend"] == "a mean" and "random=['gen']" in text
 
 
 def test_counts_get_a_note(rng):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,14 +13,13 @@ from ..._trend import layout
 from ..._trend.terms import TrendTerms
 from ..._typing import Array
 from ...models import ARMA, SeparableAR, SpectralModel, WhiteNoise
-from ...preprocessing import OLSDetrender
 from ..plan import Plan
 from ..ranking import LARGE
 from ..strata import NestedFactors, Strata, Stratum
 from .base import Content, Finding, Section, Study
 
 #: The residual degrees of freedom that bear an autoregression along each axis, a nugget beside it,
-#: and the default trend, models and search. With fewer, choosing among those models makes equal
+#: and the default models and search. With fewer, choosing among those models makes equal
 #: varieties differ too often; see the study in docs/trials.md.
 _FOR_AUTOREGRESSION, _FOR_NUGGET, _FOR_ALL = 20, 60, 100
 #: Whole numbers may be scores if they go no higher than the first, and small counts if their median
@@ -32,7 +31,7 @@ _TIME = re.compile(r"t|time|date|datetime|year|quarter|month|week|day|hour", re.
 @dataclass(frozen=True)
 class Trial:
     residual_df: int
-    #: Whether the trend or the candidates were cut down to suit those degrees of freedom.
+    #: Whether the candidates were cut down to suit those degrees of freedom.
     limited: bool
     treatments: Sequence[str]
     strata: Sequence[Stratum]
@@ -43,33 +42,36 @@ class Trial:
     unreplicated: Sequence[str]
     #: What the values look like, if they are small whole numbers.
     discrete: str | None
+    #: The random terms that were left out, since each of their levels has a single plot.
+    inseparable: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class TrialDesign(Finding):
     design: Trial | None = None
+    #: Why a trial's design could not be read.
+    unread_design: str | None = None
 
-    section, failure, before_ranking = Section.DESIGN, "The design was not read.", True
+    section, before_ranking = Section.DESIGN, True
+    failure = "The design was not read, so nothing is compared."
 
     @classmethod
     def find(cls, study: Study) -> Self:
         plan, field = study.plan, study.plan.field
-        plots = field.ndim < 3 and field.n_observed <= LARGE and dated_axis(plan.labels) is None
-        if (
-            plan.exog is None
-            or not (plots and plan.read_design)
-            or study.ranking.fitting.method != "likelihood"
+        if not (
+            plan.read_design and study.ranking.fitting.method == "likelihood" and is_trial(plan)
         ):
             return cls()
-        strata = Strata(as_formula(plan.exog, field), field)
-        if not _is_trial(plan, strata):
-            return cls()
+        study.plan = replace(plan, trial=True)
+        strata = _strata(plan)
         declared = list(strata.formula.fixed)
-        strata.complete()
-        trend = plan.terms if plan.own_trend else None
-        df = strata.residual_df(trend or TrendTerms(0))
-        changes = _affordable(plan, df)
-        study.replan(exog=strata.formula, trial=True, **changes)
+        try:
+            strata.complete()
+            df = strata.residual_df()
+            changes = _affordable(plan, df)
+            study.replan(exog=strata.formula, **changes)
+        except ValueError as error:
+            return cls(unread_design=str(error))
         single = [
             name
             for name in strata.treatments
@@ -85,17 +87,38 @@ class TrialDesign(Finding):
                 list(dict.fromkeys(strata.blocks + strata.unreplicated)),
                 single,
                 _discrete(field.values[~np.isnan(field.values)]),
+                strata.inseparable,
             )
         )
+
+    @classmethod
+    def forbids_comparisons(cls, study: Study) -> bool:
+        """Whether the data are a trial whose errors are unknown."""
+        return study.plan.trial and study.get(cls).design is None
+
+    def advice(self, content: Content) -> list[str]:
+        if self.unread_design is None:
+            lost = self.design.inseparable if self.design else ()
+            return [f"No level of {term} is replicated, so there are no BLUPs." for term in lost]
+        return [
+            f"{self.failure} {self.unread_design}",
+            "Name the blocks and any whole plots with random=.",
+        ]
 
     def withholds(self, term: str) -> bool:
         """Whether a term is made only of factors that have no replicated units."""
         withheld = self.design.withheld if self.design else ()
-        return term in withheld or set(term.split(":")) <= set(withheld)
+        names = set(term.split(":"))
+        return names <= set(withheld) or any(names == set(own.split(":")) for own in withheld)
 
     def words(self, content: Content) -> Iterator[str]:
         if (trial := self.design) is None:
             return
+        for term in trial.inseparable:
+            yield (
+                f"Each level of {term} has a single plot, so its effect cannot be told from that "
+                "plot's error. The term was left out: it has no variance, BLUPs or heritability."
+            )
         for nesting in trial.nested:
             yield (
                 f"The {nesting.labels} labels of {nesting.factor} are used again in different "
@@ -130,8 +153,18 @@ class TrialDesign(Finding):
             )
 
 
-def _is_trial(plan: Plan, strata: Strata) -> bool:
+def _strata(plan: Plan) -> Strata:
+    trend = plan.terms if plan.own_trend else None
+    return Strata(as_formula(plan.exog, plan.field), plan.field, trend or TrendTerms(0))
+
+
+def is_trial(plan: Plan) -> bool:
     """In one line, a factor that comes round in order or marks a regime belongs to a series."""
+    field = plan.field
+    small = field.ndim < 3 and field.n_observed <= LARGE and dated_axis(plan.labels) is None
+    if plan.exog is None or plan.method == "whittle" or not small:
+        return False
+    strata = _strata(plan)
     if plan.field.ndim > 1:
         return bool(strata.factors)
     own = (strata.plans[name] for name in strata.treatments if name in strata.factors)
@@ -157,8 +190,7 @@ def _affordable(plan: Plan, df: int) -> dict[str, object]:
     if df >= _FOR_NUGGET:
         noisy = SeparableAR() + WhiteNoise()
         models |= {"ARMA(1,1)": ARMA(1, 1)} if line else {"separable AR + noise": noisy}
-    changes: dict[str, object] = {} if plan.own_models else {"candidates": models, "search": False}
-    return changes | ({} if plan.own_trend or df >= _FOR_ALL else {"detrender": OLSDetrender(0)})
+    return {} if plan.own_models else {"candidates": models, "search": False}
 
 
 def _discrete(values: Array) -> str | None:

@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ..._estimators.effects import random_effects
+from ..._estimators.effects import named_unit, random_effects
+from ..._lattice.boxcox import BoxCox
 from ..._summary import Block, Heading, Table
 from ..level_plot import draw_levels
 from ..pictures import Fitted, Picture
@@ -39,21 +40,34 @@ class RandomEffects(Finding):
     @classmethod
     def find(cls, study: Study) -> Self:
         model, trial, rows = best_model(study.ranking), study.get(TrialDesign).design, []
-        if model is None:
+        if model is None or TrialDesign.forbids_comparisons(study):
             return cls()
         for term, ratio in model.solver.random:
+            if term.n_seen == model.solver.n_observed:
+                continue
             found, levels = random_effects(model, term.name), term.levels[: term.n_seen]
             values = found.effects.tolist(), found.stderr.tolist(), found.heritability
             treatment = trial is not None and term.name in trial.treatments
-            variance = ratio * model.sigma2
+            variance = ratio * model.sigma2 * named_unit(model) ** 2
             rows.append(Blups(term.name, variance, list(map(str, levels)), *values, treatment))
         return cls(rows)
+
+    def advice(self, content: Content) -> list[str]:
+        return [
+            f"The highest BLUP for {row.term} is that of {row.levels[int(np.argmax(row.effects))]} "
+            f"({max(row.effects):+.4g}), and the heritability is {row.heritability:.2f}."
+            for row in self.random_effects
+            if row.treatment and row.variance
+        ]
 
     def words(self, content: Content) -> Iterator[Block]:
         if self.random_effects:
             yield Heading("Variance components")
             rows = [(row.term, len(row.levels), row.variance) for row in self.random_effects]
             yield Table(rows, ("random term", "levels", "variance"))
+            if content.power != 1 and content.format_version > 3:
+                scale = BoxCox(content.power, content.power_shift)
+                yield f"These variances, and any BLUPs, are those of {scale.description}."
         for row in (row for row in self.random_effects if row.treatment):
             yield Heading(f"BLUPs for {row.term}")
             if not row.variance:
