@@ -15,8 +15,10 @@ from scipy import stats
 
 from skspatial_spec import LikelihoodEstimator, diagnose
 from skspatial_spec._cli import cli
+from skspatial_spec._field.field import as_field
 from skspatial_spec._field.formula import read_terms
 from skspatial_spec._trend import layout
+from skspatial_spec._trend.removed import removed_groups
 from skspatial_spec.datasets import load_oats
 from skspatial_spec.models import SeparableAR, WhiteNoise
 
@@ -95,6 +97,8 @@ def test_balanced_designs_get_the_textbook_analysis_however_they_lie(kind, seed)
         k: x.transpose(order).reshape(np.prod(shape, where=down), -1) for k, x in levels.items()
     }
     X, exog = cube[tuple(plan.values())], {name: x.astype(str) for name, x in plan.items()}
+    # One field in a thousand has group means so alike that they seem to have been removed.
+    assume(not removed_groups(as_field(X)))
     right, terms = textbook(cube, strata), ["*".join(names[1:])]
     random = ["r", *(":".join("r" + units) for units in strata[:-1])]
     declared = report_of(X, exog, terms=terms, random=random).to_dict()

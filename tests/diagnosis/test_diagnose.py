@@ -143,16 +143,12 @@ def test_a_mistyped_value_is_named_by_its_labels_and_the_fit_repeated_without_it
     assert content["without_outliers"]["params"] == pytest.approx(clean.params_)
 
 
-def test_a_trial_ends_with_its_adjusted_means(tmp_path, rng):
+def test_a_trial_leads_with_its_adjusted_means(tmp_path, rng):
     names = rng.permutation(np.repeat([MARKUP, *"abcdefghi"], 12)).reshape(10, 12)
     X = SAR().simulate((10, 12), [0.15], random_state=0) + 3 * (names == "c")
     report = diagnose(X, exog={"gen": names}, models=[SAR()], n_bootstrap=39)
     (found,) = report.to_dict()["adjusted_means"]
-    direct = (
-        LikelihoodEstimator(SAR(), detrender=OLSDetrender(2))
-        .fit(X, exog={"gen": names})
-        .adjusted_means("gen")
-    )
+    direct = LikelihoodEstimator(SAR()).fit(X, exog={"gen": names}).adjusted_means("gen")
     assert_allclose(found["means"], direct.means)
     assert_allclose(found["sed"], direct.sed)
     assert str(report).split("Adjusted means for gen")[1].split("\n")[4].startswith("c ")
