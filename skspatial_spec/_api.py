@@ -17,6 +17,7 @@ from ._estimators.modified import ModifiedWhittleEstimator as ModifiedWhittleEst
 from ._estimators.whittle import DebiasedWhittleEstimator as DebiasedWhittleEstimator
 from ._estimators.whittle import WhittleEstimator as WhittleEstimator
 from ._filling.imputer import LatticeImputer as LatticeImputer
+from ._many.each import EachField as EachField
 from ._regressor.regressor import LatticeRegressor as LatticeRegressor
 from ._spec_tests.base import BaseSpecTest as BaseSpecTest
 from ._spec_tests.cycle import CycleTest as CycleTest

@@ -43,7 +43,7 @@ LAYERS = [
     {"_estimators"},
     {"_spec_tests"},
     {"preprocessing", "_filling"},
-    {"_regressor"},
+    {"_many", "_regressor"},
     {"model_selection"},
     {"plotting", "io", "_studies"},
     {"_diagnosis"},

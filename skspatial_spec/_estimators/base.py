@@ -147,7 +147,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         self.converged_ = bool(solution.converged[0])
         self.at_edge_ = bool(fitter.region.at_edge(solution.theta)[0])
         self._report(fitter, estimate)
-        self.kurtosis_ = self._kurtosis(fitter, values, field.observed)
+        self.kurtosis_ = self._kurtosis(fitter, self.coef_, values, field.observed)
         matrix, self.leakage_ = whittle_covariance(
             self.covariance, fitter, values, self.coef_, solved, self.kurtosis_
         )
@@ -165,7 +165,9 @@ class BaseWhittleEstimator(BaseModelEstimator):
     def _report(self, fitter: Fitter, estimate: Estimate) -> None:
         """Set the estimator's own attributes."""
 
-    def _kurtosis(self, fitter: Fitter, values: Array, observed: Array | None) -> float:
+    def _kurtosis(
+        self, fitter: Fitter, theta: Array, values: Array, observed: Array | None
+    ) -> float:
         block = list(values.shape)
         while np.prod(block) > _KURTOSIS_CELLS:
             longest = int(np.argmax(block))
@@ -176,7 +178,7 @@ class BaseWhittleEstimator(BaseModelEstimator):
         if observed is None or observed[middle].mean() > _LEAST_OBSERVED:
             values, observed = values[middle], None if observed is None else observed[middle]
         wrap = self.residuals != "padded"
-        residuals = innovations(fitter.family, self.coef_, values, observed, wrap)
+        residuals = innovations(fitter.family, theta, values, observed, wrap)
         if values.ndim == 1 and observed is None and fitter.periodogram.tapers:
             # The taper keeps the jump at a series' ends out of the fit, so keep it out of this.
             margin = len(values) // 10

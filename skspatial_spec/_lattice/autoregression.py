@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from .._field.field import Field
+from .._linalg import dot
 from .._typing import Array
 
 _MAX_ORDER = 8
@@ -110,3 +111,30 @@ def leaks(field: Field) -> bool:
     values = field.standardised()[0]
     fit, root = Autoregression(values), math.sqrt(len(values))
     return fit.expected_jump() > _EXPECTED_JUMP * root or fit.jump(values) > _JUMP * root
+
+
+def may_leak(series: Array) -> Array:
+    """For a batch of standardised series, False where an upper bound shows that none ``leaks``."""
+    count, n = series.shape
+    if n > _PIECES * _PIECE or n < 5:
+        return np.ones(count, bool)
+    partial = np.zeros((count, min(_MAX_ORDER, n // 5)))
+    forward, backward = series[:, 1:], series[:, :-1]
+    for column in partial.T:
+        energy = dot(forward, forward) + dot(backward, backward)
+        column[:] = np.clip(2 * dot(forward, backward) / np.maximum(energy, 1e-300), -0.999, 0.999)
+        slope = column[:, None]
+        forward, backward = (
+            (forward - slope * backward)[:, 1:],
+            (backward - slope * forward)[:, :-1],
+        )
+    costs = np.cumsum(n * np.log1p(-(partial**2)) + math.log(n), axis=1)
+    order = np.pad(costs, ((0, 0), (1, 0))).argmin(axis=1)
+    partial *= np.arange(partial.shape[1]) < order[:, None]
+    # No prediction error exceeds the sum of the filter's sizes times the largest value near by.
+    reach, ratio = np.prod(1 + np.abs(partial), axis=1), 1 / np.prod(1 - partial**2, axis=1)
+    places = np.arange(partial.shape[1]) < order[:, None]
+    ends = np.maximum(series[:, : places.shape[1]] ** 2, series[:, ::-1][:, : places.shape[1]] ** 2)
+    expected = 2 * order * (reach - 1) ** 2 * ratio
+    jump = order * (reach**2 * np.max(ends * places, axis=1) * ratio - 1)
+    return np.asarray((expected > _EXPECTED_JUMP * math.sqrt(n)) | (jump > _JUMP * math.sqrt(n)))

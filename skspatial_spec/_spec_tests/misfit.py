@@ -103,6 +103,16 @@ class Correlations:
         return max(limit / (2 * self.cells * self.seen), self.gain())
 
 
+def series_gains(ratios: Array, weights: Array, n: int, cells: float) -> Array:
+    """``Correlations.of_ratios(...).gain()`` for a batch of series."""
+    lags = np.arange(len(misfit_lags((n,))) + 1)
+    spectra = np.where(weights > 0, np.maximum(ratios, 0), 1.0) * multiplicity((n,))
+    sums = cosine_sums(spectra, (n,), lags[:, None])
+    matrices = (sums / sums[:, :1])[:, np.abs(lags[:, None] - lags)] + 1e-12 * np.eye(len(lags))
+    gains = -np.log(np.einsum("bii->bi", np.linalg.cholesky(matrices)))
+    return np.asarray(np.maximum((gains - lags / (2 * cells)).max(axis=1), 0))
+
+
 def from_law(probabilities: Array) -> float:
     """From a histogram in place of the null law, given that law's distribution function there."""
     bins, n = min(_BINS, max(len(probabilities) // 10, 2)), len(probabilities)

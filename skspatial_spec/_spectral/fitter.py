@@ -78,6 +78,9 @@ class Estimate:
 class Fitter:
     """Whittle's method for a periodogram and either the model's spectrum or its expectation."""
 
+    #: Whether a batch's fields are alike enough to choose their starts together.
+    pooled = True
+
     def __init__(
         self,
         family: Family,
@@ -189,8 +192,9 @@ class Fitter:
             # Starting points come from the plain spectrum where that is the cheaper of the two.
             spectrum = self.spectrum if family.costly and family.ndim > 1 else self.plain
             data, weights = ordinates, self.weights
-            starts = self.starts(self._correlation(ordinates))
-        if len(starts) > 1 and not family.multimodal:
+            lag_one = self._correlation(ordinates) if self.pooled else np.full(family.ndim, 0.5)
+            starts = self.starts(lag_one)
+        if len(starts) > 1 and not family.multimodal and (self.pooled or not family.costly):
             if family.costly:
                 values = WhittleObjective(data.mean(0)[None], spectrum, weights)(
                     starts, np.arange(len(starts))

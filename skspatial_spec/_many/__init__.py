@@ -1,0 +1,1 @@
+"""Many fields at once: a row of results for each."""
