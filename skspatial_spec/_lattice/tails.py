@@ -7,7 +7,7 @@ from scipy import special
 
 from .._typing import Array
 
-_DF = 4
+_DF, _MODES = 4, 17
 #: In log-likelihood.
 _CLEAR_LEAD = 2
 
@@ -36,6 +36,15 @@ def looks_normal(values: Array) -> bool:
         return False
     normal = -len(values) * math.log(2 * math.pi * math.e * values.var()) / 2
     return normal - float(student_log_likelihood(values)) > _CLEAR_LEAD
+
+
+def skewed_log_likelihood(values: Array) -> float:
+    """That under a two-piece t, which has a scale of its own on each side of its mode."""
+    rows = values - np.quantile(values, np.linspace(0.02, 0.98, _MODES))[:, None]
+    left, right = (np.sum(np.abs(rows) * side, axis=1) + 1e-12 for side in (rows < 0, rows > 0))
+    # Each side's scale is near the root of its sum of sizes, as under a two-piece Laplace law.
+    scales = 2 * np.sqrt([left, right]) / (np.sqrt(left) + np.sqrt(right))
+    return float(student_log_likelihood(rows / np.where(rows < 0, *scales[..., None])).max())
 
 
 def l_skewness(values: Array) -> float:

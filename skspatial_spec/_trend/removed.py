@@ -163,7 +163,9 @@ def removed_groups(field: Field, residuals: Field | None = None) -> tuple[Groupi
     """The groupings whose means are gone."""
     if field.is_constant:
         return ()
-    return tuple(_zero_sum_groups(_in_units_of(field, residuals), field.observed))
+    found = _zero_sum_groups(_in_units_of(field, residuals), field.observed)
+    # Two groups are one sum, which is that small once in a thousand. They need a second sign.
+    return tuple(groups for groups in found if groups.count > 2 or _has_no_mean(field))
 
 
 def kept_ordinates(field: Field, known: Sequence[Grouping] | None = None) -> Array | None:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import signal
+from scipy import signal, stats
 
 from skspatial_spec import LikelihoodEstimator, OLSDetrender, UnitRootTest, diagnose
 from skspatial_spec._field.kinds import unsuited
 from skspatial_spec._spec_tests.cycle import estimate_period
-from skspatial_spec.models import ARMA, Matern, WhiteNoise
+from skspatial_spec.models import ARMA, SAR, Matern, WhiteNoise
 
 
 def quickly(X, *models, **options):
@@ -127,3 +127,16 @@ def test_a_slope_that_is_zero_by_chance_does_not_cost_a_covariate(level, rng):
     with pytest.warns(UserWarning, match="already been removed") if not level else np.errstate():
         fit = LikelihoodEstimator(ARMA(1, 0)).fit(y, exog={"age": age})
     assert list(fit.anova().terms) == ["age"]
+
+
+@pytest.mark.parametrize(("model", "shape", "coef"), [(ARMA(1), 100, 0.5), (SAR(), (12, 12), 0.15)])
+def test_skewed_innovations_are_not_taken_for_a_wrong_scale(model, shape, coef, rng):
+    def advised(X):
+        return quickly(X, WhiteNoise()).to_dict()["transformation"] is not None
+
+    skewed, normal = (
+        model.simulate(shape, [coef], innovations=law, n_samples=8, random_state=rng)
+        for law in (stats.expon(), None)
+    )
+    assert sum(advised(X - X.min() + 3 * X.std()) for X in skewed) <= 2
+    assert sum(advised(np.exp(0.7 * X)) for X in normal) >= 6

@@ -15,10 +15,8 @@ from scipy import stats
 
 from skspatial_spec import LikelihoodEstimator, diagnose
 from skspatial_spec._cli import cli
-from skspatial_spec._field.field import as_field
 from skspatial_spec._field.formula import read_terms
 from skspatial_spec._trend import layout
-from skspatial_spec._trend.removed import removed_groups
 from skspatial_spec.datasets import load_oats
 from skspatial_spec.models import SeparableAR, WhiteNoise
 
@@ -97,8 +95,6 @@ def test_balanced_designs_get_the_textbook_analysis_however_they_lie(kind, seed)
         k: x.transpose(order).reshape(np.prod(shape, where=down), -1) for k, x in levels.items()
     }
     X, exog = cube[tuple(plan.values())], {name: x.astype(str) for name, x in plan.items()}
-    # One field in a thousand has group means so alike that they seem to have been removed.
-    assume(not removed_groups(as_field(X)))
     right, terms = textbook(cube, strata), ["*".join(names[1:])]
     random = ["r", *(":".join("r" + units) for units in strata[:-1])]
     declared = report_of(X, exog, terms=terms, random=random).to_dict()
@@ -292,3 +288,12 @@ def test_each_trait_site_and_year_is_analysed_and_blups_are_written(tmp_path, rn
     content = check(tmp_path, blocks_in_rows(rng, 3, 6), *flags, "--format", "json")
     blups = [float(row["blup"]) for row in rows_of(tmp_path / "b.csv")]
     assert_allclose(blups, content["random_effects"][0]["effects"])
+
+
+def test_the_search_does_not_duplicate_a_random_term_for_rows(rng):
+    rows = np.indices((12, 10))[0]
+    X = rng.normal(size=rows.shape) + 3 * rng.normal(size=(12, 1))
+    options = {"models": [WhiteNoise()], "search": True, "n_bootstrap": 39}
+    declared = diagnose(X, exog={"strip": rows.astype(str)}, random=["strip"], **options)
+    tried = [report.to_dict()["tried"] for report in (diagnose(X, **options), declared)]
+    assert [any("row effects" in row["name"] for row in rows) for rows in tried] == [True, False]

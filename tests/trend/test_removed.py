@@ -148,3 +148,10 @@ def test_a_huge_trend_is_not_taken_for_removed_means():
     assert_allclose(*(sk.OLSDetrender().fit_transform(x) for x in (X, steep)), atol=1e-8)
     first, second = (sk.diagnose(x, models=[SAR()], n_bootstrap=39).to_dict() for x in (X, steep))
     assert first["models"][0]["params"] == pytest.approx(second["models"][0]["params"])
+
+
+def test_two_groups_whose_means_agree_by_chance_are_not_taken_as_removed(rng):
+    x = rng.standard_normal(30)
+    for start in (0, 1):
+        x[start::2] -= x[start::2].mean()
+    assert found(x)[0] == {(0, 2, False)} and not found(x + 5)[0]

@@ -7,6 +7,8 @@ from scipy import fft, stats
 
 from ..._field.field import Field
 from ..._summary import format_lag
+from ..._trend.design import Design
+from ..._trend.layout import is_same
 from ...models import (
     ARMA,
     CAR,
@@ -81,7 +83,7 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
     # The search may run out of fits, so the clearest stripes come first, on whichever axis.
     for axis in sorted(range(field.ndim), key=stripes.__getitem__):
         effects, label = AxisEffects(axis), axes[axis]
-        if _has(leader.model, effects) or stripes[axis] >= level:
+        if _has(leader.model, effects) or stripes[axis] >= level or _is_a_term(ranking, axis):
             continue
         # The stripes may have made another model look best, so simple ones get them too.
         simple = [
@@ -119,6 +121,14 @@ def proposals(ranking: Ranking, axes: list[str]) -> Iterator[Proposal]:
     if (lags := missing_lags(leader)) and not _is_filtered(leader.model):
         name = f"{leader.name} + lags {' '.join(map(format_lag, lags))}"
         yield "the missing lags", name, _with_lags(leader.model, lags)
+
+
+def _is_a_term(ranking: Ranking, axis: int) -> bool:
+    """Whether a random term already gives each slice along this axis a level of its own."""
+    design, field = ranking.fitting.case.residuals.trend.remove, ranking.fitting.given
+    slices = np.where(np.isnan(field.values), -1, np.indices(field.shape)[axis]).ravel()
+    terms = design.random if isinstance(design, Design) else []
+    return any(is_same(term.codes, slices) for term in terms)
 
 
 def _may_catch_up(candidate: Candidate, rival: Candidate, cells: int) -> bool:

@@ -15,12 +15,12 @@ from scipy import special, stats
 from ..._estimators.likelihood import LikelihoodEstimator
 from ..._field.field import Field, as_field
 from ..._lattice.boxcox import POWER_NAMES, SAFE_POWERS, BoxCox, choose_power
-from ..._lattice.tails import l_skewness, student_log_likelihood
+from ..._lattice.tails import l_skewness, skewed_log_likelihood, student_log_likelihood
+from ..._notes import collecting
 from ..._precision.posterior import Posterior
 from ..._resampling.exact import known_innovations
-from ..._series.trend import local_level
 from ..._trend.terms import TrendTerms
-from ...models import SeparableAR
+from ...models import ARMA, SeparableAR
 from ..content import DECISIVE
 from ..plan import Plan
 from .base import Content, Finding, Section, Study, listed
@@ -124,14 +124,13 @@ class Transformation(Finding):
 
 
 def _simple_fit(plan: Plan) -> Posterior:
-    """Under a local level for a series, and an autoregression along each axis for a field."""
-    if plan.field.ndim == 1:
-        return local_level(plan.field, plan.terms or TrendTerms(1), plan.exog)
-    field, terms = plan.field, plan.terms
-    if plan.exog is None and field.n_observed > 2 * _WINDOW:
+    """Under ARMA(1, 1) for a series, and an autoregression along each axis for a field."""
+    field, terms = plan.field, plan.terms or TrendTerms(int(plan.field.ndim == 1))
+    if field.ndim > 1 and plan.exog is None and field.n_observed > 2 * _WINDOW:
         field, terms = _window(field), TrendTerms(1)
-    simple = LikelihoodEstimator(SeparableAR(), detrender=terms)
-    return simple._fit_field(field, plan.exog, refine=False).symmetric
+    simple = LikelihoodEstimator(ARMA(1, 1) if field.ndim == 1 else SeparableAR(), detrender=terms)
+    with collecting():
+        return simple._fit_field(field, plan.exog, refine=False).symmetric
 
 
 def _window(field: Field) -> Field:
@@ -144,7 +143,8 @@ def _window(field: Field) -> Field:
 def _gains(posterior: Posterior, powers: tuple[float, ...]) -> dict[BoxCox, float]:
     """What each power gains in the innovations' likelihood under Student's t, with the Jacobian.
 
-    Under a normal law, one wrong value could make a logarithm look good.
+    Under a normal law, one wrong value could make a logarithm look good. A power is left out if
+    skewed innovations on the data's own scale explain them better.
     """
     regression = posterior.regression
     y = regression.field.values.reshape(-1)[regression.seen]
@@ -157,8 +157,10 @@ def _gains(posterior: Posterior, powers: tuple[float, ...]) -> dict[BoxCox, floa
     white = (white - white @ terms.T @ terms)[:, known]
     values = student_log_likelihood(white, terms[:, known])
     share = regression.problem.dof / known.sum()
+    # Less one for its further parameter, as in AIC.
+    skewed = skewed_log_likelihood(white[0]) - 1
     return {
         scale: float(share * (value - values[0]))
         for scale, value, errors in zip(scales, values[1:], white[1:], strict=True)
-        if abs(l_skewness(errors)) < _STILL_SKEWED
+        if value > skewed and abs(l_skewness(errors)) < _STILL_SKEWED
     }
