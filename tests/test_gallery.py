@@ -30,7 +30,7 @@ def seasonal_series(root, test, forecast, held_back, **_):
 
 
 def wheat(published, default, test, **_):
-    assert min(published.pvalue_, default.pvalue_, test.pvalue_) > 0.05
+    assert min(published.pvalue_, test.pvalue_) > 0.05 > default.pvalue_
 
 
 def nile(aimed, general, **_):

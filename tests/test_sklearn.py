@@ -78,10 +78,10 @@ def test_the_main_job(wheat):
         sk.LatticeSpecTest(SAR(isotropic=False), n_jobs=-1, random_state=0),
     ).fit(wheat)
     test = check[-1]
-    assert check.score(wheat) == test.statistic_ < test.critical_values_[0.05]
+    assert check.score(wheat) == test.statistic_ > test.critical_values_[0.05]
     assert test.pvalue_ == (1 + np.sum(test.null_distribution_ >= test.statistic_)) / 1000
     assert all(
-        words in test.summary() for words in ("Null hypothesis", "Alternative", "not rejected")
+        words in test.summary() for words in ("Null hypothesis", "Alternative", "is rejected")
     )
     assert pickle.loads(pickle.dumps(check)).score(wheat) == test.statistic_
     assert clone(check).set_params(latticespectest__model__isotropic=True).fit(wheat)[
@@ -147,10 +147,9 @@ def test_scores_and_scorers_allow_for_the_covariates(detrender, rng):
     errors = SAR().simulate(exog.shape, [0.2], random_state=0)
     field = errors + 50 * exog
     test = sk.PortmanteauTest(SAR(), detrender=detrender, n_bootstrap=9).fit(field, exog=exog)
-    residuals = sk.OLSDetrender(0 if detrender is None else 1).fit_transform(field, exog=exog)
     assert test.score(field) == test.statistic_
     assert -neg_bic_scorer(test, field) == pytest.approx(
-        sk.DebiasedWhittleEstimator(SAR()).fit(residuals).bic(residuals)
+        sk.LikelihoodEstimator(SAR(), detrender=detrender).fit(field, exog=exog).bic(field)
     )
     search = GridSearchCV(
         test, {"model": [WhiteNoise(), SAR()]}, scoring=neg_bic_scorer, cv=WholeField()

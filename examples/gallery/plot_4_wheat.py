@@ -46,7 +46,8 @@ print(f"{'LikelihoodEstimator':26}", LikelihoodEstimator(model).fit(residuals).c
 # ---------------
 # Their test adds up, frequency by frequency, how far the data's power is from the model's. If the
 # model is right, that sum stays near zero. They taper the data and resample the residuals.
-# Their test finds no fault with SAR.
+# Their test finds no fault with SAR. The default statistic starts from no corner of the
+# frequencies, has more power, and rejects it.
 
 tapered = WhittleEstimator(model, taper="hann")
 published = LatticeSpecTest(tapered, detrender=trend, bootstrap="iid", random_state=0).fit(field)
@@ -58,7 +59,7 @@ pyplot.show()
 # %%
 # What the model lacks
 # --------------------
-# The portmanteau test looks at each offset between plots, and has more power. SAR leaves
+# The portmanteau test looks at each offset between plots, and so shows the fault. SAR leaves
 # correlation down the columns, and a separable autoregression with added noise does not.
 
 models = {"SAR by axis": model, "AR1 x AR1 + noise": SeparableAR() + WhiteNoise()}

@@ -15,8 +15,8 @@ from scipy import linalg
 from .._linalg import kron_times
 from .._typing import Array
 from .box import BoxFactor, LocalRoot
-from .choice import cheapest_exact
 from .dense import DenseSolver
+from .diagonal import DiagonalSolver
 from .kronecker import KroneckerRoot, KroneckerSolver
 from .mirror import MirrorRoot, MirrorSolver
 from .mixed import MixedSolver
@@ -81,12 +81,14 @@ def _by_factors(root: KroneckerRoot, boxes: Array) -> Array:
 
 
 class _SymmetricSolver(Solver):
-    """Its factor only whitens. The cheapest exact solver supplies it, whichever made the fit."""
+    """Its factor only whitens. The cheapest of these supplies it, whichever made the fit."""
 
     name = "symmetric"
+    _ROOTED: tuple[type[Solver], ...] = DenseSolver, DiagonalSolver, KroneckerSolver, MirrorSolver
 
     def factor(self, theta: Array) -> CovarianceFactor:
-        base = cheapest_exact(self.family, self.observed)(self.family, self.observed)
+        kind = min(self._ROOTED, key=lambda kind: kind.cost(self.family, self.observed))
+        base = kind(self.family, self.observed)
         if isinstance(base, DenseSolver):
             return _DenseFactor(base, theta)
         if isinstance(base, MirrorSolver):

@@ -233,9 +233,11 @@ class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
         fit = self.estimator_
         if not isinstance(fit, BaseModelEstimator):
             raise ValueError(f"This {type(self).__name__} fits no model. Give it one.")
-        if fit.fits_trend:
-            return fit._fitted_model(field)
-        return fit._fitted_model(self._residuals_of(field))
+        if not fit.fits_trend:
+            return fit._fitted_model(self._residuals_of(field))
+        lacks = self._recall.exog is not None and not self._recall.knows(field)
+        exact = self._under_fit(field, None).exact if lacks else None
+        return exact.model if exact else fit._fitted_model(field)
 
     def _ranked_model(self, field: Field) -> FittedModel:
         return self._fitted_model(field)

@@ -70,13 +70,16 @@ def test_an_exact_trend_leaves_a_constant_field():
 def test_covariates_reach_the_steps_of_a_pipeline(wheat, rng):
     exog = rng.standard_normal(wheat.shape)
     X = wheat + 5 * exog
-    expected = PortmanteauTest(n_bootstrap=1, detrender=OLSDetrender()).fit(X, exog=exog).statistic_
+    residuals = OLSDetrender().fit_transform(X, exog=exog)
+    expected = PortmanteauTest(n_bootstrap=1).fit(residuals).statistic_
     plain = make_pipeline(OLSDetrender(), PortmanteauTest(n_bootstrap=1)).fit(
         X, olsdetrender__exog=exog
     )
     assert plain.score(X) == pytest.approx(expected)
     with pytest.raises(ValueError, match="exog"):
         plain.score(wheat)
+    # Routed, they reach the test too, which then allows for what they have taken.
+    expected = PortmanteauTest(n_bootstrap=1, detrender=OLSDetrender()).fit(X, exog=exog).statistic_
     with sklearn.config_context(enable_metadata_routing=True):
         for test in (
             PortmanteauTest(n_bootstrap=1),

@@ -71,9 +71,11 @@ def test_dask_gives_the_serial_result_even_if_a_worker_dies(wheat):
 
 def test_a_nested_bootstrap_stays_on_its_own_thread():
     def threads():
-        rows = run_batches(
-            lambda rng, count: np.full(count, threading.get_ident()), 64, 1, [0], n_jobs=2
-        )
+        def slowly(rng, count):
+            time.sleep(0.2)
+            return np.full(count, threading.get_ident())
+
+        rows = run_batches(slowly, 64, 1, [0], n_jobs=2)
         return set(rows.tolist()) == {threading.get_ident()}
 
     assert not threads()

@@ -254,10 +254,13 @@ class _Search:
     def fundamental(self, peak: _Peak, low: float) -> _Peak:
         """The cycle of which a peak is a harmonic, if that stands out too.
 
-        Only a sinusoid is traced back. A cycle that drifts has harmonics far weaker than itself,
-        and the slow changes in its height would pass for a fundamental.
+        Only a peak that a sinusoid explains is traced back. A cycle that drifts has harmonics far
+        weaker than itself, and the slow changes in its height would pass for a fundamental.
         """
-        for order in range(_HARMONICS * (peak.kind == "sinusoid"), 1, -1):
+        own = max(peak.cycles - 1, low), min(peak.cycles + 1, self.n / 2)
+        if peak.kind != "sinusoid" and self.line(*own).gain < peak.gain:
+            return peak
+        for order in range(_HARMONICS, 1, -1):
             centre, reach = peak.cycles / order, 0.5 + 2 * peak.stderr / order
             band = max(centre - reach, low), centre + reach
             near = np.abs(self.cycles - centre) <= reach + 0.5
