@@ -25,7 +25,8 @@ class Flat(Family):
         return np.ones((len(theta), grid.size)), np.empty((1, 0, grid.size))
 
     def nugget(self, theta: Array) -> float:
-        return 1.0
+        # Under differences the noise is that of the steps, which every later value keeps.
+        return 0.0 if self.n_lost else 1.0
 
     def polynomials(self, theta: Array) -> tuple[Array, Array] | None:
         return (np.ones(1), np.ones(1)) if self.ndim == 1 else None

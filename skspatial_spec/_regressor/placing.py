@@ -1,6 +1,7 @@
 """The columns of a regressor's table, and the cells on which its rows lie."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -54,10 +55,47 @@ def coordinate_keys(table: Any, coords: Any) -> list[Any]:
     if not keys or len(set(keys)) < len(keys) or not set(keys) <= set(names):
         raise ValueError(
             f"coords must be distinct columns of X, by name or position; got {coords!r}, but X has "
-            f"{len(names)} feature(s): {names}. In a Pipeline, keep the names with "
-            "set_output(transform='pandas')."
+            f"{len(names)} feature(s): {names}.{_lost_names(keys, names)}"
         )
     return keys
+
+
+def _lost_names(keys: list[Any], names: list[Any]) -> str:
+    """What to do if an earlier step of a Pipeline has renamed the columns, or dropped the names."""
+    lost = [key for key in keys if isinstance(key, str) and key not in names]
+    if lost and not any(isinstance(name, str) for name in names):
+        return (
+            " In a Pipeline, keep the names: call its set_output(transform='pandas'), and give any "
+            "ColumnTransformer verbose_feature_names_out=False."
+        )
+    renamed = {key: name for key in lost for name in names if str(name).endswith(f"__{key}")}
+    if not renamed:
+        return ""
+    changes = " and ".join(f"{key!r} to {name!r}" for key, name in renamed.items())
+    return (
+        f" A ColumnTransformer seems to have renamed {changes}. Give it "
+        "verbose_feature_names_out=False, or use its names throughout, as in "
+        f"coords={[renamed.get(key, key) for key in keys]}."
+    )
+
+
+def in_fitted_order(table: Any, fitted: Any) -> Any:
+    """The columns by name, if they are the fitted ones in another order, and else None."""
+    names, wanted = column_names(table) or [], list(fitted)
+    if names == wanted or len(names) != len(wanted) or set(names) != set(wanted):
+        return None
+    return {name: get_column(table, name) for name in wanted}
+
+
+def spelt_as(levels: Array, known: Array) -> Array:
+    """Levels as the known ones are spelt. pandas turns 1 into 1.0 once a column has a blank."""
+
+    def whole(level: str) -> str:
+        return re.sub(r"^(-?\d+)\.0$", r"\1", level)
+
+    spellings = {whole(level): level for level in sorted(set(known), reverse=True)}
+    distinct, places = np.unique(levels, return_inverse=True)
+    return np.array([spellings.get(whole(level), level) for level in distinct], object)[places]
 
 
 def read_columns(table: Any, coords: Any) -> Columns:
@@ -76,7 +114,9 @@ def read_columns(table: Any, coords: Any) -> Columns:
                 f"The column {name!r} is NaN, infinite or blank in {lacking} rows. Drop them, or "
                 "fill them in an earlier step."
             )
-        exog[name] = values.astype(str).astype(object) if factor else values
+        if factor:
+            levels = values.astype(str).astype(object)
+            exog[name] = spelt_as(levels, levels)
     return Columns(places, exog)
 
 

@@ -21,7 +21,16 @@ from .._summary import Summary, some
 from .._typing import Array, Shape, parameters
 from ..models import Exponential, SpectralModel
 from ..preprocessing import OLSDetrender
-from .placing import as_table, averaged, enclosing, fit_rulers, read_columns, spread
+from .placing import (
+    as_table,
+    averaged,
+    enclosing,
+    fit_rulers,
+    in_fitted_order,
+    read_columns,
+    spelt_as,
+    spread,
+)
 
 Exog = dict[str, Array]
 
@@ -154,7 +163,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         Parameters
         ----------
         X : table or array-like of shape (n_samples, n_features)
-            The coordinates, covariates and factors of each row.
+            The coordinates, covariates and factors of each row. Named columns may be in any order.
         return_std : bool, default=False
             Whether to return standard errors too.
 
@@ -167,8 +176,9 @@ class LatticeRegressor(RegressorMixin, Stored):
         """
         check_is_fitted(self)
         table = as_table(X)
-        validate_data(self, table, reset=False, skip_check_array=True)
-        columns = read_columns(table, self.coords)
+        if (ordered := in_fitted_order(table, getattr(self, "feature_names_in_", ()))) is None:
+            validate_data(self, table, reset=False, skip_check_array=True)
+        columns = read_columns(ordered or table, self.coords)
         points = self._locate(columns.coords)
         for ruler, nodes, length in zip(self._rulers, points.T, self.shape_, strict=True):
             if length == 1 and nodes.any():
@@ -198,6 +208,8 @@ class LatticeRegressor(RegressorMixin, Stored):
             if (values.dtype == object) != (fitted.dtype == object):
                 was = "text or categories" if fitted.dtype == object else "numbers"
                 raise ValueError(f"The column {name!r} held {was} in fitting, so it must now too.")
+            if fitted.dtype == object:
+                values = exog[name] = spelt_as(values, fitted)
             if name not in fixed or np.all(known := np.isin(values, fitted)):
                 continue
             cause = (

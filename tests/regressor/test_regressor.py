@@ -1,3 +1,4 @@
+import ast
 import pickle
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from skspatial_spec import LatticeRegressor, ReliabilityWarning
 from skspatial_spec.model_selection import BlockSplit
-from skspatial_spec.models import Exponential, Matern, WhiteNoise
+from skspatial_spec.models import ARIMA, Exponential, Matern, WhiteNoise
 
 FIXED = Matern(1.5, nugget=True, fixed={"range": 4.0, "nugget": 0.1})
 COORDS = ["north", "east"]
@@ -172,3 +173,45 @@ def test_a_random_factor_shrinks_its_levels_and_takes_new_ones(plots):
     known, new = (regressor.predict(X[120:].assign(gen=gen), True) for gen in "BZ")
     effects = regressor.estimator_.random_effects("gen").effects
     assert known[0] - new[0] == pytest.approx(effects[1]) and np.all(new[1] > known[1] + 0.5)
+
+
+@pytest.mark.parametrize("coords", [COORDS, (0, 1)])
+def test_named_columns_may_come_in_any_order(plots, coords):
+    X, y = plots
+    regressor = LatticeRegressor(FIXED, coords).fit(X[:140], y[:140])
+    expected = regressor.predict(X[140:], True)
+    assert np.array_equal(regressor.predict(X[140:].iloc[:, ::-1], True), expected)
+    assert regressor.score(X.iloc[:, ::-1], y) == regressor.score(X, y)
+
+
+@pytest.mark.parametrize("random", [None, ["gen"]])
+@pytest.mark.parametrize("kinds", [(int, float), (float, int)])
+def test_a_level_is_the_same_as_a_whole_number_and_as_a_float(plots, random, kinds):
+    X, y = plots
+    fitted, new = (X.assign(gen=pd.Categorical(X.gen.map(ord).astype(kind))) for kind in kinds)
+    regressor = LatticeRegressor(FIXED, COORDS, random=random).fit(fitted[:140], y[:140])
+    assert np.array_equal(regressor.predict(new[140:]), regressor.predict(fitted[140:]))
+
+
+@pytest.mark.parametrize("model", [ARIMA(0, 1, 0), ARIMA(0, 2, 0), ARIMA(0, 0, 0, (0, 1, 0, 4))])
+def test_the_steps_of_a_random_walk_are_no_nugget(model, rng):
+    X, y = np.arange(60)[:, None], 100 + rng.normal(size=60).cumsum()
+    mean, std = LatticeRegressor(model, 0).fit(X, y).predict(X, return_std=True)
+    assert mean == pytest.approx(y) and not std.any()
+
+
+def test_the_advice_on_coordinates_that_lost_their_names_works(plots):
+    def fitted(coords=COORDS, output="pandas", **options):
+        scaling = (StandardScaler(), ["dose"])
+        columns = make_column_transformer(scaling, remainder="passthrough", **options)
+        steps = make_pipeline(columns, LatticeRegressor(FIXED, coords))
+        return steps.set_output(transform=output).fit(*plots).predict(plots[0])
+
+    expected = LatticeRegressor(FIXED, COORDS).fit(*plots).predict(plots[0])
+    with pytest.raises(ValueError, match=r"transform='pandas'.*verbose_feature_names_out=False"):
+        fitted(output="default")
+    with pytest.raises(ValueError, match=r"'north' to 'remainder__north'.*_out=False") as refusal:
+        fitted()
+    advised = ast.literal_eval(str(refusal.value).rpartition("coords=")[2].rstrip("."))
+    assert fitted(advised) == pytest.approx(expected)
+    assert fitted(verbose_feature_names_out=False) == pytest.approx(expected)
