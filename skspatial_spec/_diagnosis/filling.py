@@ -10,7 +10,7 @@ from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import continued
 from .._field.field import Field
-from .._field.labels import library_of, like
+from .._field.labels import aligned_mask, library_of, like
 from .._filling.candidates import FillSearch
 from .._filling.lattice import as_lattice
 from .._filling.limits import Limits
@@ -44,6 +44,8 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> FillR
     # The last axis is time for want of a better sign, and the gaps may give one.
     by_default = fitted.time_axis in (-1, fitted.data.ndim - 1)
     lattice = as_lattice(fitted.labelled, "auto" if by_default else fitted.time_axis)
+    frame = fitted.labelled if fitted.container is None else fitted.container
+    options["mask"] = aligned_mask(options["mask"], frame)
     limits, rng = Limits.of(lattice, **options), np.random.default_rng(0)
 
     def predictor(name: str) -> WholeKriging:

@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +13,7 @@ from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
 from .._field.labels import aligned
+from .._field.output import FieldTransformerMixin
 from .._field.timing import find_time_axis
 from .._fitted.criteria import Likelihood
 from .._fitted.model import FittedModel
@@ -65,7 +65,7 @@ def _read_mask(where: object, field: Field) -> Array:
     return mask.reshape(field.shape)
 
 
-class BaseModelEstimator(OneToOneFeatureMixin, TransformerMixin, Stored):
+class BaseModelEstimator(FieldTransformerMixin, Stored):
     # Pipeline.score always offers sample_weight, and fails unless some step has heard of it.
     __metadata_request__score: dict[str, bool | None] = {"sample_weight": None}
 

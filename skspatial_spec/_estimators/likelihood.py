@@ -187,7 +187,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         return self
 
     @public
-    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:  # type: ignore[override]
         """Fit the model and the trend, and return the whitened residuals.
 
         Parameters

@@ -122,6 +122,24 @@ def axis_names(X: Any) -> list[str]:
     return [] if None in kept else [str(name) for name in kept]
 
 
+def axis_order(X: Any, names: list[str]) -> list[int] | None:
+    """The transposition that gives the axes of ``X`` these names, if they have another order."""
+    own = axis_names(X)
+    if own == names or sorted(own) != sorted(set(names)):
+        return None
+    places = iter(np.flatnonzero(np.array(np.shape(X)) > 1)[[own.index(name) for name in names]])
+    return [int(next(places)) if n > 1 else axis for axis, n in enumerate(np.shape(X))]
+
+
+def in_order(X: Any, names: list[str]) -> Any:
+    """``X`` with its axes in the order of these names, if they are its own."""
+    if (order := axis_order(X, names)) is None:
+        return X
+    if isinstance(X, Labelled):
+        return Labelled(X.values.transpose(order), [(name, X.coords[name]) for name in names])
+    return X.transpose(*(X.dims[axis] for axis in order)) if library_of(X) == "xarray" else X.T
+
+
 def _plain(index: Any) -> Array:
     """An index as an array. Periods become their starts, and zoned times those on one clock."""
     kind = getattr(index, "dtype", None)
@@ -218,6 +236,12 @@ def aligned(exog: Any, X: Any, argument: str = "exog") -> Any:
                 f"position. Reindex it to match by label, or pass {argument}.to_numpy()."
             )
     return exog
+
+
+def aligned_mask(mask: Any, X: Any) -> Any:
+    """A mask with its named axes in the order of those of ``X``, whatever its container."""
+    own = axis_names(mask)
+    return aligned(in_order(mask, [name for name in axis_names(X) if name in own]), X, "mask")
 
 
 def _reordering(own: Array, wanted: Array) -> Array | None:

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
 from .._checks import make_generator, warn_unreliable
 from .._field.field import Field, as_field, as_field_like, remember_width, squeeze_shape
-from .._field.labels import aligned, check_labels, like
+from .._field.labels import aligned_mask, axis_names, axis_order, check_labels, in_order, like
+from .._field.output import FieldTransformerMixin
 from .._linalg import keep_freed_memory
 from .._resampling.engine import check_n_jobs
 from .._stored import Stored
@@ -32,13 +32,13 @@ from .windows import choose_windows
 
 
 @parameters
-class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
+class LatticeImputer(FieldTransformerMixin, Stored):
     """Fill the gaps of a map, a cube or a series by kriging, with a standard error for each.
 
     ``fit`` hides observed cells in the pattern of the gaps, and keeps the model that predicts them
     best. The same cells set the errors, which follow the local roughness. Large data are fitted on
     a few windows and filled in overlapping tiles. A chunked xarray input is never loaded whole,
-    and its results are chunked too.
+    and its results are chunked too. Named axes are matched by name, those of the mask too.
 
     Parameters
     ----------
@@ -156,12 +156,22 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
             print(f"{type(self).__name__}: {text}", file=sys.stderr)
 
     def _limits(self, lattice: Lattice, X: Any) -> Limits:
-        mask = aligned(self.mask, X, "mask")
+        mask = aligned_mask(self.mask, X)
         return Limits.of(lattice, mask, self.max_distance, self.bounds, self.fill_all)
+
+    def _as_fitted_axes(self, X: Any) -> Any:
+        """``X`` with its named axes in the order in which the model has them."""
+        return in_order(X, getattr(self, "_axis_names", []))
+
+    def _like(self, X: Any, values: Any) -> Any:
+        """Results on the fitted axes, with the axes and the container of ``X``."""
+        order = axis_order(X, getattr(self, "_axis_names", []))
+        return like(X, values if order is None else values.transpose(np.argsort(order).tolist()))
 
     def _tiling(self, X: Any) -> Tiling:
         """The tiles of ``X``, for a caller that writes each as it is filled."""
         check_is_fitted(self)
+        X = self._as_fitted_axes(X)
         lattice = as_lattice(X, self.time_axis, self.time_axis_)
         if lattice.ndim != self._ndim:
             raise ValueError(
@@ -187,7 +197,9 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
             The filled data, in the shape and container of ``X``. Gaps that are left stay NaN.
         """
         check_is_fitted(self)
-        as_field_like(self, _outline(X))
+        # The second axis of a labelled cube is no more its columns than any other is.
+        if not (axis_names(X) and np.ndim(X) > 2):
+            as_field_like(self, _outline(self._as_fitted_axes(X)))
         return self.impute(X)
 
     @public
@@ -210,10 +222,10 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         """
         tiling = self._tiling(X)
         if is_chunked(X):
-            filled, std = (like(X, part) for part in tiling.lazily())
+            filled, std = (self._like(X, part) for part in tiling.lazily())
         else:
             found = tiling.gather()
-            filled, std = like(X, found.values), like(X, found.std)
+            filled, std = self._like(X, found.values), self._like(X, found.std)
             if unasked := {why: n for why in (NEVER_SEEN, NO_TREND) if (n := found.counts[why])}:
                 warn_unreliable(describe_left(unasked))
         return (filled, std) if return_std else filled
@@ -236,7 +248,7 @@ class LatticeImputer(OneToOneFeatureMixin, TransformerMixin, Stored):
         """
         tiling = self._tiling(X)
         about = self.name_, copy.deepcopy(self.hold_out_), self.power_
-        return tiling.gather().result(tiling.limits.bounds, partial(like, X), *about)
+        return tiling.gather().result(tiling.limits.bounds, partial(self._like, X), *about)
 
     @public
     def summary(self) -> Summary:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,6 +16,7 @@ from .._checks import check_choice, check_level, warn, warn_unreliable
 from .._estimators.common import BaseModelEstimator
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._field.output import FieldTransformerMixin
 from .._field.searches import warn_of_broken_folds, warn_of_default_scoring
 from .._fitted.model import FittedModel
 from .._resampling.engine import (
@@ -40,7 +41,7 @@ LEVELS = (0.1, 0.05, 0.01)
 
 
 @parameters
-class BaseSpecTest(OneToOneFeatureMixin, TransformerMixin, Stored):
+class BaseSpecTest(FieldTransformerMixin, Stored):
     """The parameters, methods and fitted attributes of all the tests.
 
     Parameters

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +14,7 @@ from .._checks import warn_unreliable
 from .._estimators.common import BaseModelEstimator, as_model, coefficient_table, normal_intervals
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
+from .._field.output import FieldTransformerMixin
 from .._lattice.lags import Convolution
 from .._summary import Heading, Summary, Table, one_line, render
 from .._trend.design import Design, warn_if_aliased
@@ -48,7 +49,7 @@ def _warn_if_hiding(field: Field, residuals: Field) -> None:
         )
 
 
-class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
+class OLSDetrender(FieldTransformerMixin, TrendTerms):
     """Remove a polynomial surface, row and column effects, seasons, shifts and covariates.
 
     An array does not say where it lies, so ``transform`` removes the trend of the field that it is
@@ -142,7 +143,7 @@ class OLSDetrender(OneToOneFeatureMixin, TransformerMixin, TrendTerms):
         return self
 
     @public
-    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, exog: Any = None) -> Any:  # type: ignore[override]
         """Fit the trend, and return ``X`` without it.
 
         Parameters

@@ -1,11 +1,22 @@
 """scikit-learn's global choice of output changes no result that is not a transform."""
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
-from skspatial_spec import OLSDetrender, PortmanteauTest, diagnose, rejection_rate
-from skspatial_spec.models import SAR
+from skspatial_spec import (
+    DebiasedWhittleEstimator,
+    LatticeImputer,
+    LikelihoodEstimator,
+    OLSDetrender,
+    PortmanteauTest,
+    diagnose,
+    rejection_rate,
+)
+from skspatial_spec.models import SAR, WhiteNoise
 
 
 @pytest.mark.parametrize("shape", [(60,), (8, 9), (5, 6, 7)])
@@ -25,3 +36,24 @@ def test_tables_as_output_change_nothing(shape):
     expected = results()
     with config_context(transform_output="pandas"):
         assert results() == expected
+
+
+@pytest.mark.parametrize("container", [np.asarray, np.ndarray.tolist, xr.DataArray])
+@pytest.mark.parametrize("everywhere", [True, False])
+def test_a_cube_passes_through_a_pipeline_that_is_set_to_give_tables(container, everywhere):
+    X = SAR().simulate((4, 5, 6), [0.1], random_state=0)
+    X[1, 2, 3] = np.nan
+    X = container(X)
+    steps = make_pipeline(
+        LatticeImputer(WhiteNoise()),
+        OLSDetrender(),
+        PortmanteauTest(n_bootstrap=39, random_state=0),
+        LikelihoodEstimator(),
+        DebiasedWhittleEstimator(),
+    )
+    expected = steps.fit_transform(X)
+    with config_context(transform_output="pandas" if everywhere else "default"):
+        steps.set_output(transform=None if everywhere else "pandas")
+        for found in (steps.fit_transform(X), steps.transform(X)):
+            assert type(found) is type(expected) and np.allclose(found, expected)
+        assert isinstance(steps[:2].fit_transform(np.array(X)[1]), pd.DataFrame)
