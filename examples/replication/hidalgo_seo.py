@@ -65,8 +65,8 @@ HEADER = [
     "Tp",
     "martingale, bootstrap",
     "martingale, asymptotic",
-    "default, bootstrap",
-    "default, asymptotic",
+    "debiased, bootstrap",
+    "debiased, asymptotic",
 ]
 BANDS = [(3.5, 6.5), (3.5, 6.5), (3, 9), (3.5, 6.5), (3, 9)]
 
@@ -192,7 +192,9 @@ def other_statistics():
         for kind in ("bootstrap", "asymptotic")
     ]
     return table(
-        "Size of the other statistics, with the default estimator", ["model", "grid", *header], rows
+        "Size of the other statistics, with the debiased estimator",
+        ["model", "grid", *header],
+        rows,
     )
 
 
@@ -220,7 +222,7 @@ def headline_power():
             for t in tests
         )
         rows.append([f"{truth}({coef}) as {fitted}", *(f"{100 * rate:.1f}" for rate in rates)])
-    header = ["truth, fitted as", "published martingale test", "LatticeSpecTest"]
+    header = ["truth, fitted as", "published martingale test", "debiased martingale test"]
     return table(
         "Power at 20 x 20, with a whole bootstrap of 199 in each replication", header, rows
     )

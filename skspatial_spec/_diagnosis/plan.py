@@ -47,6 +47,13 @@ class Plan:
         """The detrender, if its terms are known."""
         return self.detrender if isinstance(self.detrender, TrendTerms) else None
 
+    def displaces(self, terms: TrendTerms) -> bool:
+        """Whether these terms would explain a covariate of the user's, which would then be lost."""
+        if self.exog is None:
+            return False
+        bare, full = (own._design_for(self.field, self.exog) for own in (TrendTerms(0), terms))
+        return bool(set(full.aliased) & set(bare.names) - set(bare.aliased))
+
     def fitting(self) -> Fitting:
         return choose_fitting(
             self.method, self.field, self.detrender, self.exog, self.scale, self.time_axis

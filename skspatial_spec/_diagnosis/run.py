@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
+from sklearn.base import clone
 
 from .._calls import public
 from .._checks import check_choice, check_level, make_generator, noting
@@ -91,7 +92,7 @@ def diagnose(
         The candidates, by name if a dict. The default suits the number of axes.
     detrender : "auto", transformer or None, default="auto"
         By default the trend starts as a line for a series, and a quadratic surface for a field.
-        A trial has only a mean.
+        A trial has only a mean, and no term is added that would explain a covariate.
     method : {"auto", "likelihood", "whittle"}, default="auto"
         Fit each candidate with the trend by restricted likelihood, or to the least-squares
         residuals by Whittle's method. ``"auto"`` takes the second only for a complete lattice of
@@ -181,6 +182,10 @@ def diagnose(
         elif not own_trend:
             # A polynomial would take the degrees of freedom of blocks and whole plots.
             plan = replace(plan, detrender=OLSDetrender(0))
+        while not own_trend and plan.terms and plan.terms.degree and plan.displaces(plan.terms):
+            plan = replace(
+                plan, detrender=clone(plan.terms).set_params(degree=plan.terms.degree - 1)
+            )
         fitting = plan.fitting()
         # Refuse an exact trend once, and not for each model.
         fitting.residuals.standardised()

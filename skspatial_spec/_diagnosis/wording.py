@@ -8,6 +8,7 @@ from .._summary import Block, Heading, Table, describe_shape, format_lag, some
 from .content import DECISIVE, RankedModel
 from .findings.base import Content, Finding, Section, listed
 from .findings.design import TrialDesign
+from .findings.transformation import Transformation
 from .ranking import CLEARLY_WORSE
 
 _SHOWN = [section for section in Section if section < Section.SEARCH]
@@ -56,8 +57,8 @@ def _choice(content: Content) -> list[str]:
     first = (
         f"Use {best.name}, the best model that survives the tests."
         if len(names) == 1
-        else f"Use any of the {len(names)} best models that survive the tests, since BIC cannot "
-        f"choose among them: {listed(names)}."
+        else f"Use any of these {len(names)} models, which survive the tests and which BIC cannot "
+        f"separate: {listed(names)}."
     )
     if best.misfit_bound is None:
         return [first]
@@ -185,7 +186,7 @@ def details(content: Content) -> list[Block]:
     return [
         *[Heading("What the data show")] * bool(shown),
         *shown,
-        Heading("Models"),
+        Heading("Models" + " of the values as given" * bool(content.get(Transformation).mended)),
         _ranking(content),
         f"The ranking is by {method}."
         + any(row.pvalues for row in models)

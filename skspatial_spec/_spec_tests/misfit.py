@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .._lattice.frequencies import multiplicity
 from .._lattice.lags import cosine_sums, half_lags
+from .._linalg import inverse_root
 from .._trend.design import independent
 from .._typing import Array, Shape
 
@@ -36,6 +37,28 @@ def misfit_lags(shape: Shape) -> Array:
     if len(shape) == 1:
         return half_lags(steps)
     return half_lags([min(2 * int(reach), n - 1) for n in shape], 2 * reach)
+
+
+def _matrix(shape: Shape, values: Array, cells: Array) -> Array:
+    """The correlations among these cells, from those at ``misfit_lags``."""
+    lags = misfit_lags(shape)
+    table = np.ones(2 * np.abs(lags).max(axis=0, initial=0) + 1)
+    table[tuple(lags.T)] = table[tuple(-lags.T)] = values
+    return table[tuple(np.moveaxis(cells[:, None] - cells, -1, 0))]
+
+
+def corrected(shape: Shape, raw: Array, unbiased: Array) -> Array:
+    """From the raw correlations towards the unbiased ones, until some variance has been halved.
+
+    Only the raw ones are sure to be positive definite. Among strong correlations, a small
+    correction could make a prediction seem perfect.
+    """
+    half = half_lags(*_regressors(shape))
+    cells = np.pad(np.vstack([half, -half]) if len(shape) > 1 else half, ((0, 1), (0, 0)))
+    before, after = (_matrix(shape, values, cells) for values in (raw, unbiased))
+    root = inverse_root(before)
+    loss = 1 - linalg.eigvalsh(root @ after @ root.T)[0]
+    return np.asarray(raw + (unbiased - raw) / max(2 * loss, 1))
 
 
 @dataclass(frozen=True)
@@ -65,16 +88,13 @@ class Correlations:
 
         On a field they are the mean over the corners from which the cells can be ordered.
         """
-        lags, ndim = misfit_lags(self.shape), len(self.shape)
-        table = np.ones(2 * np.abs(lags).max(axis=0, initial=0) + 1)
-        table[tuple(lags.T)] = table[tuple(-lags.T)] = self.values
-        (steps, reach), gains = _regressors(self.shape), []
+        (steps, reach), gains, ndim = _regressors(self.shape), [], len(self.shape)
         orders = itertools.permutations(range(ndim)) if ndim < 4 else [tuple(range(ndim))]
         for order, signs in itertools.product(orders, itertools.product((1, -1), repeat=ndim - 1)):
             past = half_lags([steps[a] for a in order], reach)[:, np.argsort(order)] * (1, *signs)
             cells = np.pad(past, ((0, 1), (0, 0)))
             # The share of the variance that each lag in turn explains, with lag zero last.
-            kept, root = independent(table[tuple(np.moveaxis(cells[:, None] - cells, -1, 0))])
+            kept, root = independent(_matrix(self.shape, self.values, cells))
             shares = np.zeros(len(past))
             shares[kept[:-1]] = root[-1, :-1] ** 2
             left = 1 - np.cumsum(shares) if kept[-1] == len(past) else 0 * shares

@@ -16,7 +16,7 @@ from .._resampling.exact import ExactDraws, known_innovations
 from .._resampling.innovations import choose_resampler, iid, wild
 from .._resampling.schemes import Scheme
 from .._typing import Array
-from .misfit import Correlations, misfit_lags
+from .misfit import Correlations, corrected, misfit_lags
 from .model_test import ModelTest
 from .procedure import Case, Outcome, Procedure, Simulate
 from .whitening import Whitened
@@ -167,14 +167,15 @@ class ScoreProcedure(Procedure[None]):
     def measure(self, fields: Array, fit: None, detailed: bool = False) -> Outcome:
         forms = self.forms(self.posterior.dual[None])
         outcome = self.statistics(forms, self.moments)
-        outcome.details.update(self.details(forms), centred=forms[0] - self.moments.mean)
+        outcome.details.update(self.details(forms), forms=forms[0])
         return outcome
 
     def correlations(self, fit: None, outcome: Outcome) -> Correlations:
         """Edges and gaps leave fewer pairs of cells, which shrinks a form and its variance."""
         seen = self.posterior.solver.observed
         shares = pair_shares(seen, self.misfit_lags)
-        values = outcome.details["centred"][self.for_misfit] / np.sqrt(np.maximum(shares, 0.1))
+        raw, mean = outcome.details["forms"][self.for_misfit], self.moments.mean[self.for_misfit]
+        values = corrected(self.shape, raw, (raw - mean) / np.sqrt(np.maximum(shares, 0.1)))
         cells = self.posterior.regression.problem.dof
         share = max(float(shares.mean()), 0.1) if len(shares) else 1.0
         return Correlations(self.shape, values, cells, self.forms.n_scores, share)

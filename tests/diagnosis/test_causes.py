@@ -140,3 +140,12 @@ def test_skewed_innovations_are_not_taken_for_a_wrong_scale(model, shape, coef, 
     )
     assert sum(advised(X - X.min() + 3 * X.std()) for X in skewed) <= 2
     assert sum(advised(np.exp(0.7 * X)) for X in normal) >= 6
+
+
+def test_no_term_that_the_report_adds_displaces_a_covariate(rng):
+    t = np.arange(120.0)
+    exog = {"age": 30 + t / 12, "daylight": np.cos(t * np.pi / 6)}
+    x = ((t - 60) / 20) ** 2 + 4 * (t % 12 == 0) + rng.normal(size=120)
+    content = quickly(x, exog=exog, search=True).to_dict()
+    assert [row["term"] for row in content["anova"]] == ["age", "daylight"]
+    assert content["seasons"] and not content["seasons"][0]["added"]

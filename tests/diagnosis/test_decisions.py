@@ -34,7 +34,7 @@ def test_the_report_names_the_survivors_that_bic_cannot_separate():
     report = Diagnosis.from_dict(content)
     assert (report.best, report.contenders) == ("b", ["b", "c"])
     for text in (" ".join(str(report).split()), report.to_html()):
-        assert "cannot choose among them: b; and c." in text and "also survive: d." in text
+        assert "BIC cannot separate: b; and c." in text and "also survive: d." in text
         assert "The best model" not in text
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..._fitted.likelihood import LikelihoodModel
 from ..._series.shifts import ShiftSearch
 from ..._summary import Block
+from ..._trend.terms import TrendTerms
 from ..._typing import Array
 from ..content import Overview
 from ..pictures import Fitted, Picture
@@ -108,6 +109,12 @@ class Study:
         """Change fields of the plan, such as ``detrender`` or ``candidates``."""
         plan = replace(self.plan, **changes)  # type: ignore[arg-type]
         self.plan, self.ranking.fitting = plan, plan.fitting()
+
+    def extend(self, terms: TrendTerms) -> bool:
+        """Take this trend if the search may, and if it leaves the user's covariates alone."""
+        if taken := bool(self.plan.search and self.plan.terms and not self.plan.displaces(terms)):
+            self.replan(detrender=terms)
+        return taken
 
     def seek(self, kind: type[Finding]) -> None:
         found, plan = None, self.plan

@@ -57,8 +57,7 @@ class Curve(Finding):
             Trend(own, plan.scaled, plan.exog).detrend([plan.scaled])[0].field.values
             for own in (clone(terms).set_params(degree=max(terms.degree, 1)), curved)
         )
-        if added := plan.search and not plan.own_trend:
-            study.replan(detrender=curved)
+        added = not plan.own_trend and study.extend(curved)
         bend = np.nanmax(straight - left) - np.nanmin(straight - left)
         return cls(Polynomial(degree, added, float(bend / np.nanstd(straight))))
 
@@ -108,7 +107,9 @@ class PixelMeans(Finding):
         if found and plan.search and not plan.own_trend:
             terms = clone(plan.terms).set_params(per_cell=True, degree=1, time_axis=axis)
             (left,) = Trend(terms, plan.scaled, plan.exog).detrend([plan.scaled])
-            if choose_method(left, prefer="likelihood") == "likelihood":
+            if choose_method(left, prefer="likelihood") == "likelihood" and not plan.displaces(
+                terms
+            ):
                 changes["detrender"] = terms
         if changes:
             study.replan(**changes)

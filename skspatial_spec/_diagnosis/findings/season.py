@@ -12,6 +12,7 @@ from ..._field.timing import calendar_periods, dated_axis
 from ..._series import seasons
 from ..._series.trend import with_seasons
 from ..._spec_tests.cycle import estimate_period
+from ..._trend.terms import TrendTerms
 from ..._typing import Array
 from .base import Content, Finding, Section, Study
 
@@ -50,10 +51,9 @@ class Seasonality(Finding):
         series = _leading_series(study.ranking.fitting.residuals, axis)
         known = [seasons.Season(*season) for season in plan.terms._seasons()] if plan.terms else []
         found = seek_seasons(series, plan.labels[axis][1], known)
-        added = bool(found and plan.search and plan.terms)
         share, before = None, np.nanvar(study.ranking.fitting.residuals.values)
-        if added and plan.terms:
-            study.replan(detrender=with_seasons(plan.terms, list(found), axis, plan.field.ndim))
+        terms = with_seasons(plan.terms or TrendTerms(0), list(found), axis, plan.field.ndim)
+        if added := bool(found) and study.extend(terms):
             share = float(1 - np.nanvar(study.ranking.fitting.residuals.values) / before)
         rows = [
             FoundSeason(season.period, interval, plan.labels[axis][0], added, season.n_harmonics)

@@ -44,8 +44,8 @@ class Shifts(Finding):
         if search is None:
             return None
         terms, at = plan.terms or TrendTerms(0), plan.labels[0][1]
-        if added := bool(search.best.cells and plan.search and plan.terms):
-            study.replan(detrender=with_shifts(terms, search.best, plan.own_trend))
+        shifted = with_shifts(terms, search.best, plan.own_trend)
+        added = bool(search.best.cells) and study.extend(shifted)
         return cls(
             [Shift(k, format_label(at[k]), added=added) for k in search.best.cells],
             [Shift(k, format_label(at[k])) for k in search.possible],

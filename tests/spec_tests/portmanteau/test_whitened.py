@@ -133,3 +133,12 @@ def test_default_lags_reach_the_seasons_and_bare_models_share_a_criterion():
     assert neg_bic_scorer(tests[0], x) == pytest.approx(
         -WhittleEstimator(tests[0].model).fit(x).bic(x)
     )
+
+
+def test_a_gross_misfit_is_not_overstated():
+    """White noise loses half the log of an autoregression's variance over its innovations'."""
+    model, coef = m.ARMA(2, 0), [1.6, -0.7]
+    x = model.simulate(300, coef, random_state=0)
+    test = PortmanteauTest(LikelihoodEstimator(), n_bootstrap=9).fit(x)
+    errors = x[2:] - coef[0] * x[1:-1] - coef[1] * x[:-2]
+    assert test.misfit_ == pytest.approx(np.log(x.var() / errors.var()) / 2, rel=0.2)
