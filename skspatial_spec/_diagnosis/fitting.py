@@ -73,8 +73,9 @@ class ByLikelihood(Fitting):
     def __init__(self, given: Field, case: Case, power: float, time_axis: int):
         super().__init__(given, given, case)
         self.power, self.time_axis = power, time_axis
-        self.contrasts: tuple[int, float] | None = None
-        self.volume = 0.0
+        #: The first fit's contrasts and volume. Each job has a copy of this object, and all the
+        #: copies share the list.
+        self._first: list[tuple[tuple[int, float], float]] = []
         affordable = given.ndim > 1 and is_exact_for_most(mask_of(given))
         self._exact = affordable and given.n_observed <= _MOST_EXACT
         self._solver = "neighbours" if affordable and not self._exact else "auto"
@@ -94,14 +95,15 @@ class ByLikelihood(Fitting):
             estimator.set_params(time_axis=self.time_axis)
         fitted = estimator._fit_field(self.given, trend.exog, refine=False, shortcut=shortcut)
         self._latest, regression = (estimator, fitted), fitted.regression
-        if self.contrasts is None:
-            self.contrasts, self.volume = regression.contrasts()[:2], regression.volume
-        if not np.allclose(regression.contrasts()[:2], self.contrasts, rtol=1e-4):
+        if not self._first:
+            self._first.append((regression.contrasts()[:2], regression.volume))
+        contrasts, volume = self._first[0]
+        if not np.allclose(regression.contrasts()[:2], contrasts, rtol=1e-4):
             raise ValueError(
                 "Its differences remove more than the trend does, so its likelihood cannot be "
                 "compared with the others'. Give a detrender with those terms."
             )
-        return estimator, self._bic(estimator, fitted) + self.volume - regression.volume
+        return estimator, self._bic(estimator, fitted) + volume - regression.volume
 
     def _bic(self, estimator: LikelihoodEstimator, fitted: LikelihoodModel) -> float:
         """On a field, all are exact or all share one approximation, however each was fitted.

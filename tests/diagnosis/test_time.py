@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from joblib import parallel_config
 from numpy.testing import assert_allclose
 
 from skspatial_spec import Diagnosis, LikelihoodEstimator, OLSDetrender, diagnose
@@ -107,3 +108,19 @@ def test_a_cube_has_the_same_season_and_forecast_in_any_order_of_axes(rng):
 def test_a_step_without_noise_does_not_cost_the_report():
     report = quickly(np.repeat([1.0, 2.0], [17, 23]), search=True)
     assert "No shift in level was sought" in words(report) and report.best
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_differences_that_a_moving_average_undoes_gain_nothing_in_bic(n_jobs, rng):
+    x = ARMA(1, 0).simulate(120, [0.5], random_state=rng) + np.arange(120) % 12
+    models = {
+        "plain": ARMA(1, 0),
+        "once": ARIMA(1, 1, 1, fixed={"ma1": -0.9999}),
+        "seasonally": ARIMA(1, 0, 0, (0, 1, 1, 12), fixed={"sma1": -0.9999}),
+        "thrice": ARIMA(0, 3, 0),
+    }
+    options = {"detrender": OLSDetrender(1, seasonal=12), "n_bootstrap": 39, "n_jobs": n_jobs}
+    with parallel_config("threading"):
+        content = diagnose(x, models=models, **options).to_dict()
+    assert len(content["models"]) == 3 and np.ptp([row["bic"] for row in content["models"]]) < 0.05
+    assert "cannot be compared" in " ".join(content["notes"])

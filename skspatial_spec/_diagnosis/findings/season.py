@@ -76,7 +76,8 @@ class Seasonality(Finding):
             periods = " and ".join(f"{row.period:.5g}" for row in self.seasons)
             periods, several = periods or f"{season.period:.4g}", len(self.seasons) > 1
             what, share = "are seasons" if several else "is a season", self.seasonal_share
-            size = "" if share is None else f", with {share:.0%} of the variance about the trend"
+            amount = "under 1%" if (share or 0) < 0.01 else f"{share:.0%}"
+            size = "" if share is None else f", with {amount} of the variance about the trend"
             action = " Seasonal terms were added to the trend." * season.added
             yield f"There {what} of period {periods} along {season.axis}{size}.{action}"
 
