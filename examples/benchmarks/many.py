@@ -1,15 +1,17 @@
 """EachField against a loop of single fits, and the size and power of its trend test.
 
-Usage: python many.py [series] [trends] [rates]. A loop is timed on its first few samples.
+Usage: python many.py [series] [trends] [rates] [cubes]. A loop is timed on its first few samples.
 """
 
 import sys
+import tempfile
 import warnings
 from importlib.util import find_spec
 
 from timing import best_time  # isort: skip
 
 import numpy as np
+from releases import HERE, run
 from scipy import stats
 from sklearn.base import clone
 
@@ -81,8 +83,38 @@ def rates():
         print(f"| {times} | {rho} |", " | ".join(cells), f"| {100 * wrong.mean():.1f} |")
 
 
+def cubes():
+    """The command on monthly NetCDF cubes of 120 times. It needs Linux and 0.6 GB of disk."""
+    from netCDF4 import Dataset
+
+    for rows in (100, 1000):
+        with tempfile.TemporaryDirectory() as folder:
+            with Dataset(f"{folder}/cube.nc", "w") as file:
+                for name, n in {"time": 120, "y": rows, "x": 1000}.items():
+                    file.createDimension(name, n)
+                    file.createVariable(name, "f8", name)[:] = np.arange(n)
+                file["time"][:] = 30 * np.arange(120)
+                file["time"].setncatts({"units": "days since 2000-01-01", "calendar": "360_day"})
+                values = file.createVariable("value", "f4", ("time", "y", "x"))
+                values[:] = np.tile(pixels(10_000, 120, 0.5).T.astype("f4"), rows // 10).reshape(
+                    120, rows, 1000
+                )
+            command = (
+                "-m",
+                "skspatial_spec",
+                "pixels",
+                f"{folder}/cube.nc",
+                "-o",
+                f"{folder}/maps.nc",
+            )
+            usage = run(HERE, *command, "-q")[1]
+        seconds = usage.ru_utime + usage.ru_stime
+        print(f"120 x {rows} x 1000: {seconds:.0f} s, peak {usage.ru_maxrss / 2**20:.2f} GB")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sys.stdout.reconfigure(line_buffering=True)
-    for section in sys.argv[1:] or ("series", "trends", "rates"):
-        {"series": series, "trends": trends, "rates": rates}[section]()
+    sections = {f.__name__: f for f in (series, trends, rates, cubes)}
+    for section in sys.argv[1:] or sections:
+        sections[section]()

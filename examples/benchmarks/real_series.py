@@ -1,9 +1,10 @@
-"""What the report finds in well-known series. It takes them from Rscript, with forecast."""
+"""What the report finds in known series. It needs statsmodels, and Rscript with forecast."""
 
 import subprocess
 
 import numpy as np
 import pandas as pd
+from statsmodels.datasets import co2
 
 from skspatial_spec import diagnose, forecast
 
@@ -45,7 +46,18 @@ def describe(name, series, **options):
     return report
 
 
+def carbon_dioxide(steps=104):
+    """Mauna Loa's weekly series bends upwards. The ten origins are two years apart."""
+    series, covered = co2.load_pandas().data.co2, []
+    for end in len(series) - steps * np.arange(1, 11):
+        found, truth = describe("CO2", series[:end]).fill(steps), series[end:][:steps].to_numpy()
+        inside = (found.lower[-steps:] <= truth) & (truth <= found.upper[-steps:])
+        covered.append(inside[~np.isnan(truth)].mean())
+    print(f"Its 95% limits cover {np.mean(covered):.1%}, and {min(covered):.1%} at the worst")
+
+
 if __name__ == "__main__":
+    carbon_dioxide()
     for name in list(SERIES)[:-1]:
         describe(name, from_r(name))
     describe("AirPassengers, logarithm", from_r("AirPassengers"), power=0)

@@ -7,6 +7,7 @@ import itertools
 import subprocess
 import sys
 import time
+from functools import partial
 
 from timing import best_time  # isort: split
 
@@ -115,7 +116,19 @@ def parallel():
         )
 
 
+def workers():
+    """By the wall clock, so the machine must be idle. The first turn starts the workers."""
+    for shape, count in (((40, 40), 49_999), ((20, 20), 999), ((12, 12), 199)):
+        X = SAR().simulate(shape, [0.2], random_state=0)
+        for kind in (LatticeSpecTest, PortmanteauTest):
+            tests = [kind(SAR(), n_bootstrap=count, n_jobs=k) for k in (1, 2)] * 3
+            times = [best_time(partial(t.fit, X), 1, time.perf_counter)[0] for t in tests]
+            one, two = min(times[::2]), min(times[1::2])
+            print(f"{kind.__name__} {shape}, {count} replicates: {one:.2f} s, gain {one / two:.2f}")
+
+
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (floor, growth, memory, cycles, imputation, parallel)}
+    every = floor, growth, memory, cycles, imputation, parallel, workers
+    sections = {f.__name__: f for f in every}
     for section in sys.argv[1:] or sections:
         sections[section]()
