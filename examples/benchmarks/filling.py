@@ -1,6 +1,8 @@
 """The accuracy, speed and memory of filling. Times are of the processor, on one thread.
 
 python filling.py scores FILE.npz ... [--masks 1 2] hidden cells of real data, and other masks
+python filling.py gaps FILE ...                     the share of gaps, on these rasters and two more
+python filling.py skewed 20                         means of skewed fields, over the true means
 python filling.py elevation 632 2000                against scikit-image's biharmonic inpainting
 python filling.py raster 10980                      the command on a GeoTIFF file
 python filling.py cube 365 100 100                  the command on a NetCDF file
@@ -13,6 +15,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 from timing import best_time  # isort: split
@@ -21,7 +24,7 @@ import numpy as np
 from matplotlib import cbook
 from scipy import ndimage, stats
 
-from skspatial_spec import LatticeImputer, LatticeRegressor
+from skspatial_spec import LatticeImputer, LatticeRegressor, ReliabilityWarning
 from skspatial_spec.models import ARMA, Matern, Separable
 
 
@@ -56,13 +59,13 @@ def scores(truth, hidden, mean, std):
     )
 
 
-def filled(truth, hidden):
-    X, imputer = np.where(hidden, np.nan, truth), LatticeImputer()
+def filled(truth, hidden, gap_share=False):
+    X, imputer = np.where(hidden, np.nan, truth), LatticeImputer(gap_share=gap_share)
     seconds, found = best_time(lambda: imputer.fit(X).fill(X), 1)
     return f"{scores(truth, hidden, found.filled, found.std)}; {imputer.name_}", seconds
 
 
-def real_data(files, masks):
+def real_data(files, masks, gap_share):
     """A file has ``values`` and ``hidden``, or ``train`` and ``test``."""
     for file in files:
         data = np.load(file)
@@ -71,8 +74,72 @@ def real_data(files, masks):
         for seed in masks:
             scattered = np.random.default_rng([seed, 1]).random(truth.shape) < 0.05
             mask = clouds(truth.shape, 0.15, 3, seed) | scattered if seed else hidden
-            text, seconds = filled(truth.astype(float), mask & np.isfinite(truth))
+            text, seconds = filled(truth.astype(float), mask & np.isfinite(truth), gap_share)
             print(f"{Path(file).stem}, mask {seed}: {seconds:.0f} s, {text}", flush=True)
+
+
+def rasters(files):
+    """Matrices in CSV, or files as for ``scores``; and two of matplotlib's. At most 200 x 250."""
+    for file in map(Path, files):
+        data = (
+            {"values": np.loadtxt(file, delimiter=",")} if file.suffix == ".csv" else np.load(file)
+        )
+        values = data["values"] if "values" in data else np.fmax(data["train"], data["test"])
+        yield file.stem, values[:200, :250]
+    yield "elevation", elevation(200)
+    yield "topobathy", cbook.get_sample_data("topobathy.npz")["topo"]
+
+
+def share_of_gaps(files):
+    """The sea is the lowest fifth of the smoothed values. Only the clouds over land are scored."""
+    warnings.simplefilter("ignore", ReliabilityWarning)
+    for name, truth in rasters(files):
+        truth, rng = truth.astype(float), np.random.default_rng(1)
+        known = np.isfinite(truth)
+        level = ndimage.gaussian_filter(np.where(known, truth, np.nanmean(truth)), 1)
+        sea = level <= np.quantile(level, 0.2)
+        noise = ndimage.gaussian_filter(rng.normal(size=truth.shape), 3)
+        risk = noise / noise.std() + stats.norm.ppf(
+            stats.rankdata(level).reshape(level.shape) / (level.size + 1)
+        )
+        designs = {
+            "a coast and random clouds": (sea, clouds(truth.shape, 0.15, 3)),
+            "clouds over high values": (np.zeros_like(sea), risk > np.quantile(risk, 0.85)),
+        }
+        for design, (coast, cloudy) in designs.items():
+            X, scored = np.where(coast | cloudy, np.nan, truth), cloudy & known & ~coast
+            imputers = {
+                "default": LatticeImputer(),
+                "without": LatticeImputer(gap_share=False),
+                "with": LatticeImputer(gap_share=True, mask=coast),
+            }
+            if coast.any():
+                imputers["with, unmasked"] = LatticeImputer(gap_share=True, fill_all=True)
+            errors = {key: (one.fit_transform(X) - truth)[scored] for key, one in imputers.items()}
+            found = (
+                f"{k} {np.sqrt(np.mean(e**2)):.4g} ({e.mean():+.2g})" for k, e in errors.items()
+            )
+            print(f"{name}, {design}. RMSE (bias): {', '.join(found)}", flush=True)
+
+
+def skewed_means(count):
+    """The mean of the fills over that of the hidden values, pooled over fields of 50 x 50."""
+    warnings.simplefilter("ignore", ReliabilityWarning)
+    kinds = {
+        "squared": lambda z: (z + 1.5).clip(0) ** 2,
+        "lognormal": np.exp,
+        "rain": lambda z: z.clip(0) ** 2,
+    }
+    for kind, transform in kinds.items():
+        sums = np.zeros((count, 2))
+        for seed in range(count):
+            truth = transform(Matern(0.5).simulate((50, 50), [4.0], random_state=seed))
+            hidden = clouds(truth.shape, 0.25, 1.5, 1000 + seed)
+            fills = LatticeImputer().fit_transform(np.where(hidden, np.nan, truth))
+            sums[seed] = fills[hidden].sum(), truth[hidden].sum()
+        ratio = np.divide(*sums.sum(axis=0))
+        error = stats.sem(sums @ [1, -ratio]) / sums[:, 1].mean()
+        print(f"{kind}: {ratio:.3f}, with a standard error of {error:.3f}", flush=True)
 
 
 def against_inpainting(sides):
@@ -180,15 +247,19 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument(
-        "job", choices=["scores", "elevation", "raster", "cube", "dask", "regressor"]
+        "job",
+        choices=["scores", "gaps", "skewed", "elevation", "raster", "cube", "dask", "regressor"],
     )
     parser.add_argument("inputs", nargs="*")
     parser.add_argument("--masks", type=int, nargs="+", default=[0], help="0 is the file's own")
+    parser.add_argument("--gap-share", action="store_true", help="for scores")
     given = parser.parse_args()
-    sizes = () if given.job == "scores" else tuple(map(int, given.inputs))
+    sizes = () if given.job in ("scores", "gaps") else tuple(map(int, given.inputs))
     with tempfile.TemporaryDirectory() as folder:
         {
-            "scores": lambda: real_data(given.inputs, given.masks),
+            "scores": lambda: real_data(given.inputs, given.masks, given.gap_share),
+            "gaps": lambda: share_of_gaps(given.inputs),
+            "skewed": lambda: skewed_means(sizes[0]),
             "elevation": lambda: against_inpainting(sizes),
             "raster": lambda: raster(sizes[0], Path(folder)),
             "cube": lambda: cube(sizes, Path(folder)),

@@ -43,6 +43,11 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
     help="Leave the gaps that are more than this number of cells from an observed one.",
 )
 @click.option(
+    "--max-gap",
+    type=click.IntRange(1),
+    help="Leave whole each run of more than this number of missing times.",
+)
+@click.option(
     "--bounds",
     callback=_bounds,
     metavar="LOWER,UPPER",
@@ -52,6 +57,14 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
     "--fill-all",
     is_flag=True,
     help="Also fill pixels that are always missing, and class codes, and assume no bounds.",
+)
+@click.option(
+    "--no-check-angles", is_flag=True, help="Take values that look like angles as they are."
+)
+@click.option(
+    "--gap-share",
+    is_flag=True,
+    help="If a map's gaps hide high or low values: take their local share as a covariate.",
 )
 @click.option(
     "--dtype",

@@ -13,20 +13,20 @@ from sklearn.utils import Bunch
 from .._checks import noting
 from .._diagnosis.run import diagnose
 from .._field.field import as_field
-from .._field.labels import Labelled
 from .._filling.errors import signed_root
 from .._filling.imputer import LatticeImputer
 from .._filling.lattice import Lattice, as_lattice, dated_lattice
-from .._filling.limits import classes_refused, describe_left
+from .._filling.limits import Limits, classes_refused, describe_left
 from .._filling.tiles import FILLED
 from .._filling.windows import sample_window
+from .._notes import collecting
 from .._summary import Block, describe_shape, render
-from ..io import read_lattice
 from ..io._replacing import check_target, replacing
 from ..io._request import warn_left_out
 from ..io._windows import LargeFile, open_large
 from ..io._write import check_output, check_suffix, write_lattice
 from ..models import SpectralModel
+from .masks import Mask, on_grid, read_mask
 from .models import read_model
 from .options import reading_arguments
 from .shared import diagnosis, for_each_field
@@ -40,7 +40,7 @@ _NOTHING_TO_FILL = "No cell is missing, so there is nothing to fill. To forecast
 
 def fill_file(file: str, output: Path, given: dict[str, Any]) -> None:
     with ExitStack() as stack:
-        mask = None if given["mask"] is None else _read_mask(stack, given["mask"], output)
+        mask = None if given["mask"] is None else read_mask(stack, given["mask"], output)
         if not _asks_for_diagnosis(given) and given["each"] is None:
             large = stack.enter_context(open_large(file, reading_arguments(given)))
             if large is not None and len(np.flatnonzero(np.array(large.shape) > 1)) in (2, 3):
@@ -58,23 +58,13 @@ def _asks_for_diagnosis(given: dict[str, Any]) -> bool:
     return chosen or given["degree"] is not None or any(given[name] for name in _OF_DIAGNOSIS)
 
 
-def _read_mask(stack: ExitStack, file: str, output: Path) -> Lattice | Labelled:
-    check_target(output, Path(file))
-    try:
-        # A mask compresses far better than measurements do.
-        if large := stack.enter_context(open_large(file, {"max_cells": 2**62})):
-            return Lattice(large)
-        return read_lattice(file, max_cells=10**8).data  # type: ignore[no-any-return]
-    except ValueError as error:
-        raise ValueError(f"In the mask: {error}") from error
-
-
 def _limits(given: dict[str, Any], mask: object, classes: str | None) -> dict[str, Any]:
     """The arguments that say what not to fill."""
     if classes and not given["fill_all"]:
         raise ValueError(classes_refused(f"the file has {classes}"))
     bounds = given["bounds"] or ("none" if given["fill_all"] else "auto")
-    shared = {name: given[name] for name in ("max_distance", "fill_all")}
+    shared = {name: given[name] for name in ("max_distance", "max_gap", "fill_all")}
+    shared["check_angles"] = not given["no_check_angles"]
     return shared | {"mask": mask, "bounds": None if bounds == "none" else bounds}
 
 
@@ -86,13 +76,17 @@ def _imputer(lattice: Lattice, limits: dict[str, Any], given: dict[str, Any]) ->
     if lattice.survey.n_observed == lattice.size:
         raise ValueError(_NOTHING_TO_FILL)
     settings = {"n_jobs": given["n_jobs"], "random_state": given["seed"]}
+    settings["gap_share"] = given["gap_share"]
     model = _named(given, lattice.ndim) or "auto"
     return LatticeImputer(model, verbose=not given["quiet"], **settings, **limits).fit(lattice)
 
 
-def _fill(found: Bunch, output: Path, mask: object, given: dict[str, Any]) -> None:
+def _fill(found: Bunch, output: Path, mask: Mask | None, given: dict[str, Any]) -> None:
     check_output(output, found)
-    limits, field = _limits(given, _aligned(mask, found.data), found.classes), as_field(found.data)
+    limits, field = (
+        _limits(given, on_grid(mask, found.data.labels), found.classes),
+        as_field(found.data),
+    )
     if field.ndim == 1 or found.exog is not None or _asks_for_diagnosis(given):
         _fill_by_diagnosis(found, output, limits, given)
         return
@@ -106,31 +100,6 @@ def _fill(found: Bunch, output: Path, mask: object, given: dict[str, Any]) -> No
     click.echo(translate("\n" + render(*_verdict(imputer, lattice, given))))
 
 
-def _aligned(mask: object, data: Labelled) -> object:
-    """A mask whose coordinates are the data's, but may run the other way, in the data's order."""
-    if not isinstance(mask, Labelled):
-        return mask
-    values, wanted = np.squeeze(mask.values), data.coords
-    for axis, (name, at) in enumerate(mask.labels):
-        own = wanted.get(name, at)
-        if at.shape != own.shape or at.dtype.kind not in "iuf" or own.dtype.kind not in "iuf":
-            continue
-        close = np.abs(np.diff(own)).min() / 2
-        if np.abs(at[::-1] - own).max() < close:
-            values = np.flip(values, axis)
-        elif np.abs(at - own).max() >= close:
-            raise ValueError(
-                f"The mask lies on another grid: its {name!r} runs from {at[0]:g} to {at[-1]:g}, "
-                f"and the data's from {own[0]:g} to {own[-1]:g}. Resample it."
-            )
-    names, order = list(mask.coords), [name for name in wanted if name in mask.coords]
-    return (
-        values.transpose([names.index(name) for name in order])
-        if len(order) == len(names)
-        else values
-    )
-
-
 def _fill_by_diagnosis(
     found: Bunch, output: Path, limits: dict[str, Any], given: dict[str, Any]
 ) -> None:
@@ -139,6 +108,14 @@ def _fill_by_diagnosis(
         steps = _DEFAULT_STEPS if field.is_complete_series and found.exog is None else 0
     if field.observed is None and not steps:
         raise ValueError(_NOTHING_TO_FILL)
+    if given["gap_share"]:
+        raise ValueError(
+            "gap_share=True is for a map without covariates, and without a flag that asks for the "
+            "diagnosis. Leave it out."
+        )
+    # What cannot be filled is refused before the long search.
+    with collecting():
+        Limits.of(as_lattice(found.data, "auto"), **limits)
     model = _named(given, field.ndim)
     if given["transform"] is None:
         given = given | {"transform": "auto"}
@@ -159,10 +136,13 @@ def _fill_by_diagnosis(
     click.echo(translate(render(*report._cautions(), *warned, *account)))
 
 
-def _fill_by_windows(large: LargeFile, output: Path, mask: object, given: dict[str, Any]) -> None:
+def _fill_by_windows(
+    large: LargeFile, output: Path, mask: Mask | None, given: dict[str, Any]
+) -> None:
     check_target(output, large.path)
     check_suffix(output, large.content.form)
-    limits, notes = _limits(given, mask, large.content.classes), large.request.notes
+    limits = _limits(given, on_grid(mask, large.content.labels), large.content.classes)
+    notes = large.request.notes
     lattice = dated_lattice(large, large.content.labels, "auto")
     counts: Counter[str] = Counter()
     with noting(notes):

@@ -13,6 +13,7 @@ from .options import READING
 FLAGS = {name: flag for name, (flag, _, _) in READING.items()} | {
     "alpha": "--alpha",
     "bounds": "--bounds",
+    "check_angles": "--no-check-angles",
     "col_effects": "--col-effects",
     "combine": "--no-combine",
     "control": "--control",
@@ -20,7 +21,10 @@ FLAGS = {name: flag for name, (flag, _, _) in READING.items()} | {
     "design": "--no-design",
     "dtype": "--dtype",
     "fill_all": "--fill-all",
+    "gap_share": "--gap-share",
+    "mask": "--mask",
     "max_distance": "--max-distance",
+    "max_gap": "--max-gap",
     "method": "--method",
     "n_bootstrap": "--n-bootstrap",
     "per_cell": "--per-cell",

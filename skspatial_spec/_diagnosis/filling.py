@@ -1,7 +1,9 @@
 """The gaps of a diagnosed lattice, predicted by one of its models."""
 
 import contextlib
+import functools
 import sys
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -9,12 +11,14 @@ import numpy as np
 from .._estimators.common import as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.continuing import continued
-from .._field.field import Field
+from .._field.covariates import Categories, as_formula, level_order, named_columns
+from .._field.field import Field, as_field
+from .._field.formula import Formula
 from .._field.labels import aligned_mask, library_of, like
 from .._filling.candidates import FillSearch
-from .._filling.lattice import as_lattice
+from .._filling.lattice import Lattice, as_lattice
 from .._filling.limits import Limits
-from .._filling.predictors import DRAWS, WholeKriging
+from .._filling.predictors import WholeKriging
 from .._filling.tiles import Tiling
 from .._filling.trial import Filler
 from .._filling.windows import read_window
@@ -48,8 +52,14 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> FillR
     options["mask"] = aligned_mask(options["mask"], frame)
     limits, rng = Limits.of(lattice, **options), np.random.default_rng(0)
 
+    if lattice.ndim < 3 and getattr(fitted.detrender, "shifts", None):
+        # They lie at positions along the last axis, which therefore has ends.
+        lattice.seam = None
+    exog = _unrolled_exog(fitted, lattice)
+
+    @functools.cache
     def predictor(name: str) -> WholeKriging:
-        return WholeKriging(exact_estimator(fitted, name), fitted.exog, lattice.first)
+        return WholeKriging(exact_estimator(fitted, name), exog, lattice.first)
 
     filler, scores = None, {}
     window = read_window(lattice, limits, lattice.whole)
@@ -67,11 +77,27 @@ def fill_gaps(fitted: Fitted, best: str, trusted: bool, **options: Any) -> FillR
     result = found.result(limits.bounds, lambda x: x.reshape(fitted.data.shape), *about)
     if fitted.scale.power != 1 and (cells := result.std > 0).any():
         # The model's own law is skewed. Limits that hidden cells have set are kept.
-        model = exact_estimator(fitted, filler.name)._fitted_model()
-        law = model.scale.back(*model.predict(cells, DRAWS, np.random.default_rng(0)))
+        own = Filler(filler.name, replace(predictor(filler.name), transformed=True))
+        normal = Tiling(lattice, own, replace(limits, bounds=(-np.inf, np.inf))).gather()
+        mean, std = (x.reshape(cells.shape)[cells] for x in (normal.values, normal.std))
+        law = fitted.scale.back(mean, std**2)
         for key in ("median",) if scores else ("median", "lower", "upper"):
             result[key][cells] = np.clip(getattr(law, key), *limits.bounds)
     return result
+
+
+def _unrolled_exog(fitted: Fitted, lattice: Lattice) -> object:
+    """The covariates, repeated beyond the seam of a global map as its values are."""
+    if lattice.seam is None or fitted.exog is None:
+        return fitted.exog
+    field = as_field(fitted.data)
+    formula, columns = as_formula(fitted.exog, field), {}
+    for name, values in named_columns(formula, field).items():
+        wide = lattice.seam.unrolled(np.moveaxis(values, lattice.first, 0))
+        wide = np.moveaxis(wide, 0, lattice.first)
+        is_factor = wide.dtype == object
+        columns[name] = Categories(wide, level_order(formula[name])) if is_factor else wide
+    return Formula.of(columns, formula.fixed, formula.random)
 
 
 def container_of(field: Field) -> Any:

@@ -10,6 +10,7 @@ from .._checks import check_integer, check_level
 from .._estimators.common import as_model
 from .._field.continuing import continued, warn_if_backwards
 from .._field.field import as_field, as_field_to_fit, to_floats
+from .._field.kinds import full_turn, refuse_angles
 from .._field.labels import like
 from .._filling.lattice import as_lattice
 from .._filling.limits import read_bounds
@@ -27,7 +28,12 @@ MOST_STEPS = 10**6
 
 @public
 def forecast(
-    X: Any, steps: int, *, power: float | str = "auto", alpha: float = 0.05
+    X: Any,
+    steps: int,
+    *,
+    power: float | str = "auto",
+    alpha: float = 0.05,
+    check_angles: bool = True,
 ) -> CombinedForecastResult:
     """Forecast a series by a combination of simple models, without testing any.
 
@@ -45,6 +51,8 @@ def forecast(
         ``"auto"`` takes the logarithm or the square root if the likelihood clearly prefers it.
     alpha : float, default=0.05
         The intervals are at level ``1 - alpha``.
+    check_angles : bool, default=True
+        Whether to refuse values that look like angles, such as directions of the wind.
 
     Returns
     -------
@@ -68,6 +76,7 @@ def forecast(
         )
     field.require_cells(FEWEST, "a forecast")
     field.standardised()
+    refuse_angles(full_turn(field.values) if check_angles else None)
     warn_if_backwards(*field.labels[0])
     auto = isinstance(power, str) and power == "auto"
     scale = BoxCox.for_data(field.values, 1 if auto else power)
@@ -120,7 +129,8 @@ def _forecast(fitted: Fitted, best: str, steps: int, combine: bool) -> Forecast:
             scale = choose_power(gains_of_powers(field, terms), field.n_observed)
         rival = best, as_model(fitted.estimators[best])
         return forecast_series(field, terms, steps, scale, rival=rival)
-    ahead, shape = exact_estimator(fitted, best).forecast(steps), list(field.shape)
+    ahead = exact_estimator(fitted, best).forecast(steps, check_angles=False)
+    shape = list(field.shape)
     shape[fitted.time_axis] = steps
     law = Predictive(*(to_floats(ahead[key]).reshape(shape) for key in Predictive._fields))
     return Forecast(law, {best: 1.0}, scale)

@@ -72,8 +72,10 @@ class Diagnosis(FormerNames):
         combine: bool | None = None,
         mask: Any = None,
         max_distance: float | None = None,
+        max_gap: int | None = None,
         bounds: Any = "auto",
         fill_all: bool = False,
+        check_angles: bool = True,
         keep_labels: bool = False,
     ) -> FillResult:
         """Predict the gaps, and optionally forecast beyond the end of the time axis.
@@ -94,11 +96,15 @@ class Diagnosis(FormerNames):
             cube.
         max_distance : float, optional
             Leave the gaps that are more than this number of cells from an observed one.
+        max_gap : int, optional
+            Leave whole each run of more than this number of missing times, of a series or a pixel.
         bounds : "auto", None or (lower, upper), default="auto"
             No prediction lies beyond them, and None is no limit. ``"auto"`` keeps data that are
             never negative so, and keeps them at most 1 or 100 if that is their greatest value.
         fill_all : bool, default=False
             Whether to fill a cube's pixels that are missing at every time.
+        check_angles : bool, default=True
+            Whether to refuse values that look like angles, such as directions of the wind.
         keep_labels : bool, default=False
             Whether data from pandas or xarray keep their container and labels, as they do in
             :meth:`LatticeImputer.fill`. Otherwise the arrays have no axes of length one.
@@ -116,6 +122,7 @@ class Diagnosis(FormerNames):
                 "their covariates and no value, and fill them as gaps."
             )
         limits = {"mask": mask, "max_distance": max_distance, "bounds": bounds}
+        limits |= {"max_gap": max_gap, "check_angles": check_angles}
         found = fill_gaps(fitted, self.best, bool(self.survivors), fill_all=fill_all, **limits)
         if steps:
             combine = not fitted.own_models if combine is None else combine

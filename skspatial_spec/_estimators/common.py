@@ -12,6 +12,7 @@ from .._checks import check_integer, check_level, make_generator, warn
 from .._families.family import Family
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
+from .._field.kinds import full_turn, refuse_angles
 from .._field.labels import aligned
 from .._field.output import FieldTransformerMixin
 from .._field.timing import find_time_axis
@@ -236,6 +237,7 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         nugget: bool = True,
         n_draws: int = 200,
         random_state: Seed = 0,
+        check_angles: bool = True,
     ) -> Any:
         """Fill the missing cells of ``X`` with their expected values (kriging).
 
@@ -263,6 +265,8 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
             draws, and have a relative error of at most ``1 / sqrt(2 * n_draws)``.
         random_state : int, Generator or RandomState, default=0
             The seed of those draws.
+        check_angles : bool, default=True
+            Whether to refuse values that look like angles, such as directions of the wind.
 
         Returns
         -------
@@ -278,6 +282,7 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         """
         check_is_fitted(self)
         n_draws, field = check_integer("n_draws", n_draws, 1), as_field_for(self, X)
+        refuse_angles(full_turn(field.values) if check_angles else None)
         model, gaps = self._fitted_model(field, read_exog(exog, X)), np.isnan(field.values)
         wanted = gaps if where is None else gaps & _read_mask(aligned(where, X, "where"), field)
         filled, variance = model.field.values.copy(), np.where(gaps, np.nan, 0.0)

@@ -16,6 +16,7 @@ from .._families.family import Family
 from .._field.continuing import check_future_dates, continued, warn_if_backwards
 from .._field.covariates import extended, read_exog, with_terms
 from .._field.field import Field, as_field, as_field_for, as_field_like, to_floats
+from .._field.kinds import full_turn, refuse_angles
 from .._field.labels import library_of, like
 from .._fitted.likelihood import LikelihoodModel
 from .._lattice.boxcox import BoxCox
@@ -160,7 +161,13 @@ class PredictionMixin(BaseModelEstimator):
 
     @public
     def forecast(
-        self, steps: int, exog: Any = None, *, alpha: float = 0.05, random_state: Seed = 0
+        self,
+        steps: int,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        random_state: Seed = 0,
+        check_angles: bool = True,
     ) -> ForecastResult:
         """Forecast the fitted data along the time axis, with their trend and seasons.
 
@@ -176,6 +183,8 @@ class PredictionMixin(BaseModelEstimator):
             The intervals are at level ``1 - alpha``.
         random_state : int, Generator or RandomState, default=0
             The seed of the draws from which the errors of a large lattice are estimated.
+        check_angles : bool, default=True
+            Whether to refuse values that look like angles, such as directions of the wind.
 
         Returns
         -------
@@ -185,6 +194,7 @@ class PredictionMixin(BaseModelEstimator):
         """
         check_is_fitted(self)
         past, steps = as_field(self._X), check_integer("steps", steps, 1, 10**6)
+        refuse_angles(full_turn(past.values) if check_angles else None)
         axis = self._terms()._axis_in(past)
         shape = (*past.shape[:axis], steps, *past.shape[axis + 1 :])
         whole = as_field(np.concatenate([past.values, np.full(shape, np.nan)], axis))
@@ -211,6 +221,7 @@ class PredictionMixin(BaseModelEstimator):
         exog: Any = None,
         n_samples: int | None = None,
         random_state: Seed = None,
+        check_angles: bool = True,
     ) -> Any:
         """Draw Gaussian fields from the fitted model, or draw the gaps of a given field.
 
@@ -231,6 +242,8 @@ class PredictionMixin(BaseModelEstimator):
             draw, and no such axis.
         random_state : int, Generator or RandomState, optional
             The seed of the draws.
+        check_angles : bool, default=True
+            Whether to refuse a ``given`` field that looks like angles.
 
         Returns
         -------
@@ -253,6 +266,7 @@ class PredictionMixin(BaseModelEstimator):
                 "Give shape or given, not both: a conditional draw has the shape of given."
             )
         field = as_field_for(self, given)
+        refuse_angles(full_turn(field.values) if check_angles else None)
         count = 1 if n_samples is None else check_integer("n_samples", n_samples, 1)
         fields = np.tile(field.values.reshape(-1), (count, 1))
         if field.observed is not None:

@@ -22,12 +22,20 @@ class Unsuited:
     size: float
 
 
+def turns_that_hold(low: float, high: float) -> list[float]:
+    """Of a full turn in radians and in degrees, those whose usual range holds these values."""
+    return [
+        turn
+        for turn in (2 * math.pi, 360.0)
+        if (low >= 0 and high <= turn) or max(-low, high) <= turn / 2
+    ]
+
+
 def full_turn(values: Array) -> float | None:
     """360 or 2 pi if the values are angles that cross the end of their range; NaN marks gaps."""
     low, high = np.nanmin(values), np.nanmax(values)
-    for turn in (2 * math.pi, 360.0):
-        start = 0.0 if low >= 0 else -turn / 2
-        if low < start or high > start + turn or high - low < _SPAN * turn:
+    for turn in turns_that_hold(low, high):
+        if high - low < _SPAN * turn:
             continue
         steps = np.concatenate([np.diff(values, axis=a).ravel() for a in range(values.ndim)])
         steps = np.abs(steps[~np.isnan(steps)])
@@ -36,6 +44,16 @@ def full_turn(values: Array) -> float | None:
         if crossings and np.sum(np.minimum(steps, turn - steps) ** 2) < _SHRINKAGE * steps @ steps:
             return turn
     return None
+
+
+def refuse_angles(turn: float | None) -> None:
+    """Take the result of :func:`full_turn`, before a fill or a forecast."""
+    if turn:
+        raise ValueError(
+            f"The values look like angles, which wrap round after {turn:.4g}. An average across "
+            "that point has the opposite direction. Predict their sine and their cosine instead, "
+            "and join the two results with atan2. If they are not angles, give check_angles=False."
+        )
 
 
 def unsuited(values: Array) -> Unsuited | None:

@@ -10,6 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .._checks import warn_unreliable
 from .._typing import Array
 from .calendars import as_times
+from .globe import LongitudeName, axis_name
 from .numbering import numbered
 from .packing import descriptive
 from .tables import column_names
@@ -102,13 +103,17 @@ def axis_labels(X: Any) -> list[tuple[str, Array]]:
     axes: list[tuple[Any, Any]]
     if library == "xarray":
         known = getattr(X, "indexes", {})
-        axes = [(dim, _plain(known.get(dim, range(n)))) for dim, n in X.sizes.items()]
+        coords = getattr(X, "coords", {})
+        axes = [
+            (axis_name(dim, coords), _plain(known.get(dim, range(n)))) for dim, n in X.sizes.items()
+        ]
     elif library == "pandas" and hasattr(X, "axes"):
         axes = [(index.name, _plain(index)) for index in X.axes]
     else:
         axes = [(None, np.arange(n)) for n in np.shape(X)]
     kept = [axis for axis in axes if len(axis[1]) > 1]
-    return [(f"axis {k}" if name is None else str(name), at) for k, (name, at) in enumerate(kept)]
+    kept = [(f"axis {k}" if name is None else name, at) for k, (name, at) in enumerate(kept)]
+    return [(name if isinstance(name, LongitudeName) else str(name), at) for name, at in kept]
 
 
 def axis_names(X: Any) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 from scipy import stats
@@ -20,11 +20,11 @@ from .._trend.terms import TrendTerms
 from .._typing import Array, Shape
 from ..models import ARIMA, ARMA, Exponential, Matern, Separable, SpectralModel, WhiteNoise
 from .errors import signed_root
+from .gap_share import warn_of_slope, with_gap_share
 from .lattice import Lattice, as_cube
 from .patches import Patches
 from .pixels import Empirical, find_periods, seasonal_fit
 from .predictors import LocalKriging, Piece, PixelKriging, Predictor, WholeKriging
-from .rims import rim_excess, with_gap_share
 from .trial import Filler, HoldOut
 from .windows import gap_depth
 
@@ -69,13 +69,9 @@ class FillSearch:
         say: Callable[[str], None],
     ):
         self.lattice, self.windows, self.rng, self.say = lattice, windows, rng, say
-        self.trial = HoldOut(windows, bounds, rng)
+        self.trial = HoldOut(windows, bounds, rng, lattice.seam)
         self.failures: list[ValueError] = []
         self._patches: dict[bool, Patches] = {}
-
-    @cached_property
-    def rim_excess(self) -> float:
-        return rim_excess(self.windows) if self.lattice.ndim == 2 else 0.0
 
     def among(self, models: dict[str, SpectralModel], fitted: Callable[[str], Predictor]) -> Filler:
         """Choose among models that were fitted elsewhere. ``fitted`` finds each by its name."""
@@ -85,10 +81,15 @@ class FillSearch:
 
         return self.trial.filler(self._best(self._each(candidate, models, roots=False)).name)
 
-    def run(self, model: SpectralModel | None) -> tuple[FillCandidate[Predictor], Filler]:
+    def run(
+        self, model: SpectralModel | None, gap_share: bool = False
+    ) -> tuple[FillCandidate[Predictor], Filler]:
         """Fit the model, or choose one."""
         lattice, most = self.lattice, _SMALL if model is None else _SMALL_IF_NAMED
         local = lattice.ndim in (2, 3) and lattice.survey.n_observed > most and self.trial.possible
+        if gap_share:
+            self._check_gap_share()
+        local |= gap_share
         chosen: FillCandidate[Predictor]
         if model is not None:
             name, model = (
@@ -102,6 +103,8 @@ class FillSearch:
             with collecting():
                 choose = self._on_field if lattice.ndim == 2 else self._on_cube
                 chosen = choose() if local else self._on_few_cells()
+        if gap_share:
+            chosen = self._with_gap_share(cast(FillCandidate[LocalKriging], chosen))
         if not self.trial.possible:
             return chosen, Filler(chosen.name, chosen.predictor)
         return chosen, self.trial.filler(chosen.name)
@@ -112,14 +115,25 @@ class FillSearch:
             "two rotated scales": Matern(1.5, rotated=True) + Exponential(rotated=True),
             "linear variogram": Exponential(rotated=True, fixed={"range_major": _ENDLESS}),
         }
-        best = self._best(self._each(self._local, models))
-        if not self.rim_excess:
-            return best
+        return self._best(self._each(self._local, models))
+
+    def _check_gap_share(self) -> None:
+        if self.lattice.ndim != 2:
+            need = "is for maps, which have two axes"
+        elif not any(window.gaps.any() for window in self.windows):
+            need = "needs gaps in the data that are fitted"
+        elif not self.trial.possible:
+            need = "needs a larger map, since its slope is fitted to cells that are hidden"
+        else:
+            return
+        raise ValueError(f"gap_share=True {need}. Leave it out.")
+
+    def _with_gap_share(self, best: FillCandidate[LocalKriging]) -> FillCandidate[Predictor]:
         predictor = with_gap_share(best.predictor, self.trial, best.root)
+        warn_of_slope(predictor.slope, best.root)
         about = f"{best.about}, with the local share of gaps as a covariate"
         params = best.params | {"gap_share": predictor.slope, "gap_width": predictor.width}
-        adjusted = self._enter(FillCandidate(about, best.model, params, predictor, best.root))
-        return self._best([best, adjusted])
+        return self._enter(FillCandidate(about, best.model, params, predictor, best.root))
 
     def _on_cube(self) -> FillCandidate[Predictor]:
         models = {

@@ -55,16 +55,22 @@ class ErrorModel:
     usual: float = 1.0
     #: The factor that brings the 95% intervals to their coverage.
     widening: float = 1.0
+    #: The roots' mean squared error over their variance. The least CRPS fits the bulk of
+    #: heavy-tailed errors, but the mean of a square needs their whole variance.
+    tails: float = 1.0
+
+    def variance(self, found: Prediction) -> Array:
+        """On the scale of the model."""
+        roughness = found.roughness / self.usual + FLOOR
+        return np.asarray(self.scale * found.variance**self.depth * roughness**self.local)
 
     def __call__(self, found: Prediction, bounds: tuple[float, float]) -> tuple[Array, Array]:
         """The mean and the standard error, on the data's scale."""
-        mean = found.mean
-        variance = self.scale * found.variance**self.depth
-        variance = variance * (found.roughness / self.usual + FLOOR) ** self.local
+        mean, variance = found.mean, self.variance(found)
         if self.root:
             # The variance of a squared normal variable, which the hidden cells then scale.
             square = np.maximum(mean, 0) ** 2
-            mean = _ROOT.mean(2 * mean, 2 * np.sqrt(variance))
+            mean = _ROOT.mean(2 * mean, 2 * np.sqrt(self.tails * variance))
             variance = 4 * square * variance + 2 * variance**2
         return np.clip(mean, *bounds), self.widening * np.sqrt(variance)
 
@@ -78,7 +84,7 @@ Calibration = ErrorModel
 
 
 def calibrate(
-    found: Prediction, truth: Array, root: bool, bounds: tuple[float, float]
+    found: Prediction, truth: Array, root: bool, bounds: tuple[float, float], tails: bool = True
 ) -> ErrorModel:
     """Minimise the CRPS, and then widen the intervals until they cover 95%."""
     start = ErrorModel(root, local=_LOCAL, usual=float(found.roughness.mean()) or 1.0)
@@ -104,6 +110,9 @@ def calibrate(
             loss, [0, 1, _LOCAL], method="L-BFGS-B", bounds=limits, options={"eps": 1e-5}
         ).x
     )
+    if root and tails:
+        squares = (signed_root(truth) - found.mean) ** 2
+        best = replace(best, tails=float(squares.sum() / best.variance(found).sum()))
     mean, std = best(found, bounds)
     sizes = np.abs(truth - mean) / np.maximum(std, 1e-300)
     # Where errors are large is where the intervals matter, so they must hold there too.
@@ -120,5 +129,7 @@ def cross_validated(
     half = np.arange(len(truth)) * 8 // len(truth) % 2 == 0
     mean, std = np.empty((2, len(truth)))
     for own in (half, ~half):
-        mean[own], std[own] = calibrate(found[~own], truth[~own], root, bounds)(found[own], bounds)
+        # A few cells rule the factor for the tails, which would only add noise to a ranking.
+        model = calibrate(found[~own], truth[~own], root, bounds, tails=False)
+        mean[own], std[own] = model(found[own], bounds)
     return scores(truth - mean, std)

@@ -26,7 +26,7 @@ from ..results import FillResult
 from .candidates import FillSearch
 from .lattice import Lattice, as_lattice, is_chunked
 from .limits import NEVER_SEEN, NO_TREND, Limits, check_not_classes, describe_left
-from .rims import warn_not_at_random
+from .outline import outline_refused
 from .tiles import Tiling
 from .windows import choose_windows
 
@@ -38,7 +38,8 @@ class LatticeImputer(FieldTransformerMixin, Stored):
     ``fit`` hides observed cells in the pattern of the gaps, and keeps the model that predicts them
     best. The same cells set the errors, which follow the local roughness. Large data are fitted on
     a few windows and filled in overlapping tiles. A chunked xarray input is never loaded whole,
-    and its results are chunked too. Named axes are matched by name, those of the mask too.
+    and its results are chunked too. Named axes are matched by name, those of the mask too. A
+    longitude that goes round the globe wraps.
 
     Parameters
     ----------
@@ -49,12 +50,19 @@ class LatticeImputer(FieldTransformerMixin, Stored):
     max_distance : float, optional
         Leave the gaps that are more than this number of cells from an observed one. A step in time
         counts as a cell.
+    max_gap : int, optional
+        Leave whole each run of more than this number of missing times, of a series or a pixel.
     bounds : "auto", None or (lower, upper), default="auto"
         No fill lies beyond them, and None is no limit. ``"auto"`` keeps data that are never
         negative so, and likewise keeps them at most 1 or 100 if that is their greatest value.
     fill_all : bool, default=False
         Also fill a cube's pixels that are missing at every time, and values that look like the
         codes of classes.
+    check_angles : bool, default=True
+        Whether to refuse values that look like angles, such as directions of the wind.
+    gap_share : bool, default=False
+        On a map, take the local share of gaps as a covariate. It helps if the gaps hide high or
+        low values, and can bias the fills if they do not. Mark any coast with ``mask``.
     time_axis : int or "auto", default="auto"
         A cube's time axis, among those longer than one. By default the axis of dates. Without one
         it is the last, unless the pattern of the gaps shows that it is the first.
@@ -103,8 +111,11 @@ class LatticeImputer(FieldTransformerMixin, Stored):
     _: KW_ONLY
     mask: Any = None
     max_distance: float | None = None
+    max_gap: int | None = None
     bounds: Any = "auto"
     fill_all: bool = False
+    check_angles: bool = True
+    gap_share: bool = False
     time_axis: int | str = "auto"
     n_jobs: int | None = None
     random_state: Seed = 0
@@ -136,14 +147,14 @@ class LatticeImputer(FieldTransformerMixin, Stored):
             else check_model(self.model)
         )
         limits, rng = self._limits(lattice, X), make_generator(self.random_state)
+        if self.gap_share and limits.outside:
+            raise ValueError(outline_refused(limits.outside))
         windows = choose_windows(lattice, limits, rng)
         for window in () if self.fill_all else windows:
             check_not_classes(window.values)
         keep_freed_memory()
         search = FillSearch(lattice, windows, limits.bounds, rng, self._say)
-        chosen, self._filler = search.run(named)
-        if search.rim_excess:
-            warn_not_at_random(search.rim_excess, "gap_share" in chosen.params)
+        chosen, self._filler = search.run(named, bool(self.gap_share))
         self.name_, self.model_, self.params_ = chosen.name, chosen.model, chosen.params
         self.hold_out_, self._ndim = search.trial.scores, lattice.ndim
         self.power_ = 0.5 if chosen.root else 1.0
@@ -156,8 +167,8 @@ class LatticeImputer(FieldTransformerMixin, Stored):
             print(f"{type(self).__name__}: {text}", file=sys.stderr)
 
     def _limits(self, lattice: Lattice, X: Any) -> Limits:
-        mask = aligned_mask(self.mask, X)
-        return Limits.of(lattice, mask, self.max_distance, self.bounds, self.fill_all)
+        mask, reach = aligned_mask(self.mask, X), (self.max_distance, self.max_gap)
+        return Limits.of(lattice, mask, *reach, self.bounds, self.fill_all, self.check_angles)
 
     def _as_fitted_axes(self, X: Any) -> Any:
         """``X`` with its named axes in the order in which the model has them."""

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -10,11 +11,14 @@ import numpy as np
 
 from .._field.calendars import as_times
 from .._field.field import as_field, to_floats
+from .._field.globe import cells_round_globe
+from .._field.kinds import full_turn, turns_that_hold
 from .._field.labels import axis_labels, library_of, like
 from .._field.packing import decoded
 from .._field.timing import dated_axis, find_time_axis
 from .._typing import Array, Shape
 from .neighbourhoods import CUBE_MARGIN, OVERVIEW, Level, coarse_levels, overview
+from .seam import Seam, Unrolled
 
 Index = tuple[slice, ...]
 
@@ -46,16 +50,20 @@ class Survey:
     ever_seen: Array | None
     #: The pyramid's coarse levels, on two or three axes.
     coarse: list[Level]
+    #: A full turn, if the values look like angles.
+    turn: float | None
 
 
 class Lattice:
     """A source without its axes of length one and, from three axes up, with time first.
 
-    ``time_axis`` counts among the axes that are longer than one.
+    ``time_axis`` counts among the axes that are longer than one, which ``labels`` describe.
     """
 
-    def __init__(self, source: Sliceable, time_axis: int = -1, dates: Array | None = None):
-        self.source, self.dates = source, dates
+    def __init__(
+        self, source: Sliceable, time_axis: int = -1, labels: Sequence[tuple[str, Array]] = ()
+    ):
+        self.source = source
         self._long = [axis for axis, n in enumerate(source.shape) if n != 1] or [0]
         self.ndim = len(self._long)
         #: Where the first axis lies in the source.
@@ -64,6 +72,21 @@ class Lattice:
         self.shape = tuple(source.shape[axis] for axis in self._order)
         self.size = math.prod(self.shape)
         self.whole = tuple(slice(0, n) for n in self.shape)
+        dated = dated_axis(list(labels)) == time_axis
+        self.dates = as_times(labels[time_axis][1]) if dated else None
+        #: This lattice's axis of time. A map has none.
+        self.time = 0 if self.ndim != 2 else time_axis if dated else None
+        self.seam: Seam | None = None
+        for axis, label in zip(self._long, labels, strict=False):
+            if period := cells_round_globe(*label):
+                self.seam = Seam(self._order.index(axis) - self.ndim, period)
+
+    def unrolled(self, seam: Seam) -> "Lattice":
+        """With the repeats beyond each end of the longitudes. One time of a cube may lack them."""
+        if seam.axis < -self.ndim:
+            return self
+        in_source = replace(seam, axis=self._order[seam.axis] - len(self.source.shape))
+        return Lattice(Unrolled(self.source, in_source), self.first)
 
     def in_source(self, index: Index) -> Index:
         places = dict(zip(self._order, index, strict=True))
@@ -107,6 +130,7 @@ class Lattice:
     @cached_property
     def survey(self) -> Survey:
         count, low, high = 0, np.inf, -np.inf
+        turns = set()
         ever_seen = np.zeros(self.shape[1:], bool) if self.ndim > 2 else None
         times = self.shape[0] if self.ndim == 3 else 1
         squares = [-(-n >> OVERVIEW) for n in self.shape[-2:]]
@@ -117,6 +141,7 @@ class Lattice:
             count += int(np.count_nonzero(seen))
             low = float(np.fmin.reduce(values, axis=None, initial=low))
             high = float(np.fmax.reduce(values, axis=None, initial=high))
+            turns.add(full_turn(values) if seen.any() else None)
             if ever_seen is not None:
                 ever_seen[index[1:]] |= seen.any(axis=0)
             if cells is not None:
@@ -129,7 +154,9 @@ class Lattice:
                 )
         if not count:
             raise ValueError("The data are empty: every cell is missing. Check how they were read.")
-        return Survey(count, low, high, ever_seen, [] if cells is None else coarse_levels(cells))
+        coarse = [] if cells is None else coarse_levels(cells)
+        turn = next((turn for turn in turns_that_hold(low, high) if turn in turns), None)
+        return Survey(count, low, high, ever_seen, coarse, turn)
 
 
 def is_chunked(X: Any) -> bool:
@@ -157,9 +184,7 @@ def dated_lattice(
 ) -> Lattice:
     if time_axis == "auto" and undated is not None and dated_axis(labels) is None:
         time_axis = undated
-    axis = find_time_axis(labels, time_axis)
-    dated = axis == dated_axis(labels)
-    return Lattice(source, axis, as_times(labels[axis][1]) if dated else None)
+    return Lattice(source, find_time_axis(labels, time_axis), labels)
 
 
 def as_cube(values: Array) -> Array:

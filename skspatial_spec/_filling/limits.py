@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from .._checks import warn_unreliable
+from .._checks import check_integer, warn_unreliable
 from .._field.field import squeeze_shape, to_floats
+from .._field.kinds import refuse_angles
 from .._typing import Array
 from .lattice import Index, Lattice
+from .outline import outside_share
+from .seam import Seam
 
 #: Why a gap is left, in the order in which the reasons are counted.
-MASKED, NEVER_SEEN, TOO_FAR, NO_TREND = REASONS = (
+MASKED, NEVER_SEEN, TOO_LONG, TOO_FAR, NO_TREND = REASONS = (
     "under the mask",
     "missing at every time",
+    "in gaps longer than the maximum",
     "beyond the maximum distance",
     "for lack of a covariate, of an observed level, or of a neighbour",
 )
@@ -30,29 +34,86 @@ _GRADUAL = 0.8
 
 
 @dataclass(frozen=True)
-class Limits:
-    mask: Lattice | None
-    #: On a cube, the pixels that may be filled.
-    pixels: Array | None
-    max_distance: float
-    bounds: tuple[float, float]
+class Reach:
+    """How far from the observed cells a gap is filled."""
+
+    max_distance: float = math.inf
+    #: The longest run of missing cells along the axis ``time``.
+    max_gap: int | None = None
+    time: int = 0
 
     @classmethod
-    def of(
-        cls, lattice: Lattice, mask: Any, max_distance: Any, bounds: Any, fill_all: bool
-    ) -> "Limits":
+    def of(cls, lattice: Lattice, max_distance: Any, max_gap: Any) -> "Reach":
         if max_distance is not None and not (
             isinstance(max_distance, Real) and float(max_distance) >= 1
         ):
             raise ValueError(
                 f"max_distance must be at least 1 cell, or None; got {max_distance!r}."
             )
+        distance = math.inf if max_distance is None else float(max_distance)
+        if max_gap is None:
+            return cls(distance)
+        if lattice.time is None:
+            raise ValueError(
+                f"max_gap={max_gap!r} limits the gaps along time, but neither axis holds dates. "
+                "On a map, give max_distance=... instead."
+            )
+        return cls(distance, check_integer("max_gap", max_gap, 1), lattice.time)
+
+    def margin(self, axis: int) -> int:
+        """How far beyond a tile one must look, to tell which of its gaps are left."""
+        around = math.ceil(self.max_distance) if self.max_distance < math.inf else 0
+        return max(around, (self.max_gap or 0) * (axis == self.time))
+
+    def beyond(self, gaps: Array) -> dict[str, Array]:
+        """By reason, the gaps that are out of reach."""
+        found = {}
+        if self.max_gap is not None:
+            along = np.zeros((3,) * gaps.ndim, bool)
+            np.moveaxis(along, self.time, -1)[(1,) * (gaps.ndim - 1)] = True
+            runs = ndimage.label(gaps, along)[0]
+            found[TOO_LONG] = (np.bincount(runs.ravel()) > self.max_gap)[runs]
+        if self.max_distance < math.inf:
+            distance = math.inf if gaps.all() else ndimage.distance_transform_edt(gaps)
+            found[TOO_FAR] = gaps & (distance > self.max_distance)
+        return found
+
+
+@dataclass(frozen=True)
+class Limits:
+    mask: Lattice | None
+    #: On a cube, the pixels that may be filled.
+    pixels: Array | None
+    reach: Reach
+    bounds: tuple[float, float]
+    #: The share of a map's gaps that lie outside an outline, if the user has not spoken of them.
+    outside: float
+
+    @classmethod
+    def of(
+        cls,
+        lattice: Lattice,
+        mask: Any,
+        max_distance: Any,
+        max_gap: Any,
+        bounds: Any,
+        fill_all: bool,
+        check_angles: bool,
+    ) -> "Limits":
+        refuse_angles(lattice.survey.turn if check_angles else None)
         return cls(
             None if mask is None else _read_mask(mask, lattice),
             None if fill_all else lattice.survey.ever_seen,
-            math.inf if max_distance is None else float(max_distance),
+            Reach.of(lattice, max_distance, max_gap),
             read_bounds(bounds, lattice),
+            outside_share(lattice) if mask is None and not fill_all else 0.0,
         )
+
+    def unrolled(self, seam: Seam) -> "Limits":
+        pixels = self.pixels
+        if pixels is not None and seam.axis >= -pixels.ndim:
+            pixels = seam.unrolled(pixels)
+        return replace(self, mask=self.mask and self.mask.unrolled(seam), pixels=pixels)
 
     def excluded(self, index: Index) -> dict[str, Array]:
         """By reason, the cells that are not to be filled whatever is observed around them."""
@@ -64,14 +125,11 @@ class Limits:
         return found
 
 
-def sort_gaps(values: Array, excluded: dict[str, Array], max_distance: float) -> Array:
+def sort_gaps(values: Array, excluded: dict[str, Array], reach: Reach) -> Array:
     """-1 for an observed cell, 0 for a gap to fill, and else 1 + its place in ``REASONS``."""
     gaps = np.isnan(values)
-    if max_distance < math.inf:
-        far = gaps if gaps.all() else ndimage.distance_transform_edt(gaps) > max_distance
-        excluded = excluded | {TOO_FAR: far}
     kinds = gaps.astype(np.int8) - 1
-    for reason, cells in excluded.items():
+    for reason, cells in (excluded | reach.beyond(gaps)).items():
         kinds[(kinds == 0) & cells] = 1 + REASONS.index(reason)
     return kinds
 

@@ -11,6 +11,7 @@ from scipy import ndimage
 from .._estimators.likelihood import LikelihoodEstimator
 from .._families.family import Family
 from .._field.field import as_field
+from .._lattice.boxcox import UNTRANSFORMED
 from .._lattice.roughness import local_variance
 from .._typing import Array, Shape
 from .kriging import Prediction, Stationary, krige
@@ -79,6 +80,8 @@ class WholeKriging:
     estimator: LikelihoodEstimator
     exog: object = None
     first: int = 0
+    #: Whether to predict on the scale of the model, and not on that of the data.
+    transformed: bool = False
     local = False
 
     def predict(self, piece: Piece) -> Prediction:
@@ -88,7 +91,9 @@ class WholeKriging:
         parts = np.full((3, *values.shape), np.nan)
         if known.any():
             mean, variance = model.predict(known, DRAWS, np.random.default_rng(0))
-            mean, std = model.scale.back(mean, variance)[:2]
+            mean, std = (UNTRANSFORMED if self.transformed else model.scale).back(mean, variance)[
+                :2
+            ]
             parts[:2, known] = mean, std**2
             parts[2] = local_variance(model.leave_one_out(), ~np.isnan(values))
         return Prediction(*np.moveaxis(parts, 1 + self.first, 1)[:, piece.wanted])
@@ -158,8 +163,12 @@ class GapShareKriging:
     local = True
 
     def predict(self, piece: Piece) -> Prediction:
-        share = ndimage.gaussian_filter(1.0 * (piece.gaps & ~piece.hidden), self.width, truncate=3)
-        effect = as_cube(self.slope * share)
+        # Cells that are left empty, as under a mask, count neither as gaps nor as observed.
+        gaps, counted = (
+            ndimage.gaussian_filter(1.0 * cells, self.width, truncate=3)
+            for cells in (piece.gaps & ~piece.hidden, piece.gaps | ~np.isnan(piece.values))
+        )
+        effect = as_cube(self.slope * gaps / np.where(counted > 0, counted, 1))
         last, wanted = np.subtract(effect.shape, 1), as_cube(piece.wanted)
 
         def less(block: Block) -> Block:

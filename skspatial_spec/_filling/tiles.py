@@ -1,7 +1,6 @@
 """Filling a lattice tile by tile, in bounded memory."""
 
 import itertools
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -16,8 +15,9 @@ from .._workers import count_workers, map_in_order
 from ..results import FillResult
 from .errors import Z95
 from .lattice import Index, Lattice
-from .limits import NO_TREND, REASONS, Limits, sort_gaps
+from .limits import NO_TREND, REASONS, Limits, Reach, sort_gaps
 from .neighbourhoods import CUBE_MARGIN, MARGIN, OVERVIEW, TIMES, Level
+from .outline import warn_of_outline
 from .predictors import Piece
 from .trial import Filler
 
@@ -85,11 +85,11 @@ class Job:
     core: Index
     excluded: dict[str, Array]
     coarse: list[Level]
-    max_distance: float
+    reach: Reach
     bounds: tuple[float, float]
 
     def __call__(self, values: Array) -> Filled:
-        kinds = sort_gaps(values, self.excluded, self.max_distance)
+        kinds = sort_gaps(values, self.excluded, self.reach)
         own, wanted = kinds[self.core], np.zeros(values.shape, bool)
         cells = wanted[self.core] = own == 0
         filled, std = values[self.core].copy(), np.where(own < 0, 0.0, np.nan)
@@ -113,26 +113,34 @@ class Tiling:
     n_jobs: int | None = None
     verbose: bool = False
 
+    def __post_init__(self) -> None:
+        #: What the tiles and their margins are read from.
+        self._wide, self._wide_limits = self.lattice, self.limits
+        if seam := self.lattice.seam:
+            self._wide, self._wide_limits = self.lattice.unrolled(seam), self.limits.unrolled(seam)
+        if self.limits.outside and self.limits.reach == Reach():
+            warn_of_outline(self.limits.outside)
+
     def cuts(self) -> list[list[slice]]:
         local = self.filler.predictor.local
         return self.lattice.cuts() if local else [[side] for side in self.lattice.whole]
 
     def _margins(self) -> Shape:
-        distance = self.limits.max_distance
-        more = math.ceil(distance) if distance < math.inf else 0
+        if not self.filler.predictor.local:
+            return self._wide.shape
         margins = _CUBE_MARGINS if self.lattice.ndim == 3 else (MARGIN,) * self.lattice.ndim
-        return tuple(margin + more for margin in margins)
+        return tuple(margin + self.limits.reach.margin(k) for k, margin in enumerate(margins))
 
     def job(self, tile: Index) -> Job:
-        outer, limits = self.lattice.widened(tile, self._margins()), self.limits
+        tile = self.lattice.seam.shifted(tile) if self.lattice.seam else tile
+        outer, limits = self._wide.widened(tile, self._margins()), self._wide_limits
         core = tuple(
             slice(own.start - wide.start, own.stop - wide.start)
             for own, wide in zip(tile, outer, strict=True)
         )
         low, high = [side.start for side in outer[-2:]], [side.stop for side in outer[-2:]]
         near = [
-            level.around(low, high, k)
-            for k, level in enumerate(self.lattice.survey.coarse, OVERVIEW)
+            level.around(low, high, k) for k, level in enumerate(self._wide.survey.coarse, OVERVIEW)
         ]
         coarse = [replace(level, cells=level.cells[outer[:-2]]) for level in near]
         return Job(
@@ -141,7 +149,7 @@ class Tiling:
             core,
             limits.excluded(outer),
             coarse,
-            limits.max_distance,
+            limits.reach,
             limits.bounds,
         )
 
@@ -152,7 +160,7 @@ class Tiling:
         with ProgressBar(len(tiles), self.verbose) as bar:
             for done in range(0, len(tiles), step):
                 batch = tiles[done : done + step]
-                tasks = [(job, self.lattice.read(job.outer)) for job in map(self.job, batch)]
+                tasks = [(job, self._wide.read(job.outer)) for job in map(self.job, batch)]
                 results = list(map_in_order(_run, tasks, self.n_jobs, heavy=True))
                 bar.advance(len(batch), "filling")
                 yield from zip(batch, results, strict=True)
@@ -178,7 +186,7 @@ class Tiling:
             job = self.job(tile)
             both = dask.delayed(_run_on_chunk)(
                 dask.delayed(job, traverse=False),
-                lattice.source[lattice.in_source(job.outer)],
+                self._wide.source[self._wide.in_source(job.outer)],
                 lattice.first,
             )
             shape = (2, *(side.stop - side.start for side in tile))

@@ -15,6 +15,7 @@ from .._typing import Array
 from .errors import ErrorModel, calibrate, cross_validated, signed_root
 from .kriging import Prediction
 from .predictors import Piece, Predictor
+from .seam import Seam
 
 #: With fewer hidden cells than this, a trial says less than the likelihood does.
 _FEWEST = 100
@@ -82,11 +83,23 @@ class Filler:
         return *self.calibration(found, bounds), self.calibration.median(found, bounds)
 
 
+def _piece(values: Array, gaps: Array, wanted: Array, hidden: Array, seam: Seam | None) -> Piece:
+    """A window that goes round the globe is predicted across its seam, as the gaps will be."""
+    if seam and values.shape[seam.axis] >= seam.period:
+        values, gaps, hidden = map(seam.unrolled, (values, gaps, hidden))
+        wanted = seam.padded(wanted)
+    return Piece(values, gaps, wanted, hidden=hidden)
+
+
 class HoldOut:
     """``windows`` are pieces whose ``gaps`` give the pattern to hide."""
 
     def __init__(
-        self, windows: Sequence[Piece], bounds: tuple[float, float], rng: np.random.Generator
+        self,
+        windows: Sequence[Piece],
+        bounds: tuple[float, float],
+        rng: np.random.Generator,
+        seam: Seam | None = None,
     ):
         self.bounds = bounds
         self.pieces: list[Piece] = []
@@ -100,7 +113,7 @@ class HoldOut:
                 hidden = hide(~np.isnan(window.values), window.gaps, turn, rng)
                 if (wanted := _some_parts(hidden, most / len(windows), sides, rng)).any():
                     values = np.where(hidden, np.nan, window.values)
-                    self.pieces.append(Piece(values, window.gaps | hidden, wanted, hidden=hidden))
+                    self.pieces.append(_piece(values, window.gaps | hidden, wanted, hidden, seam))
                     truths.append(window.values[wanted])
             if sum(map(len, truths)) >= most / 2:
                 break

@@ -55,7 +55,7 @@ def _places(lattice: Lattice, rng: np.random.Generator) -> list[Index]:
 
 def read_window(lattice: Lattice, limits: Limits, index: Index) -> Piece:
     values = lattice.read(index)
-    gaps = sort_gaps(values, limits.excluded(index), limits.max_distance) == 0
+    gaps = sort_gaps(values, limits.excluded(index), limits.reach) == 0
     return Piece(values, gaps, gaps)
 
 

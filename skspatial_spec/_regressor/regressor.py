@@ -14,6 +14,7 @@ from .._calls import public
 from .._checks import check_choice, warn_unreliable
 from .._estimators.likelihood import LikelihoodEstimator
 from .._field.field import as_field
+from .._field.kinds import full_turn, refuse_angles
 from .._spec_tests.model_test import ModelTest
 from .._spec_tests.portmanteau import PortmanteauTest
 from .._stored import Stored
@@ -67,6 +68,8 @@ class LatticeRegressor(RegressorMixin, Stored):
     unseen : {"average", "raise"}, default="average"
         A level of a fixed factor that no fitted row had is taken as the average of the others,
         with a warning, and their variance is added to its error's.
+    check_angles : bool, default=True
+        Whether to refuse values that look like angles, such as directions of the wind.
 
     Attributes
     ----------
@@ -101,6 +104,7 @@ class LatticeRegressor(RegressorMixin, Stored):
     spacing: Any = None
     off_grid: str = "raise"
     unseen: str = "average"
+    check_angles: bool = True
 
     @public
     def fit(self, X: Any, y: Any) -> Self:
@@ -130,6 +134,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         self._y, self._exog = merged.pop(""), merged
         self.shape_ = enclosing(self._points)[1]
         field, exog = self._lattice(self._points, self.shape_)
+        refuse_angles(full_turn(field) if self.check_angles else None)
         self.estimator_ = self._estimator().fit(field, exog=exog)
         return self
 
@@ -239,7 +244,9 @@ class LatticeRegressor(RegressorMixin, Stored):
             for name, values in (fitted or {}).items()
         }
         estimator, smooth = self.estimator_, not np.isnan(field[cells]).all()
-        found = estimator.impute(field, errors, exog=both or None, where=wanted, nugget=not smooth)
+        found = estimator.impute(
+            field, errors, exog=both or None, where=wanted, nugget=not smooth, check_angles=False
+        )
         mean, std = found if errors else (found, np.zeros(shape))
         nugget = estimator.sigma2_ * estimator._family_for(as_field(field)).nugget(estimator.coef_)
         used = {name: values[cells] for name, values in both.items()}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._field.field import check_axes, to_floats
+from .._field.globe import axis_name
 from .._notes import ignoring
 from .._typing import Array
 from ._arrays import as_term, source_labels
@@ -127,7 +128,7 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         content = replace(source, content=source.read()) if n_bytes < LEAST_BYTES else source
     return Found(
         spread(values, axes),
-        [(axis.name, axis.labels) for axis in axes],
+        [(axis_name(axis.name, array.coords), axis.labels) for axis in axes],
         NetcdfWriter(content, opened is None, name, axes, chosen, edges, steps),
         name,
         {term: spread(cells, axes) for term, cells in exog.items()},

@@ -99,6 +99,17 @@ def band_names(raster: Any) -> list[str]:
     return [name or f"band {k}" for k, name in enumerate(raster.descriptions, 1)]
 
 
+def raster_labels(raster: Any) -> list[tuple[str, Array]]:
+    """The name and the cells' centres of each axis that is longer than one."""
+    a, b, c, d, e, f = tuple(raster.transform)[:6]
+    rows, columns = np.arange(raster.height), np.arange(raster.width)
+    labels = [("row", rows), ("col", columns)]
+    if not (b or d or raster.transform.is_identity):
+        y, x = ("lat", "lon") if raster.crs and raster.crs.is_geographic else ("y", "x")
+        labels = [(y, f + e * (rows + 0.5)), (x, c + a * (columns + 0.5))]
+    return [(name, at) for name, at in labels if len(at) > 1]
+
+
 def read_band(raster: Any, k: int, window: Any = None) -> Array:
     """The values of band ``k``, counted from 0, with NaN where GDAL masks them."""
     if "complex" in raster.dtypes[k]:
@@ -154,18 +165,13 @@ def _read(raster: Any, request: Request) -> Found:
             )
         return values
 
-    a, b, c, d, e, f = tuple(raster.transform)[:6]
-    rows, columns = np.arange(raster.height), np.arange(raster.width)
+    a, b, _, d, e, _ = tuple(raster.transform)[:6]
     located = not raster.transform.is_identity
-    labels = [("row", rows), ("col", columns)]
     if b or d:
         request.note("The raster is rotated, so its cells are labelled by row and column.")
-    elif located:
-        y, x = ("lat", "lon") if raster.crs and raster.crs.is_geographic else ("y", "x")
-        labels = [(y, f + e * (rows + 0.5)), (x, c + a * (columns + 0.5))]
     return Found(
         read(band),
-        [(name, at) for name, at in labels if len(at) > 1],
+        raster_labels(raster),
         RasterWriter.of(raster, band),
         names[band] if raster.count > 1 or raster.descriptions[0] else None,
         {names[k]: as_term(read(k), is_factor) for k, is_factor in terms.items()},

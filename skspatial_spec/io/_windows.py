@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._field.labels import axis_labels
+from .._field.globe import axis_name
 from .._typing import Array, Shape
 from ._codes import apply_codes
 from ._netcdf import choose_variable, decoded_dataset, has_only_flags, place_dimension
 from ._netcdf_cells import filled_copy, netcdf4, read_cells, storage_of
-from ._rasters import RasterWriter, choose_band, gdal, read_band
+from ._rasters import RasterWriter, choose_band, gdal, raster_labels, read_band
 from ._read import make_request
 from ._request import Request, require
 from ._source import CELLS_PER_BYTE, check_size, format_of
@@ -51,7 +51,7 @@ class _Raster:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=_CACHE << 20))
         self.raster = stack.enter_context(rasterio.open(path, driver=self.form))
         self.band, self.shape = choose_band(self.raster, request)[0], self.raster.shape
-        self.labels = axis_labels(np.broadcast_to(0, self.shape))
+        self.labels = raster_labels(self.raster)
         self.writer = RasterWriter.of(self.raster, self.band)
         self.storage = self.writer.storage
         paletted = self.raster.colorinterp[self.band].name == "palette"
@@ -82,7 +82,11 @@ class _Variable:
         array, self.shape = dataset[self.name], self.file[self.name].shape
         if array.size < LARGE or max(self.shape) >= LARGE:
             raise ValueError("The variable is small, or has one long axis.")
-        self.labels = [(str(dim), array[dim].to_numpy()) for dim, n in array.sizes.items() if n > 1]
+        self.labels = [
+            (axis_name(dim, array.coords), array[dim].to_numpy())
+            for dim, n in array.sizes.items()
+            if n > 1
+        ]
         for dim, at in self.labels:
             if np.any(np.abs(np.diff(place_dimension(dim, at, None, request).index)) != 1):
                 raise ValueError("The steps that the file skips have to be laid out in memory.")

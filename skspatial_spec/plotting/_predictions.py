@@ -63,6 +63,7 @@ class ForecastDisplay(Display):
         exog: Any = None,
         alpha: float = 0.05,
         history: int | None = None,
+        check_angles: bool = True,
         ax: Any = None,
     ) -> Self:
         """Plot from a fitted :class:`~skspatial_spec.LikelihoodEstimator` of a series.
@@ -81,6 +82,8 @@ class ForecastDisplay(Display):
             The significance level. An interval has coverage ``1 - alpha``.
         history : int, optional
             The number of past values to show.
+        check_angles : bool, default=True
+            Whether to refuse values that look like angles, as the estimator's ``forecast`` does.
         ax : matplotlib Axes, optional
             Where to draw. By default a new figure.
         """
@@ -88,7 +91,7 @@ class ForecastDisplay(Display):
         past = fit._fitted_model().given
         if past.ndim > 1:
             raise ValueError(f"This plot is for a series, but X has dimension {past.ndim}.")
-        ahead = fit.forecast(steps, exog, alpha=alpha)
+        ahead = fit.forecast(steps, exog, alpha=alpha, check_angles=check_angles)
         shown = max(5 * steps, 40) if history is None else check_integer("history", history, 1)
         ((name, at),) = axis_labels(past.source)
         future = next_labels(at, steps, name)

@@ -4,7 +4,9 @@ import pytest
 import rasterio
 import xarray as xr
 from click.testing import CliRunner
+from scipy import ndimage
 
+from skspatial_spec import LatticeImputer
 from skspatial_spec._cli import cli, filling
 from skspatial_spec._cli.models import read_model
 from skspatial_spec._filling import candidates, lattice, tiles, trial
@@ -138,3 +140,61 @@ def test_models_are_read_but_nothing_else_is_run():
     for text in ("print(1)", "Matern(nu=len('a'))", "Matern(", "3", "Matern().simulate(3)"):
         with pytest.raises(ValueError, match="is no model"):
             read_model(text, 2)
+
+
+@pytest.mark.parametrize("name", ["globe.tif", "globe.nc"])
+def test_a_global_file_wraps_whole_and_by_windows(name, tmp_path, monkeypatch, untested):
+    noise = np.random.default_rng(0).normal(size=(10, 120))
+    truth = ndimage.gaussian_filter(noise, 2, mode="wrap")
+    X, source, output = truth.copy(), tmp_path / name, tmp_path / f"out_{name}"
+    X[2:8, :2] = np.nan
+    if name == "globe.nc":
+        x = ("x", np.arange(0.0, 360, 3), {"units": "degrees_east"})
+        xr.DataArray(X, {"x": x}, ["y", "x"], "sst").to_netcdf(source)
+    else:
+        with rasterio.open(write_raster(source, X), "r+") as raster:
+            raster.crs, raster.transform = "EPSG:4326", rasterio.Affine(3, 0, -180, 0, -3, 15)
+    elsewhere = LatticeImputer(read_model(MODEL, 2)).fit_transform(np.roll(X, 60, 1))
+    for _ in range(2):
+        assert fill(source, output)[0] == 0
+        found = np.roll(read_lattice(output).data.values, 60, 1)
+        assert np.allclose(found, elsewhere, atol=0.03 * truth.std())
+        by_windows(monkeypatch)
+
+
+def test_a_mask_is_matched_by_its_coordinates_in_windows_too(sea, tmp_path, monkeypatch, untested):
+    cube = xr.open_dataarray(sea)
+    (0 * cube.fillna(0) + (cube.y == 6)).T[:, ::-1].rename("mask").to_netcdf(tmp_path / "mask.nc")
+    by_windows(monkeypatch)
+    code, text = fill(sea, tmp_path / "out.nc", "--mask", tmp_path / "mask.nc", "--fill-all")
+    left = np.isnan(read_lattice(tmp_path / "out.nc").data)
+    assert code == 0 and "7 under the mask" in text and left[2, 6, 60:67].sum() == left.sum()
+
+
+def test_the_advice_on_an_outline_is_in_flags_that_work(tmp_path, untested):
+    values, output = Exponential().simulate((24, 30), [5.0], random_state=0), tmp_path / "out.tif"
+    values[:, :9] = values[8:12, 20:24] = np.nan
+    scene = write_raster(tmp_path / "scene.tif", values)
+    mask = write_raster(tmp_path / "mask.tif", np.isnan(values[:1]).repeat(24, 0).astype("u1"))
+    code, text = fill(scene, output)
+    assert code == 0 and "with --mask, or" in text and "--max-distance 5" in text
+    assert "96 beyond the maximum" in fill(scene, output, "--max-distance", "5")[1]
+    code, text = fill(scene, output, "--gap-share")
+    assert code == 1 and "--gap-share must not count it, so mark it with --mask" in text
+    code, text = fill(scene, output, "--gap-share", "--mask", mask)
+    assert code == 0 and "the slope on the local share" in text and "one region" not in text
+
+
+def test_a_series_of_angles_with_a_long_gap(tmp_path):
+    angles = 10 * Exponential().simulate(60, [5.0], random_state=1) % 360
+    angles[10] = angles[30:35] = np.nan
+    source, output = tmp_path / "wind.csv", tmp_path / "out.csv"
+    pd.DataFrame({"date": pd.date_range("2020", periods=60), "wind": angles}).to_csv(
+        source, index=False
+    )
+    code, text = fill(source, output)
+    assert code == 1 and "like angles" in text and "give --no-check-angles" in text
+    assert "Leave it out" in fill(source, output, "--gap-share")[1]
+    code, text = fill(source, output, "--no-check-angles", "--max-gap", "4")
+    assert code == 0 and "5 in gaps longer than the maximum" in text
+    assert pd.read_csv(output).wind.isna().to_numpy().nonzero()[0].tolist() == [30, 31, 32, 33, 34]

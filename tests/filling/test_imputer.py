@@ -18,6 +18,7 @@ from skspatial_spec import (
 )
 from skspatial_spec._filling import candidates, lattice, patches, trial, windows
 from skspatial_spec._filling.lattice import time_axis_of_gaps
+from skspatial_spec._filling.predictors import GapShareKriging, LocalKriging, Piece
 from skspatial_spec.models import ARMA, SAR, Exponential, Matern, Separable, WhiteNoise
 
 FIXED = Matern(1.5, fixed={"range": 6.0})
@@ -127,7 +128,8 @@ def test_a_gap_far_wider_than_a_tile_is_filled_from_its_rim(large, monkeypatch):
     monkeypatch.setattr(lattice, "TILE", 64)
     X = np.full((4, 700), np.nan)
     X[:, :30] = large[0][:4, :30] + 100
-    filled, std = large[2].impute(X, True)
+    with pytest.warns(ReliabilityWarning, match="one region at the edge"):
+        filled, std = large[2].impute(X, True)
     assert np.abs(filled - 100).max() < 5 and std[:, -1].min() > std[:, 31].max()
 
 
@@ -244,6 +246,7 @@ def test_it_completes_a_field_for_a_step_that_takes_no_gaps(holed):
         ({"model": "matern"}, "instance of a model"),
         ({"mask": np.ones((3, 3))}, "mask must have"),
         ({"max_distance": 0}, "max_distance"),
+        ({"max_gap": 3}, "neither axis holds dates"),
         ({"bounds": (1, 0)}, "bounds must"),
         ({"bounds": 3}, "bounds must"),
         ({"time_axis": 2}, "time_axis"),
@@ -267,16 +270,56 @@ def test_estimator_checks():
     assert sum(r["status"] == "passed" for r in results) > 35
 
 
-def test_gaps_that_hide_high_values_are_filled_higher(monkeypatch):
+def test_gaps_that_hide_high_values_are_filled_higher_if_that_is_asked_for(monkeypatch):
     truth = Exponential().simulate((170, 170), [8.0], random_state=0)
     gaps = truth > np.quantile(truth, 0.85)
-    X = np.where(gaps, np.nan, truth)
-    with pytest.warns(ReliabilityWarning, match="take it that the gaps hide higher values"):
-        imputer = LatticeImputer().fit(X)
-    with pytest.warns(ReliabilityWarning, match="the fills are biased"):
-        named = LatticeImputer(imputer.model_).fit(X)
+    X, model = np.where(gaps, np.nan, truth), Exponential(fixed={"range": 8.0})
+    monkeypatch.setattr(candidates, "_SMALL_IF_NAMED", 0)
+    with pytest.warns(ReliabilityWarning, match="hide higher values"):
+        imputer = LatticeImputer(model, gap_share=True).fit(X)
     filled = imputer.transform(X)
-    assert imputer.params_["gap_share"] > 0 and "gap_share" not in named.params_
-    assert rmse((truth - filled)[gaps]) < 0.85 * rmse((truth - named.transform(X))[gaps])
+    plain = LatticeImputer(model).fit_transform(X)
+    assert rmse((truth - filled)[gaps]) < 0.85 * rmse((truth - plain)[gaps])
     monkeypatch.setattr(lattice, "TILE", 128)
     assert np.allclose(imputer.transform(X), filled, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("sign, side", [(1, "higher"), (-1, "lower")])
+def test_the_note_on_the_share_of_gaps_states_its_slope(sign, side):
+    X = FIXED.simulate((40, 40), random_state=0)
+    X = sign * np.where(np.quantile(X, 0.85) < X, np.nan, X)
+    with pytest.warns(ReliabilityWarning, match=f"hide {side} values") as notes:
+        slope = LatticeImputer(FIXED, gap_share=True, fill_all=True).fit(X).params_["gap_share"]
+    assert np.sign(slope) == sign and f"{slope:+.3g}" in str(notes[0].message)
+
+
+def test_a_coast_of_low_values_does_not_switch_the_share_of_gaps_on():
+    truth = Exponential().simulate((150, 150), [8.0], random_state=0)
+    sea = truth < np.quantile(truth, 0.2)
+    gaps = clouds(truth.shape, 0.08) & ~sea
+    imputer = LatticeImputer().fit(np.where(gaps | sea, np.nan, truth))
+    assert not any("share of gaps" in name for name in imputer.hold_out_)
+
+
+def test_masked_cells_are_no_gaps_for_the_share_of_gaps():
+    values = FIXED.simulate((30, 60), random_state=0)
+    gaps = np.zeros(values.shape, bool)
+    gaps[::2, 1::2] = gaps[1::2, ::2] = True
+    values[gaps] = values[:, 40:] = np.nan
+    gaps[:, 40:] = False
+    # Half of the land is missing everywhere, so the share is a constant, and can have no effect.
+    plain = LocalKriging(*FIXED._bind_at(2, None)[:2], (1, 2))
+    piece = Piece(values, gaps, gaps)
+    moved = GapShareKriging(plain, 4.0).predict(piece).mean - plain.predict(piece).mean
+    assert np.abs(moved).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "shape, gap, message",
+    [((200,), 3, "for maps"), ((30, 30), [], "needs gaps"), ((6, 6), 3, "a larger map")],
+)
+def test_the_share_of_gaps_is_refused_where_it_cannot_be_fitted(shape, gap, message, rng):
+    X = rng.normal(size=shape)
+    X.flat[gap] = np.nan
+    with pytest.raises(ValueError, match=message):
+        LatticeImputer(WhiteNoise(), gap_share=True).fit(X)

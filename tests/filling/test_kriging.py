@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage, stats
+from scipy import stats
 
 from skspatial_spec._filling import kriging
 from skspatial_spec._filling.errors import ErrorModel, calibrate, cross_validated, crps
@@ -10,7 +10,6 @@ from skspatial_spec._filling.kriging import Prediction
 from skspatial_spec._filling.patches import Patches
 from skspatial_spec._filling.pixels import find_periods
 from skspatial_spec._filling.predictors import LocalKriging, Piece
-from skspatial_spec._filling.rims import rim_excess
 from skspatial_spec._filling.trial import hide
 from skspatial_spec.models import ARMA, Exponential, Matern, Separable
 
@@ -130,14 +129,6 @@ def test_hidden_cells_are_observed_and_leave_most(seed, share, ndim):
     assert not (hidden & gaps).any() and 0.01 < hidden.sum() / (~gaps).sum() < 0.6
 
 
-@pytest.mark.parametrize("weight", [0.0, 0.5, -0.5])
-def test_gaps_that_depend_on_the_values_show_on_their_rims(weight, rng):
-    X = Exponential().simulate((190, 190), [4.0], random_state=0)
-    cloud = ndimage.gaussian_filter(rng.normal(size=X.shape), 5)
-    gaps = cloud / cloud.std() + weight * X > 0.7
-    assert np.sign(rim_excess([Piece(np.where(gaps, np.nan, X), gaps, gaps)])) == np.sign(weight)
-
-
 def test_a_season_is_found_without_dates_and_not_invented(rng):
     walks = rng.normal(size=(72, 30)).cumsum(axis=0)
     angle = 2 * np.pi * np.arange(72)[:, None] / 12 + rng.random(30)
@@ -154,3 +145,14 @@ def test_blocks_far_from_the_data_are_interpolated_closely(monkeypatch):
     solved = in_blocks(model, coef, X, (1, 2))
     assert 0 < np.abs(found.mean - solved.mean).max() < 0.002
     assert found.variance == pytest.approx(solved.variance, rel=0.002)
+
+
+def test_the_mean_of_a_square_allows_for_heavy_tails(rng):
+    centre = rng.uniform(3, 4, 20_000)
+    truth = (centre + rng.laplace(0, 1, 20_000) * (rng.random(20_000) < 0.5)).clip(0) ** 2
+    found, bounds = Prediction(centre, *np.ones((2, 20_000))), (0, np.inf)
+    mean = calibrate(found, truth, True, bounds)(found, bounds)[0]
+    assert mean.mean() == pytest.approx(truth.mean(), rel=0.01)
+    assert (
+        calibrate(found, truth, True, bounds, False)(found, bounds)[0].mean() < 0.98 * truth.mean()
+    )
