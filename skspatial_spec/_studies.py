@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.gaussian_process.kernels import Kernel
 
 from ._calls import public
 from ._checks import check_choice, check_level
@@ -27,7 +28,7 @@ from ._resampling.engine import (
 from ._spec_tests.base import BaseSpecTest
 from ._typing import Array, Seed, Shape
 from .models import SpectralModel
-from .models._base import check_shape
+from .models._base import check_model, check_shape
 from .preprocessing import OLSDetrender
 
 _BATCH = 50
@@ -171,8 +172,9 @@ def rejection_rate(
     test : test or Pipeline
         In a Pipeline the last step is the test. Any estimator whose ``fit`` sets ``statistic_``
         and ``pvalue_`` will do.
-    truth : SpectralModel or callable
-        A model to simulate, or a function that maps a numpy Generator to ``X`` or ``(X, exog)``.
+    truth : SpectralModel, kernel or callable
+        A model to simulate, a scikit-learn kernel at its own values, or a function that maps a
+        numpy Generator to ``X`` or ``(X, exog)``.
     shape : int or tuple of int, optional
         The number of cells along each axis of a simulated field.
     coef : array-like or dict, optional
@@ -221,9 +223,9 @@ def rejection_rate(
     alpha, count = check_level(alpha), check_draws("n_replications", n_replications)
     check_n_jobs(n_jobs)
     warp = check_choice("method", method, ("full", "warp")) == "warp"
-    if isinstance(truth, SpectralModel):
+    if isinstance(truth, SpectralModel | Kernel):
         shape = check_shape(shape)
-        truth = partial(_draw, truth._simulator(shape, coef, None, innovations), shape)
+        truth = partial(_draw, check_model(truth)._simulator(shape, coef, None, innovations), shape)
     elif (
         not callable(truth)
         or isinstance(truth, type)

@@ -22,6 +22,7 @@ STUDIES = [
     "uneven",
     "exact",
     "whitened",
+    "kernels",
     "roots",
     "bound",
     "memory",

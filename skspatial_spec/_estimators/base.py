@@ -53,6 +53,9 @@ class BaseWhittleEstimator(BaseModelEstimator):
         The covariance of all of ``params_``, with ``sigma2`` last.
     params_ : dict
         The coefficients and ``sigma2``, by name.
+    kernel_ : kernel
+        Only if the model is a scikit-learn kernel: a copy at the estimate, with its variances in
+        the data's units and its lengths in cells.
     mean_ : float
         For an integrated model, the mean of the differences.
     kurtosis_ : float
@@ -88,7 +91,13 @@ class BaseWhittleEstimator(BaseModelEstimator):
         check_choice("covariance", self.covariance, COVARIANCES)
         check_choice("residuals", self.residuals, ("auto", "circular", "padded"))
         self._check_gaps(field)
-        return self._make_fitter(family or self._bound(field), field, kept)
+        family = family or self._bound(field)
+        if not family.has_density:
+            raise ValueError(
+                f"{type(self).__name__} needs a smooth spectral density, and a kernel with a "
+                "periodic or constant part has none. Use LikelihoodEstimator."
+            )
+        return self._make_fitter(family, field, kept)
 
     @public
     def fit(self, X: Any, y: Any = None) -> Self:

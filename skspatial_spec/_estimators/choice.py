@@ -44,7 +44,8 @@ def choose_method(
     ``"power"`` a small field takes it too, and a few gaps in a large one make no difference.
     """
     field, design = residuals.field, residuals.trend.remove
-    if model is not None and whittle_family(model, field).n_lost:
+    family = None if model is None else whittle_family(model, field)
+    if family is not None and (family.n_lost or not family.has_density):
         return "likelihood"
     foreign = residuals.trend.regressors is not None or not isinstance(design, Design | None)
     if foreign or prefer == "whittle":

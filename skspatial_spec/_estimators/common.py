@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._calls import public
 from .._checks import check_integer, check_level, make_generator, warn
 from .._families.family import Family
+from .._families.kernel import KernelFamily
 from .._field.covariates import read_exog
 from .._field.field import Field, as_field_for, as_field_like, squeeze_shape
 from .._field.kinds import full_turn, refuse_angles
@@ -128,6 +129,10 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         self.coef_, self.coef_names_, self.sigma2_ = theta, family.names, sigma2
         self.params_ = dict(zip(family.names, theta.tolist(), strict=True), sigma2=sigma2)
         self.shape_, self.n_observed_ = field.full_shape, field.n_observed
+        if isinstance(family, KernelFamily):
+            self.kernel_ = family.fitted_kernel(theta, sigma2)
+        elif hasattr(self, "kernel_"):
+            del self.kernel_
         self._time_axis = self._time_axis_of(field) if field.ndim > 1 else -1
 
     def _simulate(self, shape: Shape | int | None, n_samples: int | None, seed: Seed) -> Array:
@@ -155,7 +160,13 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         found = ", ".join(
             f"{name}={value:.4g}" for name, value in zip(self.coef_names_, self.coef_, strict=True)
         )
-        if self.at_edge_:
+        if self.at_edge_ and hasattr(self, "kernel_"):
+            message = (
+                f"The estimate ({self.kernel_}) lies at a bound of the kernel or of the search, so "
+                "its standard errors are not reliable. Try wider bounds, a trend (OLSDetrender), "
+                "or another kernel."
+            )
+        elif self.at_edge_:
             message = (
                 f"The estimate ({found}) lies at the edge of the admissible (stationary) region, "
                 "so its standard errors are not reliable. Try a trend (OLSDetrender), another "
@@ -331,6 +342,7 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         """The paragraphs and tables of the summary, for a test to add to its own."""
         facts: list[tuple[str, object]] = [
             ("Model", one_line(as_model(self.model))),
+            *([("Fitted kernel", one_line(self.kernel_))] if hasattr(self, "kernel_") else []),
             ("Lattice", f"{describe_shape(self.shape_)}, {self.n_observed_} cells observed"),
             ("Mean", self.mean_),
             ("Excess kurtosis", self.kurtosis_),

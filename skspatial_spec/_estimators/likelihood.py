@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import stats
 from sklearn.base import clone
+from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -50,8 +51,8 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
 
     Parameters
     ----------
-    model : SpectralModel, optional
-        White noise by default.
+    model : SpectralModel or kernel, optional
+        White noise by default. A stationary scikit-learn kernel has its lengths in cells.
     method : {"reml", "ml"}, default="reml"
         The restricted likelihood is that of the contrasts that are free of the trend, and is the
         less biased. Only the full one can compare trends.
@@ -130,8 +131,10 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
     fits_trend = True
     # A test's estimator_ may be of either kind, so this has what programs read of Whittle's.
     taper, residuals = None, "auto"
+    #: Whether a kernel's limits kept the scale from its best value.
+    _limited = False
 
-    model: SpectralModel | None = None
+    model: SpectralModel | Kernel | None = None
     method: str = "reml"
     detrender: TrendTerms | None = None
     solver: str = "auto"
@@ -175,7 +178,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         """
         field = as_field_to_fit(X, y)
         warn_of_broken_folds(field.full_shape[0])
-        self._latest = self._fit_field(field, read_exog(exog, X))
+        self._latest = self._fit_field(field, read_exog(exog, X), limited=True)
         posterior = self._latest.posterior
         self._warn_of_trend(posterior, exog)
         warn_of_unit_root(
@@ -246,14 +249,20 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         return max(models, key=LikelihoodModel.log_likelihood).scale
 
     def _fit_field(
-        self, field: Field, exog: object, refine: bool = True, shortcut: Shortcut | None = None
+        self,
+        field: Field,
+        exog: object,
+        refine: bool = True,
+        shortcut: Shortcut | None = None,
+        limited: bool = False,
     ) -> LikelihoodModel:
         """Set the fitted attributes, and hand over the fitted model without keeping its factor.
 
-        Without ``refine``, an approximate solver stays at its first level of accuracy.
+        Without ``refine``, an approximate solver stays at its first level of accuracy. Without
+        ``limited`` the scale is free whatever a kernel says, as tests and rankings assume.
         """
         keep_freed_memory()
-        settings = replace(self._settings(), refined=refine, shortcut=shortcut)
+        settings = replace(self._settings(), refined=refine, shortcut=shortcut, limited=limited)
         auto = isinstance(self.power, str) and self.power == "auto"
         self._scale = BoxCox.for_data(field.values, 1 if auto else self.power)
         self._placed = self._terms()._with_positions(field)
@@ -270,6 +279,8 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         # Levels of accuracy differ by more than close models do, so all are judged at one level.
         judged = top_level(field.n_observed) if refine and not solver.exact else solver.level
         model = LikelihoodModel.of(posterior, judged).of_transformed(field, self._scale)
+        self._limited = fit.scale is not None
+        model.sigma2 = fit.scale.sigma2 if fit.scale else model.sigma2
         self._set_estimate(field, family, theta, model.sigma2)
         self._keep(model, exog)
         self.solver_ = solver.name
@@ -277,7 +288,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         self._log_likelihood = model.log_likelihood() if known else None
         self.n_iter_, self.converged_ = max(1, optimum.n_iter), optimum.converged
         region = LikelihoodRegion(fit.posterior.solver.family, field.shape)
-        self.at_edge_ = region.in_trouble(theta)
+        self.at_edge_ = fit.scale.at_bound if fit.scale else region.in_trouble(theta)
         names = np.array(family.names, object)[family.free]
         self._zeros, self._far = (
             names[which(theta)].tolist() for which in (region.at_zero, region.far)
@@ -285,8 +296,9 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         self.kurtosis_ = excess_kurtosis(posterior.innovations())
         matrix = fit.covariance.copy()
         if self.covariance == "robust" and len(matrix) > 1:
+            self._require_free_scale("covariance='robust'")
             matrix = robust_covariance(fit.posterior, matrix)
-        matrix[0, 0] += self.kurtosis_ / regression.problem.dof
+        matrix[0, 0] += bool(matrix[0, 0]) * self.kurtosis_ / regression.problem.dof
         own = 1 + len(family.free)
         self._set_covariance(family, matrix[:own, :own], fit.poles)
         self._set_components(solver, matrix)
@@ -302,6 +314,13 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
                 f"use solver='dense', on the whole or on a part of up to {MAX_DENSE:,} cells."
             )
         return model
+
+    def _require_free_scale(self, what: str) -> None:
+        if self._limited:
+            raise ValueError(
+                f"{what} needs a free scale, but the kernel fixes a variance, or holds one at a "
+                "bound. Give each of its terms a ConstantKernel, with wide bounds."
+            )
 
     def _set_components(self, solver: Solver, covariance: Array) -> None:
         """From the covariance of (log sigma2, the free coefficients, the variance ratios)."""
@@ -388,9 +407,10 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
         if self.method == "reml":
             family = as_model(self.model)._bind_differences() or family
         chosen = family.free if method == "profile" else family.free[:0]
-        if method == "auto" and self.covariance != "robust":
+        if method == "auto" and self.covariance != "robust" and not self._limited:
             chosen = family.free[_near_a_bound(family, self.coef_, self.stderr_)]
         if len(chosen):
+            self._require_free_scale("method='profile'")
             design = self._design(field, self._exog)
             solver, regression = set_up(family, field, design, self._settings(), self._level)
             theta, covariance = np.append(self.coef_, self._ratios), self.covariance_
@@ -433,7 +453,7 @@ class LikelihoodEstimator(TrendMixin, EffectsMixin):
                 f"The {' and '.join(self._far)} lies far beyond the lattice, so only the ratio of "
                 "variance to range is well determined. Predictions depend on little else."
             )
-        if near:
+        if near and not self._limited:
             blocks.append(
                 f"For {', '.join(near)}, which a bound may skew, conf_int() gives better intervals."
             )

@@ -44,6 +44,7 @@ class _Pair(Family):
         self.closed_form = left.closed_form or right.closed_form
         self.long_memory = left.long_memory or right.long_memory
         self.costly = left.costly or right.costly
+        self.has_density = left.has_density and right.has_density
         self.multimodal = left.multimodal or right.multimodal or 0 < self.middle < self.end
 
     def redefine(self, position: int, coefficient: Coefficient) -> None:

@@ -54,6 +54,9 @@ class Family:
     costly = False
     #: Whether the likelihood may have several optima, so that every start must be followed.
     multimodal = False
+    #: Whether there is a spectral density, with no lines or peaks as sharp. If not, ``evaluate``
+    #: is only a rough guide.
+    has_density = True
     #: A series' lag polynomial of unit roots. All else then describes the differences.
     differences: Array = np.ones(1)
 

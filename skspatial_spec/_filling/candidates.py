@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .._estimators.likelihood import LikelihoodEstimator
+from .._families.kernel import KernelFamily
 from .._field.field import as_field
 from .._field.timing import calendar_periods
 from .._notes import collecting
@@ -243,6 +244,8 @@ class FillSearch:
         if patches is None and root not in self._patches:
             self._patches[root] = self._patches_of(self._values(root))
         family, first = model._bind(self.lattice.ndim), self.lattice.first
+        if isinstance(family, KernelFamily):
+            family.warn_of_limits()
         axes: Shape = (1, 2)
         axes = (*axes[:first], 0, *axes[first:]) if family.ndim == 3 else axes
         theta = (patches or self._patches[root]).fit(family, axes)

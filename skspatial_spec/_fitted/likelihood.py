@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._families.kernel import KernelFamily
 from .._field.field import Field
 from .._lattice.boxcox import BoxCox
 from .._lattice.periodograms import Periodogram
@@ -106,6 +107,8 @@ class LikelihoodModel(FittedModel):
         regression, problem, value = self.regression, self.regression.problem, self.log_likelihood()
         count = self.family.n_estimated + 1 + len(regression.kept) - problem.restricted
         count += len(self.solver.random)
+        if isinstance(self.family, KernelFamily):
+            count -= self.family.hyperparameters.fix(self.sigma2)
         exact = self.solver.exact if self.family.names and self.field.ndim > 1 else None
         basis = Basis("exact", regression.contrasts(), self.given.digest(), exact=exact)
         return Likelihood(value, value / self.field.n_observed, problem.dof, count, basis)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._families.family import Family
+from .._families.kernel import KernelFamily
 from .._field.field import Field
 from .._linalg import damped_inverse
 from .._trend.design import Design
@@ -16,6 +17,7 @@ from .choice import cheapest, choose_solver
 from .mixed import MixedSolver, RatioSolver
 from .posterior import Posterior
 from .regression import Regression
+from .scale import LimitedScale, ScaleSearch
 from .search import LikelihoodRegion, Optimum, Progress, descend, maximise
 from .solver import Problem, SingularCovariance, Solver
 
@@ -43,6 +45,8 @@ class Settings:
     #: Whether the neighbour solver takes more neighbours where they matter.
     refined: bool = True
     shortcut: Shortcut | None = None
+    #: Whether the scale keeps to a kernel's bounds and fixed values.
+    limited: bool = False
 
 
 @dataclass
@@ -54,6 +58,8 @@ class LikelihoodFit:
     poles: dict[int, float]
     #: How far a more accurate solver would move the estimate, in standard errors.
     shift: float = 0.0
+    #: The scale, if a kernel's limits keep it from its best value.
+    scale: LimitedScale | None = None
 
 
 def mask_of(field: Field) -> Array:
@@ -123,7 +129,7 @@ def fit_likelihood(
         optimum = descend(solver, problem, start, settings.max_iter, say=settings.say)
     if not solver.exact and len(family.free) and settings.refined:
         solver, optimum, error = _refined(solver, problem, optimum, settings)
-    family = solver.family
+    stated, family = family, solver.family
     region, theta = LikelihoodRegion(family, field.shape), family.canonical(optimum.theta[None])[0]
     derivatives = (
         optimum.derivatives
@@ -137,6 +143,13 @@ def fit_likelihood(
         posterior = _posterior(solver, regression, zeroed)
     except SingularCovariance:
         posterior = _posterior(solver, regression, theta)
+    if settings.limited and isinstance(stated, KernelFamily):
+        own, sigma2 = stated.hyperparameters, regression.sigma2(posterior.profile)
+        if not stated.allows(posterior.theta, sigma2):
+            end = ScaleSearch(solver, regression, own).run(theta, sigma2, settings.max_iter)
+            optimum = replace(optimum, theta=end.theta, converged=end.converged)
+            posterior = _posterior(solver, regression, end.theta)
+            return LikelihoodFit(posterior, optimum, end.covariance, poles, error, end)
     # The scale follows the coefficients along its profile, and has an error of its own besides.
     paths = np.vstack([derivatives.scale, np.eye(len(family.free))])
     covariance = paths @ (2 * damped_inverse(derivatives.curvature)) @ paths.T

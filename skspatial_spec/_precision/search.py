@@ -45,7 +45,10 @@ class LikelihoodRegion(Region):
         own = [family.coefficients[k] for k in self.free]
         self.lengths = np.array([c.length for c in own], bool)
         self.closed = np.array([c.closed for c in own], bool)
-        self.upper = np.where(self.lengths, _FAR * self.upper, self.upper)
+        #: Beyond this a range is far. No search passes a coefficient's own bound.
+        self.near = self.upper
+        widest = np.minimum(_FAR * self.upper, [c.upper for c in own])
+        self.upper = np.where(self.lengths, widest, self.upper)
         self.variances = self.closed & (self.edge < 1e-6)
         self.scaled = self.lengths | self.variances
         if family.n_lost and family.long_memory:
@@ -94,7 +97,7 @@ class LikelihoodRegion(Region):
 
     def far(self, theta: Array) -> Array:
         """Which are ranges of more than twice the lattice's side."""
-        return self.lengths & (theta[self.free] > self.upper / _FAR)
+        return self.lengths & (theta[self.free] > self.near)
 
     def in_trouble(self, theta: Array) -> bool:
         """Whether the estimate is at an edge of the region, other than those two ordinary kinds."""
@@ -102,7 +105,7 @@ class LikelihoodRegion(Region):
         eased[self.free] = np.where(
             self.at_zero(theta), self.lower + 5 * self.edge, eased[self.free]
         )
-        eased[self.free] = np.where(self.far(theta), self.upper / _FAR, eased[self.free])
+        eased[self.free] = np.where(self.far(theta), self.near, eased[self.free])
         return bool(self.at_edge(eased[None])[0])
 
 
@@ -286,7 +289,7 @@ def _starts(
     starts, poles = list(own), {}
     cheap = near is None and not family.costly and values.size <= 10 * SKETCH_CELLS
     with collecting(), np.errstate(all="ignore"):
-        if family.ndim == 1 or cheap:
+        if family.has_density and (family.ndim == 1 or cheap):
             estimate = fitter.estimate(values[None], periodogram(values[None]))
             poles = estimate.pole_variances
             starts.insert(0, estimate.theta[0])
@@ -296,6 +299,7 @@ def _starts(
     plain = polynomials is not None and min(map(len, polynomials)) == 1
     if poles or (
         family.ndim == 1
+        and family.has_density
         and (solver.n_observed > _SHORT_SERIES or (plain and observed.mean() > 0.9))
     ):
         starts = starts[:1]

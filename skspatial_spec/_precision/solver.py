@@ -29,8 +29,8 @@ class SingularCovariance(ValueError):
     def __init__(self) -> None:
         super().__init__(
             "The model's covariance of the observed cells is singular, to rounding: some cells "
-            "follow exactly from others. Add a nugget (nugget=True, or + WhiteNoise()), or use a "
-            "rougher model or a shorter range."
+            "follow exactly from others. Add a nugget (nugget=True, + WhiteNoise(), or for a "
+            "kernel + WhiteKernel()), or use a rougher model or a shorter range."
         )
 
 

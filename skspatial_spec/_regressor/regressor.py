@@ -138,6 +138,11 @@ class LatticeRegressor(RegressorMixin, Stored):
         self.estimator_ = self._estimator().fit(field, exog=exog)
         return self
 
+    @property
+    def kernel_(self) -> Any:
+        """The fitted kernel, if the model is a scikit-learn kernel. Its lengths are in cells."""
+        return self.estimator_.kernel_
+
     def _estimator(self) -> LikelihoodEstimator:
         model = Exponential(nugget=True) if self.model is None else self.model
         return LikelihoodEstimator(

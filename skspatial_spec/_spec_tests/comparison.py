@@ -55,6 +55,7 @@ def likelihood_ratio_test(
         if not isinstance(fit, LikelihoodEstimator):
             raise ValueError(f"Both fits must be by LikelihoodEstimator; got {type(fit).__name__}.")
         check_is_fitted(fit)
+        fit._require_free_scale("likelihood_ratio_test")
     null, other = smaller._fitted_model(), larger._fitted_model()
     if null.field.digest() != other.field.digest():
         raise ValueError(

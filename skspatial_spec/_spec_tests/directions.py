@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from sklearn.gaussian_process.kernels import Kernel
 
 from .._checks import check_choice
 from .._families.family import Family
@@ -34,7 +35,9 @@ class Direction:
 
     def __init__(self, alternative: Alternative, null: Family):
         self.function = (
-            alternative if callable(alternative) and not isinstance(alternative, type) else None
+            alternative
+            if callable(alternative) and not isinstance(alternative, type | Kernel)
+            else None
         )
         if self.function is not None:
             return

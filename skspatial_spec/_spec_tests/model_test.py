@@ -6,6 +6,7 @@ from functools import partial
 from typing import Self, TypeAlias, cast
 
 from sklearn.base import clone
+from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils import Tags, get_tags
 
 from .._checks import check_choice, noting
@@ -44,7 +45,7 @@ from .whitening import Whitened
 #: Above this ratio of true to large-sample variance, large-sample tests reject too often.
 _MAX_LEAKAGE = 1.5
 
-Model: TypeAlias = SpectralModel | BaseModelEstimator | None
+Model: TypeAlias = SpectralModel | Kernel | BaseModelEstimator | None
 
 
 @parameters
@@ -126,7 +127,7 @@ class ModelTest(BaseSpecTest):
         elif fitted is None:
             if theta is not None:
                 fixed = dict(zip(family.names, theta.tolist(), strict=True))
-                as_model(exact).set_params(fixed=fixed)
+                exact.set_params(model=as_model(exact).set_params(fixed=fixed))
             fitted, model = exact, exact._fit_field(given, trend.exog)
             if theta is None:
                 return self._case_of(fitted, model, trend)

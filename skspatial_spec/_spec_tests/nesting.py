@@ -32,7 +32,11 @@ class Nesting:
         self.probe = _ordinary_point(null)
         named = dict(zip(null.names, self.probe[0], strict=True))
         guess = np.array([[named.get(c.name, c.default) for c in alternative.coefficients]])
-        for start in (guess, alternative.default[None], _ordinary_point(alternative)):
+        starts = [guess, alternative.default[None], _ordinary_point(alternative)]
+        if any(c.length for c in null.coefficients):
+            # A kernel's names give no guess, and a large nugget is not reached from afar.
+            starts += list(alternative.starts(np.full(null.ndim, 0.5))[:, None])
+        for start in starts:
             if not alternative.admissible(start)[0]:
                 continue
             self.point, misfit = self._match(self.probe, start)
@@ -66,6 +70,9 @@ class Nesting:
     def _inside(self, point: Array, step: Array) -> Array:
         """Take as much of each step as is admissible. A bound, as a nugget's, is approached."""
         step = np.clip(step, 0.99 * (self.lower - point), 0.99 * (self.upper - point))
+        # A range that falls to nothing leaves white noise, from which no step leads back.
+        lengths = [c.length for c in self.alternative.coefficients]
+        step = np.where(lengths, np.maximum(step, -point / 2), step)
         for _ in range(20):
             outside = ~self.alternative.admissible(point + step)
             if not outside.any():

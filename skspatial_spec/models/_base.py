@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.gaussian_process.kernels import Kernel
 
 from .._calls import FormerNames, public
 from .._checks import check_integer, is_integer, make_generator
@@ -18,12 +19,15 @@ from .._families.coefficients import (
     read_coef,
 )
 from .._families.family import Family
+from .._families.hyperparameters import Hyperparameters
+from .._families.kernel import KernelFamily
 from .._families.simulation import Simulator
 from .._field.field import squeeze_shape, to_floats
 from .._lattice.frequencies import Frequencies
 from .._lattice.lags import resize
 from .._summary import one_line
 from .._typing import Array, Seed, Shape, parameters
+from ._kernels import check_axes, check_free_scale, check_kernel, describe, kernel_axes
 
 Fixed = Mapping[str, float] | None
 
@@ -256,8 +260,8 @@ class SpectralModel(FormerNames, BaseEstimator):
         scale = scale if sigma2 is None else check_sigma2(sigma2)
         return Simulator(family, theta, shape, scale, innovations)
 
-    def __add__(self, other: "SpectralModel") -> "Sum":
-        return Sum(self, other) if isinstance(other, SpectralModel) else NotImplemented
+    def __add__(self, other: "SpectralModel | Kernel") -> "Sum":
+        return Sum(self, other) if isinstance(other, SpectralModel | Kernel) else NotImplemented
 
     def __mul__(self, other: "SpectralModel") -> "Product":
         return Product(self, other) if isinstance(other, SpectralModel) else NotImplemented
@@ -280,11 +284,11 @@ class _Operator(SpectralModel):
 
     def _bind(self, ndim: int | None) -> Family:
         return super()._bind(
-            ndim or min(check_model(m)._bind(None).ndim for m in (self.left, self.right))
+            ndim or min(check_part(m)._bind(None).ndim for m in (self.left, self.right))
         )
 
     def _parts(self, ndim: int) -> tuple[Family, Family]:
-        return check_model(self.left)._bind(ndim), check_model(self.right)._bind(ndim)
+        return check_part(self.left)._bind(ndim), check_part(self.right)._bind(ndim)
 
 
 class Sum(_Operator):
@@ -333,11 +337,50 @@ class Product(_Operator):
         return ProductFamily(*self._parts(ndim))
 
 
+@parameters
+class KernelModel(SpectralModel):
+    """A scikit-learn kernel as a model: the whole of one, or a ``part`` of another."""
+
+    kernel: Kernel
+    part: bool = False
+    fixed: Fixed = None
+
+    def _bind(self, ndim: int | None) -> Family:
+        return super()._bind(ndim or kernel_axes(self.kernel))
+
+    def _family(self, ndim: int) -> KernelFamily:
+        check_axes(self.kernel, ndim)
+        # The mean takes the place of a constant that is added to the whole.
+        hyperparameters = Hyperparameters(self.kernel, ndim, keeps_constant=self.part)
+        if self.part:
+            check_free_scale(hyperparameters)
+        return KernelFamily(ndim, hyperparameters)
+
+    def _bind_at(self, ndim: int | None, coef: Coefficients) -> tuple[Family, Array, float]:
+        """Without coefficients, the kernel's own values."""
+        if coef is not None:
+            return super()._bind_at(ndim, coef)
+        family = self._family(ndim or kernel_axes(self.kernel))
+        return family, *family.hyperparameters.split(family.hyperparameters.values)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return describe(self.kernel)
+
+
+def check_part(model: object) -> SpectralModel:
+    """A model that is to be combined with another."""
+    if isinstance(model, Kernel):
+        return KernelModel(check_kernel(model), part=True)
+    return check_model(model)
+
+
 def check_model(model: object) -> SpectralModel:
+    if isinstance(model, Kernel):
+        return KernelModel(check_kernel(model))
     if not isinstance(model, SpectralModel):
         raise ValueError(
-            "Expected an instance of a model from skspatial_spec.models, such as SAR(); got "
-            f"{model!r}."
+            "Expected an instance of a model from skspatial_spec.models, such as SAR(), or a "
+            f"scikit-learn kernel; got {model!r}."
         )
     return model
 

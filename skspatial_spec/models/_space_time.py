@@ -6,7 +6,7 @@ from .._checks import is_integer
 from .._families.algebra import SpaceTimeFamily
 from .._families.family import Family
 from .._typing import parameters
-from ._base import Fixed, SpectralModel, check_model
+from ._base import Fixed, SpectralModel, check_part
 
 
 @parameters
@@ -42,7 +42,7 @@ class Separable(SpectralModel):
     time_axis: int | str = "auto"
 
     def _bind(self, ndim: int | None) -> Family:
-        return super()._bind(ndim or check_model(self.space)._bind(None).ndim + 1)
+        return super()._bind(ndim or check_part(self.space)._bind(None).ndim + 1)
 
     def _family(self, ndim: int) -> Family:
         if ndim < 2:
@@ -53,5 +53,5 @@ class Separable(SpectralModel):
         axis = -1 if self.time_axis == "auto" else self.time_axis
         if isinstance(axis, str) or not is_integer(axis) or not -ndim <= axis < ndim:
             raise ValueError(f"time_axis={axis!r} is neither 'auto' nor one of {ndim} axes.")
-        space, time = check_model(self.space)._bind(ndim - 1), check_model(self.time)._bind(1)
+        space, time = check_part(self.space)._bind(ndim - 1), check_part(self.time)._bind(1)
         return SpaceTimeFamily(space, time, axis % ndim)
