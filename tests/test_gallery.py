@@ -52,7 +52,20 @@ def regressor(difference, std, their_std, test, rmse, **_):
     assert ours["shuffled rows"] < ours["blocks"] < rmse["least squares"]["blocks"]
 
 
+def trend_map(pvalues, truth, trend, **_):
+    plain, ours, adjusted = (p < 0.05 for p in pvalues.values())
+    assert plain[truth == 0].mean() > 0.15 and 0.02 < ours[truth == 0].mean() < 0.08
+    assert np.mean(truth[adjusted] == 0) < 0.1 and adjusted[truth != 0].mean() > 0.5
+    assert np.polyfit(truth.ravel(), trend.to_numpy().ravel(), 1)[0] == pytest.approx(1, abs=0.1)
+
+
+def kernel(tests, fit, better, **_):
+    assert tests["RBF"].pvalue_ < 0.01 and tests["Patches and streaks"].pvalue_ > 0.05
+    assert better.log_marginal_likelihood_value_ == pytest.approx(fit.log_likelihood_, abs=0.01)
+
+
 PAGES = (variety_trial, clouds, seasonal_series, wheat, nile, sunspots, cube, regressor)
+PAGES += (trend_map, kernel)
 CLAIMS = {f.__name__: f for f in PAGES}
 
 

@@ -75,7 +75,7 @@ class KernelFamily(FromCovariance):
         That leaves the spectrum as it is, except at the lowest frequencies.
         """
         least, most = (round(2 ** (power / self.ndim)) // 2 for power in (13, 22))
-        sides = [round(1 / r) if grid.mesh else most // 4 for r in grid.resolution]
+        sides = [round(1 / r) if grid.mesh else 2 * least for r in grid.resolution]
         request = LagRequest(tuple(min(max(2 * n, least), most) for n in sides), gradient=True)
         both = np.array([self._transform(row, request, grid) for row in theta])
         return both[:, 0], both[:, 1:] / both[:, :1]

@@ -26,6 +26,5 @@ def simple_models(given: Field) -> dict[str, SpectralModel]:
 def read_models(models: Any) -> dict[str, SpectralModel]:
     if isinstance(models, Mapping):
         return {str(name): clone(check_model(model)) for name, model in models.items()}
-    return {
-        one_line(m): clone(check_model(m)) for m in (models if np.iterable(models) else [models])
-    }
+    given = map(check_model, models if np.iterable(models) else [models])
+    return {one_line(model): clone(model) for model in given}
