@@ -2,8 +2,8 @@
 A map of trends
 ===============
 
-Where has the temperature changed? Each pixel is a series with seasons, gaps and dependent noise, and
-a map of 600 tests has false alarms. The cube is **simulated**, so they can be counted.
+Where has the temperature changed? Each pixel is a series with seasons, gaps and dependent noise,
+and a map of 600 tests has false alarms. The cube is **simulated**, so they can be counted.
 """
 
 # %%

@@ -32,9 +32,9 @@ pyplot.show()
 # Test it
 # -------
 # The test fits the kernel again, and looks for correlation that is left at each offset between
-# plots. The RBF leaves much of it down the columns, where the map has streaks. So we add a term with
-# a length for each axis, and make both terms rougher. The second p-value is only approximate, since
-# the same data suggested the kernel.
+# plots. The RBF leaves much of it down the columns, where the map has streaks. So we add a term
+# with a length for each axis, and make both terms rougher. The second p-value is only approximate,
+# since the same data suggested the kernel.
 
 patches, streaks = 0.1 * Matern(1, nu=0.5), 0.1 * Matern([10, 1], nu=0.5)
 kernels = {"RBF": process.kernel_, "Patches and streaks": patches + streaks + WhiteKernel(0.1)}
@@ -50,8 +50,8 @@ pyplot.show()
 # %%
 # Take the kernel back
 # --------------------
-# An estimator gives standard errors too. Its ``kernel_`` works in scikit-learn as it is, and has the
-# same likelihood there.
+# An estimator gives standard errors too. Its ``kernel_`` works in scikit-learn as it is, and has
+# the same likelihood there.
 
 fit = LikelihoodEstimator(kernels["Patches and streaks"], method="ml").fit(field)
 print(fit.summary())
