@@ -88,7 +88,7 @@ def diagnose(
     design : bool, default=True
         Whether to read a trial's design off its factors: to add the random terms of whole plots
         and replicates, and to fit no more than its residual degrees of freedom can bear.
-    models : list or dict of SpectralModel, optional
+    models : list or dict of SpectralModel or kernel, optional
         The candidates, by name if a dict. The default suits the number of axes.
     detrender : "auto", transformer or None, default="auto"
         By default the trend starts as a line for a series, and a quadratic surface for a field.

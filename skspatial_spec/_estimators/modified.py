@@ -27,7 +27,7 @@ class ModifiedWhittleEstimator(BaseWhittleEstimator):
 
     Parameters
     ----------
-    model : SpectralModel, optional
+    model : SpectralModel or kernel, optional
         White noise by default.
     truncation : int, tuple of int or callable, optional
         The longest lag kept, g: for all axes, for each, or as a function of an axis's length n.

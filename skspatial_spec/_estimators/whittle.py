@@ -37,7 +37,7 @@ class WhittleEstimator(_TaperedEstimator):
 
     Parameters
     ----------
-    model : SpectralModel, optional
+    model : SpectralModel or kernel, optional
         White noise by default.
     taper : "hann", "tukey", ("tukey", fraction), float or callable, optional
         ``"hann"`` is the cosine bell. Tukey's taper covers the given fraction of each axis, by
@@ -73,7 +73,7 @@ class DebiasedWhittleEstimator(_TaperedEstimator):
 
     Parameters
     ----------
-    model : SpectralModel, optional
+    model : SpectralModel or kernel, optional
         White noise by default.
     taper : "hann", "tukey", ("tukey", fraction), float or callable, optional
         ``"hann"`` is the cosine bell. Tukey's taper covers the given fraction of each axis, by

@@ -43,7 +43,7 @@ class LatticeImputer(FieldTransformerMixin, Stored):
 
     Parameters
     ----------
-    model : "auto" or SpectralModel, default="auto"
+    model : "auto", SpectralModel or kernel, default="auto"
         The model of the dependence. By default it is chosen among several.
     mask : array-like, optional
         True where no gap is to be filled. It has the shape of ``X``, or of one time of a cube.

@@ -47,7 +47,7 @@ class LatticeRegressor(RegressorMixin, Stored):
 
     Parameters
     ----------
-    model : SpectralModel, optional
+    model : SpectralModel or kernel, optional
         By default ``Exponential(nugget=True)``. Its ranges are in cells.
     coords : column or list of columns, default=(0, 1)
         By name or position. They hold numbers or dates, as for :class:`TableToLattice`.

@@ -300,7 +300,7 @@ class Sum(_Operator):
 
     Parameters
     ----------
-    left, right : SpectralModel
+    left, right : SpectralModel or kernel
         One of the two models.
     fixed : dict, optional
         Coefficients to hold at given values, by name.
@@ -321,7 +321,7 @@ class Product(_Operator):
 
     Parameters
     ----------
-    left, right : SpectralModel
+    left, right : SpectralModel or kernel
         One of the two models.
     fixed : dict, optional
         Coefficients to hold at given values, by name.

@@ -18,10 +18,10 @@ class Separable(SpectralModel):
 
     Parameters
     ----------
-    space : SpectralModel
+    space : SpectralModel or kernel
         For all the axes but time. Its nugget lasts as long as the rest of it does. For noise that
         is new at each time, add ``WhiteNoise()`` to the whole.
-    time : SpectralModel
+    time : SpectralModel or kernel
         A stationary model of a series.
     fixed : dict, optional
         Names that both models use get the prefixes ``left_`` (space) and ``right_`` (time).

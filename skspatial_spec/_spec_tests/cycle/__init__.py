@@ -28,7 +28,7 @@ class CycleTest(ModelTest):
 
     Parameters
     ----------
-    model : SpectralModel or estimator, optional
+    model : SpectralModel, kernel or estimator, optional
         The short-memory null model. White noise by default.
     method : {"auto", "lm", "wald", "lr"}, default="auto"
         ``"auto"`` is the larger of ``"lm"`` and the likelihood ratio for a sinusoid, put on the

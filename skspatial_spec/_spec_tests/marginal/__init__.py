@@ -91,7 +91,7 @@ class MarginalTest(BaseSpecTest):
         The seed or source of the random numbers.
     verbose : bool or int, default=0
         Whether to show progress.
-    model : SpectralModel or estimator, optional
+    model : SpectralModel, kernel or estimator, optional
         Test this model's innovations in place of the values. The statistic is Shapiro and Francia's
         for a normal null on a field, and else Anderson and Darling's. A causal model of a field is
         tried from each of its corners. The replicates are drawn from the fitted model with

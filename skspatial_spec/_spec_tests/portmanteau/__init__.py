@@ -29,7 +29,7 @@ class PortmanteauTest(PortmanteauOptions):
 
     Parameters
     ----------
-    model : SpectralModel or estimator, optional
+    model : SpectralModel, kernel or estimator, optional
         White noise by default. A bare model is fitted by :class:`LikelihoodEstimator` on a small
         field, and wherever gaps, smoothness, seasons, differences or many terms in the trend would
         weaken the periodogram. Otherwise it is fitted by Whittle's method.

@@ -59,7 +59,7 @@ class StationarityTest(CellTest):
 
     Parameters
     ----------
-    model : SpectralModel or estimator, optional
+    model : SpectralModel, kernel or estimator, optional
         White noise by default.
     calibration : {"auto", "bootstrap", "asymptotic"}, default="auto"
         Whether the p-value comes from resampling or from the large-sample law.
