@@ -33,8 +33,9 @@ def check(
 ) -> None:
     """Rank and test models for FILE. Without one, use the bundled wheat trial.
 
-    FILE is delimited text, a workbook, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid, compressed or
-    not, or - for standard input. The exit status is 0 whether or not a model survives.
+    FILE is delimited text, a workbook, Parquet, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid,
+    compressed or not; a Zarr store; or - for standard input. The exit status is 0 whether or not a
+    model survives.
     """
     from ..io._replacing import check_target, write_text
     from ..io._write import check_suffix

@@ -34,7 +34,7 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
 )
 @click.option(
     "--mask",
-    type=click.Path(exists=True, dir_okay=False),
+    type=click.Path(exists=True),
     help="A file on the same grid. Gaps are left wherever it is not zero.",
 )
 @click.option(
@@ -70,7 +70,7 @@ def _bounds(context: click.Context, option: click.Parameter, text: str | None) -
     "--dtype",
     type=click.Choice(["source", "float64"]),
     default="source",
-    help="How a raster, NetCDF or NumPy output stores its values.",
+    help="How a raster, NetCDF, Zarr, Parquet or NumPy output stores its values.",
 )
 @reading_options
 @analysis_options

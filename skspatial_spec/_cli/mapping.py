@@ -1,6 +1,7 @@
 """What ``pixels`` does: from a cube's file to a file of maps."""
 
 import math
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,9 +17,13 @@ from .._many.pixels import MEANINGS, TimeAxis, pixel_trends
 from .._summary import render
 from .._typing import Array
 from ..io import read_lattice
+from ..io._netcdf import open_variables
+from ..io._netcdf_cells import netcdf4
 from ..io._replacing import check_target, replacing
 from ..io._request import require
-from ..io._windows import open_large
+from ..io._source import Source
+from ..io._windows import LARGE, open_large
+from ..io._zarr import save_store, zarr_libraries
 from .options import reading_arguments
 from .translation import translate
 
@@ -36,7 +41,8 @@ def _time_axis(labels: list[tuple[str, Array]], name: str | None) -> int:
     if name or (axis := dated_axis(labels)) is None:
         fault = f"There is no axis {name!r}" if name else "No axis holds dates"
         raise ValueError(
-            f"{fault}. Say with --time which of {', '.join(map(repr, names))} is time."
+            f"{fault}. Say which of {', '.join(map(repr, names))} is time, as with "
+            f"--time {shlex.quote(names[0])}."
         )
     return axis
 
@@ -52,12 +58,11 @@ def _blocks(source: Any, time: int) -> Iterator[Array]:
         yield np.moveaxis(source[tuple(index)], time, -1).reshape(-1, source.shape[time])
 
 
-def _describe_grid(xr: Any, maps: Any, file: str) -> None:
-    """Copy what a NetCDF source says of the map's coordinates and projection."""
-    with (
-        suppress(OSError, ValueError),
-        xr.open_dataset(file, decode_cf=False, engine="netcdf4") as source,
-    ):
+def _describe_grid(maps: Any, path: Path) -> None:
+    """Copy what a NetCDF or Zarr source says of the map's coordinates and projection."""
+    form = "zarr" if path.is_dir() else "netcdf"
+    with suppress(OSError, ValueError, ImportError), open_variables(Source("", path, form)) as file:
+        source = file.undecoded(LARGE)
         for name in set(maps.coords) & set(source.variables):
             kept = ("units", "standard_name", "long_name", "axis")
             maps[name].attrs = {k: v for k, v in source[name].attrs.items() if k in kept}
@@ -66,14 +71,21 @@ def _describe_grid(xr: Any, maps: Any, file: str) -> None:
             (name,) = named
             for variable in maps.data_vars.values():
                 variable.attrs["grid_mapping"] = name
-            maps[name] = source[name].load()
+            maps[name] = source[name].load().drop_encoding()
 
 
 @public
 def map_trends(file: str, output: Path, given: dict[str, Any]) -> None:
-    xr = require("xarray", "netcdf", "A NetCDF file")
-    if output.suffix.lower() not in (".nc", ".nc4"):
-        raise ValueError(f"The maps are written as NetCDF, so {output.name} must end in .nc.")
+    if output.suffix.lower() not in (".nc", ".nc4", ".zarr"):
+        raise ValueError(
+            f"The maps are written as NetCDF or Zarr, so {output.name} must end in .nc or .zarr."
+        )
+    as_zarr = output.suffix.lower() == ".zarr"
+    xr = (
+        zarr_libraries()[1]
+        if as_zarr
+        else netcdf4() and require("xarray", "netcdf", "A NetCDF file")
+    )
     check_target(output, Path(file))
     options, notes = reading_arguments(given), list[str]()
     with open_large(file, options) as large, noting(notes):
@@ -102,10 +114,13 @@ def map_trends(file: str, output: Path, given: dict[str, Any]) -> None:
         },
         coords,
     )
-    _describe_grid(xr, maps, file)
+    _describe_grid(maps, Path(file))
     with replacing(output, Path(file)) as draft:
         try:
-            maps.to_netcdf(draft.path, engine="netcdf4")
+            if as_zarr:
+                save_store(draft.path, maps)
+            else:
+                maps.to_netcdf(draft.path, engine="netcdf4")
         except RuntimeError as error:
             raise OSError(error) from error
     click.echo(translate(render(*notes, *_account(values, time, output))))

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
-FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
-OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+#: A Zarr store is a folder.
+FILE = click.Path(exists=True, allow_dash=True)
+OUTPUT = click.Path(writable=True, path_type=Path)
 
 
 def _pairs(context: click.Context, option: click.Parameter, given: list[str]) -> dict[str, str]:
@@ -65,7 +66,7 @@ READING: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
     "spacing": (
         "--spacing",
-        "A coordinate's step, where the file does not show it, such as x=2.5 or time=6h.",
+        "A coordinate's step, where the file does not show it, such as x=2.5, time=6h or date=1M.",
         {"multiple": True, "callback": _pairs, "metavar": "NAME=STEP"},
     ),
     "max_cells": ("--max-cells", "The largest grid to build.", {"type": click.IntRange(1)}),

@@ -17,7 +17,9 @@ def _reading(command: Any) -> Any:
 
 @click.command(context_settings={"show_default": True})
 @click.argument("file", type=FILE)
-@click.option("-o", "--output", required=True, type=OUTPUT, help="Write the maps here, as NetCDF.")
+@click.option(
+    "-o", "--output", required=True, type=OUTPUT, help="Write the maps here, as .nc or .zarr."
+)
 @click.option("--time", metavar="AXIS", help="The axis of time. By default the one of dates.")
 @click.option(
     "--seasonal", type=float, multiple=True, help="A period in steps. By default the calendar's."

@@ -43,7 +43,7 @@ _QUOTED = r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")"""
 _VALUE = rf"{_QUOTED}|\[[^\]]*\]|\{{[^}}]*\}}|True|False|\.\.\.|-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _ARGUMENT = rf"(?<![\w-])(?P<name>{'|'.join(FLAGS)})=(?:(?P<value>{_VALUE})|(?!\w))"
 _CALL = r"\bOLSDetrender\((?P<inside>[^()]+)\)"
-_EACH = rf"\bread_each\b(?:\(\.\.\.,\s+(?P<column>{_QUOTED})\))?"
+_EACH = rf"\bread_each\b(?:\(\.\.\.,\s+(?P<column>{_QUOTED}|\[[^\]]*\])\))?"
 # A sentence runs on over a line's end, and over a point that no space follows.
 _WITHIN = r"(?:[^.;\n]|\.(?=\S)|\n(?!\n))"
 _ONLY_PYTHON = rf"(?<![\w'\"])(?:{'|'.join(map(re.escape, NO_FLAG))})"

@@ -72,7 +72,7 @@ def numeric_axis(
         raise ValueError(
             f"The coordinate {name!r} is irregular: {points[error.argmax()].item()!r} does not "
             f"lie on a grid from {origin.item()!r} in steps of {size:.6g}. Round it to its grid, "
-            "or give the spacing."
+            "or give spacing=."
         )
     index = _from_origin(values, origin)
     index -= shift

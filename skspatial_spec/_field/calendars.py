@@ -80,6 +80,9 @@ def time_axis(name: object, times: Array, step: Any = None, merge: bool = False)
     """The grid of the result of :func:`as_times`."""
     if times.dtype.kind in "mM" and np.isnat(times).any():
         raise ValueError(f"The coordinate {name!r} has missing dates. Drop or complete those rows.")
+    if in_months(step) and times.dtype.kind == "M":
+        months = numeric_axis(name, times.astype("datetime64[M]").astype(np.int64), step / _MONTH)
+        return replace(months, label=lambda k: months.label(k).astype("M8[M]").astype(times.dtype))
     if step is not None:
         try:
             step = np.timedelta64(step).astype("timedelta64[us]").astype(np.int64)
@@ -102,8 +105,12 @@ def time_axis(name: object, times: Array, step: Any = None, merge: bool = False)
             return replace(later, label=lambda k: later.label(k) - _DAY)
         raise ValueError(
             f"The dates in {name!r} are irregular: they are not evenly spaced in time, weekdays or "
-            "months. Round them to their period."
+            "months. Round them to their period, or give it as spacing=."
         ) from error
+
+
+def in_months(step: object) -> bool:
+    return isinstance(step, np.timedelta64) and np.datetime_data(step.dtype)[0] in "MY"
 
 
 def _by_clock(name: object, times: Array, step: float | None, merge: bool = False) -> Axis:
@@ -200,6 +207,10 @@ def _by_restarting_periods(name: object, dates: Array) -> Axis | None:
         count = int(np.ceil((days_in_it - starts[0] % period) / period - 0.25))
         slots = into // period
         if period < 5 or np.any(np.diff(starts) % period) or slots.max() >= count:
+            continue
+        # Monthly dates with a few strays would fill half of such a grid too.
+        second, most = np.sort(np.unique(slots, return_counts=True)[1])[-2:]
+        if second < most / 4:
             continue
         nodes = cycles.astype(np.int64) * count + slots.astype(np.int64)
         first = int(nodes.min())

@@ -31,6 +31,10 @@ class RepeatedCoordinates(ValueError):
     cells: Array
 
 
+class GridTooLarge(ValueError):
+    """The coordinates are regular, but imply more cells than are allowed."""
+
+
 @dataclass
 class Grid:
     """The axes by name, and each row's position in the flattened lattice."""
@@ -93,10 +97,13 @@ def _grid(columns: Mapping[Any, Any], axes: dict[Any, Axis], max_cells: int | No
         max(10**6, 100 * n_rows) if max_cells is None else check_integer("max_cells", max_cells, 1)
     )
     if math.prod(shape) > limit:
-        raise ValueError(
+        name = min(axes, key=lambda name: axes[name].fill)
+        ends = np.asarray(columns[name])[[axes[name].index.argmin(), axes[name].index.argmax()]]
+        raise GridTooLarge(
             f"The coordinates of these {n_rows:,} rows imply a grid of {describe_shape(shape)}, "
-            f"which is over the limit of {limit:,} cells. Look for a stray or irregular "
-            "coordinate, or raise max_cells."
+            f"which is over the limit of {limit:,} cells. The emptiest axis is {name!r}, from "
+            f"{ends[0]} to {ends[-1]}. Correct it, round it to a coarser step, or give "
+            f"max_cells={math.prod(shape)}."
         )
     cells = np.asarray(np.ravel_multi_index(indexes, shape))
     taken = np.zeros(math.prod(shape), bool)

@@ -73,7 +73,10 @@ def _load(stream: IO[bytes], size: int, on_disk: int, request: Request) -> Array
 
 
 def _damaged(cause: Exception) -> ValueError:
-    return ValueError(f"The NumPy file is damaged, or does not hold numbers ({cause}).")
+    return ValueError(
+        f"The NumPy file is damaged, or does not hold numbers ({cause}). Save it again, as an "
+        "array of numbers."
+    )
 
 
 def _load_all(stream: IO[bytes], on_disk: int, request: Request) -> dict[str, Array]:
@@ -105,7 +108,10 @@ def _read_named(arrays: dict[str, Array], request: Request) -> Found:
         most = max((arrays[name].ndim for name in options), default=0)
         options = [name for name in options if arrays[name].ndim == most]
         if len(options) != 1:
-            raise ValueError(f"The file holds {listed(options or names)}. Choose one with value=.")
+            options = options or names
+            raise ValueError(
+                f"The file holds {listed(options)}. Choose one, as with value={options[0]!r}."
+            )
     name = options[0] if request.value is None else find(request.value)
     values = to_floats(arrays[name], f"The array {name!r}")
     along = [find(name) for name in request.coords] or _coordinates(arrays, name)
@@ -120,7 +126,9 @@ def _read_named(arrays: dict[str, Array], request: Request) -> Found:
     exog = {}
     for term, is_factor in terms.items():
         if arrays[term].shape != values.shape:
-            raise ValueError(f"{term!r} has the shape {arrays[term].shape}, not {values.shape}.")
+            raise ValueError(
+                f"{term!r} has the shape {arrays[term].shape}, not {values.shape}. Leave it out."
+            )
         exog[term] = spread(as_term(arrays[term], is_factor), axes)
     if unused := [other for other in names if other not in (name, *along, *terms)]:
         request.note(f"These arrays were not used: {listed(unused)}.")

@@ -52,7 +52,9 @@ def is_value(cell: str) -> bool:
 def not_a_number(cell: str, where: str) -> ValueError:
     flagged = re.fullmatch(r"[-+]?[\d.,]*\d ?[^\d.,]+", cell)
     remedy = "Remove any units or flags from such cells" if flagged else "Correct it"
-    return ValueError(f"{where}: {cell!r} is not a number. {remedy}, or name it with missing=.")
+    return ValueError(
+        f"{where}: {cell!r} is not a number. {remedy}, or give missing={cell!r} if it marks a gap."
+    )
 
 
 def find_decimal(cells: Iterable[str], delimiter: str) -> tuple[str | None, str | None]:

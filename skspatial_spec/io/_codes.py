@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._field.axes import distinct
 from .._typing import Array
 from ._cells import LIKELY_CODE, Parser, kind_of
-from ._request import Request
+from ._names import role
+from ._request import Request, Where, position
+from ._sheet import Column, Sheet
 
 #: A code beyond this is one of the huge floats, which programs print to few digits.
 _HUGE = 1e15
@@ -15,10 +18,10 @@ _MOST_SCORES = 10
 
 
 def apply_codes(
-    values: Array, exog: dict[str, Array], request: Request
+    values: Array, exog: dict[str, Array], request: Request, where: Where | None = None
 ) -> tuple[Array, dict[str, Array]]:
     """Blank the user's codes in the values and covariates, and ask about any likely others."""
-    codes = _numbers([code for code in request.missing if kind_of(code) == "number"], "missing=")
+    codes = _given_codes(request)
     genuine = _numbers(request.not_missing, "not_missing=")
     unmatched = set(codes)
 
@@ -31,9 +34,11 @@ def apply_codes(
                     f"The code {code:.10g} marks {same.sum():,} of the values{of} as missing."
                 )
         if (likely := _likely_code(values, genuine)) is not None:
+            first = np.flatnonzero(_equal(values, float(likely)))[:1]
+            at = f" at {where(first)}" if where else ""
             raise ValueError(
-                f"The value {likely}{of} looks like a code for missing cells. If it is one, give "
-                f"missing=[{likely}]; if it was measured, give not_missing=[{likely}]."
+                f"The value {likely}{of}{at} looks like a code for missing cells. If it is one, "
+                f"give missing=[{likely}]; if it was measured, give not_missing=[{likely}]."
             )
         return values
 
@@ -47,13 +52,62 @@ def apply_codes(
     return values, exog
 
 
+def without_dummies(sheet: Sheet, request: Request) -> Sheet:
+    """A long table less any rows, such as a last one of 999999, whose coordinates are all codes."""
+    placing = [sheet.columns[position(sheet.names, name)] for name in request.coords]
+    if not placing:
+        placing = [c for c in sheet.columns if c.kind == "date" or role(c.name)]
+        # Without its partner, x or y may be the value.
+        if not {"x", "y"} <= {role(column.name) for column in placing}:
+            placing = [column for column in placing if role(column.name) not in ("x", "y")]
+    dummy = np.full(len(sheet), bool(placing))
+    for column in placing:
+        if not (dummy := dummy & _holds_code(column)).any():
+            return sheet
+    if not dummy.any() or dummy.all():
+        return sheet
+    row, first = int(dummy.argmax()), placing[0]
+    code = first.text()[row]
+    if _numbers([code], "")[0] in _numbers(request.not_missing, "not_missing="):
+        return sheet
+    if _numbers([code], "")[0] not in _given_codes(request):
+        raise ValueError(
+            f"{first.where(row)}: the coordinate {first.name!r} is {code}, which looks like a code "
+            f"and not a place. To skip such rows, give missing=[{code}]."
+        )
+    request.note(
+        f"Rows whose {first.name!r} is the code {code} were skipped ({dummy.sum():,} in all), such "
+        f"as {first.where(row).lower()}.",
+        "the rows that have a code for their coordinates",
+    )
+    return sheet.take(np.flatnonzero(~dummy))
+
+
+def _holds_code(column: Column) -> Array:
+    """Where a coordinate is written like a code, and is no part of the run of the others."""
+    if column.parsed is None:
+        codes, cells = column.levels
+        return np.array([bool(LIKELY_CODE.fullmatch(cell)) for cell in cells])[codes]
+    found = np.zeros(len(column.lines), bool)
+    for end in (column.parsed.min(), column.parsed.max()) if column.kind == "number" else ():
+        if np.isfinite(end) and _spelling(float(end)):
+            rest = distinct(column.parsed[column.parsed != end]).astype(float)
+            if len(rest) and np.abs(rest - end).min() > 10 * np.diff(rest).max(initial=1):
+                found |= column.parsed == end
+    return found
+
+
+def _given_codes(request: Request) -> list[float]:
+    return _numbers([code for code in request.missing if kind_of(code) == "number"], "missing=")
+
+
 def _numbers(codes: Sequence[str], flag: str) -> list[float]:
     numbers = []
     for code in codes:
         number = Parser(".").number(code)
         number = Parser(",").number(code) if number is None else number
         if number is None:
-            raise ValueError(f"{flag} {code} is not a number.")
+            raise ValueError(f"{code!r} is not a number. Correct {flag}.")
         numbers.append(number)
     return numbers
 

@@ -130,14 +130,15 @@ def parse_dates(
         return steady_clock(wall, wall - _microseconds(zones)) if np.ptp(zones) else wall
 
     readings = _readings(list(days), lambda k: where(int(np.argmax(codes == k))))
-    form, dates, note = _choose({f: timed(d) for f, d in readings.items()}, cells[0])
-    zone = parts[-1][5] or ""
-    if np.ptp(zones) and np.ptp(clock):
-        zone = "+00:00"
     time = max(
         (cell.partition(part[0])[2] for cell, part in zip(cells, parts, strict=True)), key=len
     )
-    return dates, DateStyle(form + _clock_format(time) + zone), note
+    zone, of_day = parts[-1][5] or "", _clock_format(time)
+    told = of_day + ("%z" if zone[:1] in tuple("+-") else zone)
+    form, dates, note = _choose({f: timed(d) for f, d in readings.items()}, cells[0], told)
+    if np.ptp(zones) and np.ptp(clock):
+        zone = "+00:00"
+    return dates, DateStyle(form + of_day + zone), note
 
 
 def parse_clocks(cells: Sequence[str], where: Callable[[int], str]) -> Array:
@@ -182,7 +183,10 @@ def _as_told(cells: Sequence[str], where: Callable[[int], str], form: str) -> Ar
     dates = pandas().to_datetime(list(cells), format=form, errors="coerce", utc=True)
     if dates.hasnans:
         k = int(np.argmax(dates.isna()))
-        raise ValueError(f"{where(k)}: {cells[k]!r} does not match date_format={form!r}.")
+        raise ValueError(
+            f"{where(k)}: {cells[k]!r} does not match date_format={form!r}. "
+            "Correct one or the other."
+        )
     return np.asarray(dates.tz_convert(None)).astype("datetime64[us]")
 
 
@@ -271,20 +275,20 @@ def week_dates(year: Array, week: Array) -> Array:
     return np.where(thursday.astype("datetime64[Y]") == years, monday, np.datetime64("NaT", "us"))
 
 
-def _choose(readings: dict[str, Array], example: str) -> tuple[str, Array, str | None]:
+def _choose(readings: dict[str, Array], example: str, clock: str) -> tuple[str, Array, str | None]:
     """The reading that makes a regular series, if the others clearly do not."""
     form, dates = next(iter(readings.items()))
     if all(np.array_equal(dates, other) for other in readings.values()):
         doubt = "%y" in form
     else:
-        fills = {form: _fill(dates) for form, dates in readings.items()}
+        fills = {form: fill_of(dates) for form, dates in readings.items()}
         form, second, *_ = sorted(fills, key=fills.__getitem__, reverse=True)
         if not (fills[form] > 2 * fills[second] or fills[form] == 1 > fills[second]):
             rising = all(np.all(readings[f][1:] > readings[f][:-1]) for f in (form, second))
             raise (EitherCalendar if rising and fills[second] == 1 else ValueError)(
                 f"Dates such as {example!r} are ambiguous, as the year, day and month may come in "
-                f"more than one order. Give date_format='{form}' or '{second}', with the format "
-                "of any time of day."
+                f"more than one order. Give date_format='{form}{clock}' or "
+                f"date_format='{second}{clock}'."
             )
         dates, doubt = readings[form], True
     note = (
@@ -294,7 +298,8 @@ def _choose(readings: dict[str, Array], example: str) -> tuple[str, Array, str |
     return form, dates, note if doubt else None
 
 
-def _fill(dates: Array) -> float:
+def fill_of(dates: Array) -> float:
+    """The share of their regular series that the dates fill, or 0 if they have none."""
     try:
         return time_axis("", dates).fill
     except ValueError:

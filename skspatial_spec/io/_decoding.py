@@ -25,8 +25,8 @@ def decode(raw: bytes, request: Request) -> tuple[bytes, str]:
         text = text.rstrip("\0")
         if "\0" in text:
             raise ValueError(
-                "The file is not text, nor a workbook, NumPy, NetCDF or GeoTIFF file. Save it as "
-                "one of those."
+                "The file is not text, nor a workbook, Parquet, NumPy, NetCDF or GeoTIFF file. "
+                "Save it as one of those."
             )
         raw = plain(text).encode()
     if b"\r" in raw:

@@ -48,12 +48,11 @@ def check_usable(found: Bunch, max_cells: int | None) -> None:
             )
     count = np.count_nonzero(observed)
     if not max_cells and observed.size > _LARGE and 0 < count < _LEAST_OBSERVED * observed.size:
-        at = np.argwhere(observed)
-        farthest = np.abs(at - np.median(at, axis=0)).sum(axis=1).argmax()
+        cause = found.doubt or "Cut the data down to the part that has values."
+        if "=" not in cause:
+            cause += f" To go on with this grid, give max_cells={observed.size}."
         raise ValueError(
-            f"Only {count:,} of the {describe_shape(observed.shape)} cells have a value. The "
-            f"farthest from the rest is at {_where(found, np.flatnonzero(observed)[[farthest]])}. "
-            f"Correct any stray coordinate, or give max_cells={observed.size} to go on."
+            f"Only {count:,} of the {describe_shape(observed.shape)} cells have a value. {cause}"
         )
 
 

@@ -1,9 +1,9 @@
 """Laying out a table that has a row for each cell."""
 
+import itertools
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from .._field.axes import Axis
 from .._field.coordinates import Grid, RepeatedCoordinates, find_grid
 from .._summary import describe_shape
 from .._typing import Array
-from ._names import DESIGN, PARTS_OF_DATE, is_coordinate, role
+from ._names import DESIGN, PARTS_OF_DATE, SITE, is_coordinate, is_spatial, role
 from ._request import Found, Request, listed, pandas, position
 from ._roles import count_groups, find_roles
 from ._sheet import Column, Coordinate, Sheet
+from ._spacing import fill_of_map, find_stray, on_steps, read_spacing, refusal, why_uneven
 from ._table_writers import LongWriter
 
 _REPLICATE = re.compile(r"rep(licate|lication)?|block", re.IGNORECASE)
+#: If a table fills less of its grid than this, the cause is looked for.
+_NEARLY_EMPTY = 0.05
 
 
 def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -> Found | None:
@@ -35,9 +38,8 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     if stacked := _stacked(coordinates, sheet, used, request):
         coordinates, known = [stacked, *coordinates[1:]], {}
     if coordinates:
-        grid = _grid(
-            coordinates, sheet, [c for c in sheet.columns if c.number not in used], known, request
-        )
+        others = [c for c in sheet.columns if c.number not in used]
+        grid, doubt = _grid(coordinates, sheet, others, known, request)
         labels = {name: axis.labels for name, axis in grid.axes.items()}
         shape = tuple(n for n in grid.shape if n > 1) or (1,)
         values = grid.spread(values).reshape(shape)
@@ -55,6 +57,7 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     else:
         request.refuse("a table without coordinates", "spacing")
         labels, cells = {"axis 0": np.arange(len(values))}, np.arange(len(values))
+        doubt = None
         if ignored:
             request.note(
                 "No column was taken as a coordinate, so the rows are a series in their order, "
@@ -71,7 +74,9 @@ def read_long(sheet: Sheet, constant: list[int], request: Request, told: bool) -
     writer = LongWriter(sheet, value.number, constant, coordinates, list(labels.values()), cells)
     axes = [(name, at) for name, at in labels.items() if len(at) > 1]
     where = partial(_lines_of, value.unit.lower(), value.lines, cells)
-    return Found(values, axes, writer, value.name, terms, bool(coordinates), where=where)
+    return Found(
+        values, axes, writer, value.name, terms, bool(coordinates), where=where, doubt=doubt
+    )
 
 
 def _stacked(
@@ -117,7 +122,9 @@ def _terms(sheet: Sheet, request: Request) -> dict[str, Array]:
     for name in request.covariates:
         column = sheet.columns[position(sheet.names, name)]
         if column.kind == "empty":
-            raise ValueError(f"The covariate {column.name!r} is empty.")
+            raise ValueError(
+                f"The covariate {column.name!r} is empty. Fill it in, or leave it out."
+            )
         if column.kind == "number":
             terms[column.name] = column.numbers().astype(float)
         else:
@@ -135,29 +142,31 @@ def _grid(
     others: list[Column],
     known: dict[str, Axis],
     request: Request,
-) -> Grid:
+) -> tuple[Grid, str | None]:
+    """The grid, and why it is nearly empty if it is."""
     columns = {c.name: _past_midnight(c.values) for c in coordinates}
     steps = read_spacing(columns, request)
+    columns = {name: on_steps(name, at, steps.get(name), request) for name, at in columns.items()}
+
+    def explain() -> str | None:
+        faults = (why_uneven(*item, sheet.columns[0].where) for item in columns.items())
+        return _why_stations(columns, sheet, others) or next(filter(None, faults), None)
+
     try:
         with noting(request.notes):
             grid = find_grid(columns, steps, request.max_cells, None if steps else known)
     except RepeatedCoordinates as error:
-        raise ValueError(_why_repeated(error, list(columns), sheet, others)) from error
+        raise ValueError(_why_repeated(error, list(columns), sheet, others, request)) from error
     except ValueError as error:
-        advice = str(error).replace("max_cells", "max_cells=")
-        advice = advice.replace("give the spacing", "give its spacing=")
-        for other in others:
-            if re.fullmatch("site|station|trial|loc(ation)?", other.name, re.IGNORECASE):
-                advice += f" If each {other.name} is a field, use read_each(..., {other.name!r})."
-        raise ValueError(advice) from error
+        raise refusal(error, explain()) from error
     for note in (*(c.note for c in coordinates), *grid.notes):
         request.note(note)
-    if (absent := int(np.prod(grid.shape)) - len(sheet)) > len(sheet):
-        request.note(
-            f"{absent:,} of the {describe_shape(grid.shape)} cells have no row. If that is "
-            "too many, look for a stray coordinate."
-        )
-    return grid
+    size = int(np.prod(grid.shape))
+    doubt = explain() if len(sheet) < _NEARLY_EMPTY * size else None
+    if size > 2 * len(sheet):
+        empty = f"{size - len(sheet):,} of the {describe_shape(grid.shape)} cells have no row."
+        request.note(f"{empty} {doubt or 'If that is too many, check the coordinates.'}")
+    return grid, doubt
 
 
 def _past_midnight(times: Array) -> Array:
@@ -169,48 +178,83 @@ def _past_midnight(times: Array) -> Array:
     return times + later * np.timedelta64(1, "D") if len(falls) == 1 else times
 
 
-def read_spacing(columns: dict[str, Array], request: Request) -> dict[str, Any]:
-    """The user's steps, by the names of these coordinates."""
-    steps = {}
-    for wanted, step in request.spacing.items():
-        name = list(columns)[position(list(columns), wanted, "coordinate")]
-        timed = columns[name].dtype.kind in "mMO"
-        try:
-            if timed and (isinstance(step, int | float) or str(step).isdecimal()):
-                raise ValueError(step)
-            steps[name] = pandas().Timedelta(step).to_timedelta64() if timed else float(step)
-        except (TypeError, ValueError) as error:
-            kind = "a duration, such as 6h or 7D" if timed else "a number"
-            raise ValueError(f"The spacing= of {name!r} must be {kind}; got {step!r}.") from error
-    return steps
+def _several_fields(parts: list[Column]) -> str:
+    first = {part.name: str(part.levels[1][0]) for part in parts}
+    return (
+        f"Choose one, as with select={first}, or analyse each with "
+        f"read_each(..., {list(first) if len(parts) > 1 else parts[0].name!r})."
+    )
+
+
+def _why_stations(columns: dict[str, Array], sheet: Sheet, others: list[Column]) -> str | None:
+    """Whether the table holds several series or fields, each in a place of its own."""
+    placed = [c for c in sheet.columns if c.name in columns and is_spatial(c.name)]
+    if not placed:
+        return None
+    codes = {name: pandas().factorize(at)[0] for name, at in columns.items()}
+    places = [codes[column.name] for column in placed]
+    n_places, dated = count_groups(places), len(placed) < len(columns)
+    # Places that fill much of their own grid are a map, whose fault lies elsewhere.
+    if n_places < 2 or (dated and fill_of_map({c.name: columns[c.name] for c in placed}) > 0.25):
+        return None
+    for other in sorted(others, key=lambda other: not DESIGN.fullmatch(other.name)):
+        own, levels = other.levels
+        if not 1 < len(levels) <= len(sheet) / 3 or count_groups([own, *places]) > n_places:
+            continue
+        is_site = SITE.fullmatch(other.name) and fill_of_map(columns, own == 0) > 0.25
+        if is_site or (dated and len(levels) == n_places):
+            return (
+                f"The table holds data for each {other.name!r} ({listed(levels)}), and "
+                f"{listed([c.name for c in placed])} put those on no common grid. "
+                + _several_fields([other])
+            )
+    if (
+        dated
+        and n_places <= len(sheet) / 3
+        and not any(find_stray(c.name, columns[c.name]) is not None for c in placed)
+    ):
+        return (
+            f"The table holds a series for each of {n_places:,} places, and "
+            f"{listed([c.name for c in placed])} put those on no common grid. "
+            + _several_fields(placed)
+        )
+    return None
 
 
 def _why_repeated(
-    error: RepeatedCoordinates, axes: list[str], sheet: Sheet, others: list[Column]
+    error: RepeatedCoordinates,
+    axes: list[str],
+    sheet: Sheet,
+    others: list[Column],
+    request: Request,
 ) -> str:
-    """Name the lines that clash, or the column that parts several fields."""
+    """Name the lines that clash, or the columns that part several fields."""
     cells, column = error.cells, sheet.columns[0]
     n_fields = int(np.bincount(cells).max())
-    parts = [
-        other
-        for other in others
-        if len(other.levels[1]) <= 2 * n_fields
-        and count_groups([cells, other.levels[0]]) == len(sheet)
+    few = [
+        other for other in others if 1 < len(other.levels[1]) <= min(2 * n_fields, len(sheet) / 2)
     ]
-    if not parts:
-        parts = [o for o in others if DESIGN.fullmatch(o.name) and len(o.levels[1]) <= n_fields]
-    parts = [other for other in parts if len(other.levels[1]) > 1]
-    if not parts:
+    few.sort(key=lambda other: (len(other.levels[1]), other.kind == "number"))
+    options = [*([other] for other in few), *map(list, itertools.combinations(few[:8], 2))]
+    apart = (
+        parts
+        for parts in options
+        if count_groups([cells, *(part.levels[0] for part in parts)]) == len(sheet)
+    )
+    named = ([o] for o in few if DESIGN.fullmatch(o.name) and len(o.levels[1]) <= n_fields)
+    if not (parts := next(apart, None) or next(named, None)):
         first, second = np.flatnonzero(cells == np.argmax(np.bincount(cells) > 1))[:2]
+        lone = [name for name in axes if role(name) in ("x", "y")]
+        as_value = len(lone) == 1 and not request.value
         return (
             f"{column.unit}s {column.lines[first]} and {column.lines[second]} clash. {error} "
             "That is done with coords=, and select= chooses some of the rows."
-        )
-    part = min(parts, key=lambda other: len(other.levels[1]))
-    levels = part.levels[1]
-    as_axis = f" If it is an axis, give coords={[*axes, part.name]}."
+        ) + (f" If {lone[0]!r} is the value, give value={lone[0]!r}." if as_value else "")
+    each = " and ".join(f"{part.name!r} ({listed(part.levels[1])})" for part in parts)
+    as_axis = f" If it is an axis, give coords={[*axes, parts[0].name]}."
+    regular = parts[0].kind == "number" and fill_of_map({"": parts[0].numbers()}) > 0.25
     return (
-        f"The table has repeated coordinates, because it holds a field for each {part.name!r}: "
-        f"{listed(levels)}. Choose one, as with select={ {part.name: str(levels[0])} }"
-        f", or analyse each with read_each(..., {part.name!r})."
-    ) + (as_axis if part.kind == "number" else "")
+        f"The table has repeated coordinates, because it holds a field for each {each}. "
+        + _several_fields(parts)
+        + (as_axis if regular and len(parts) == 1 else "")
+    )

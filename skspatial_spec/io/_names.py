@@ -26,7 +26,16 @@ _ROLES = {
 }
 #: Coordinates that come in pairs. The first of each runs down a map.
 PAIRS = (("row", "col"), ("i", "j"), ("y", "x"), ("northing", "easting"), ("lat", "lon"))
-PARTS_OF_DATE = ("year", "quarter", "month", "week", "day", "hour", "minute")
+#: The parts of a date, and the largest number that each can be.
+PARTS_OF_DATE = {
+    "year": 9999,
+    "quarter": 4,
+    "month": 12,
+    "week": 54,
+    "day": 366,
+    "hour": 24,
+    "minute": 60,
+}
 #: Axes of trials and of volumes, whose names are also those of measurements.
 POSSIBLE_AXES = re.compile(r"range|bed|pass|tier|k|z|depth|layer|level", re.IGNORECASE)
 #: Columns that may be numbered and crossed, as coordinates are, but say nothing of position.
@@ -34,6 +43,9 @@ DESIGN = re.compile(
     r"gen(otype)?|variety|cultivar|entry|treat(ment)?|trt|rep(licate|lication)?|block|site|"
     r"loc(ation)?|env(ironment)?|trial|station|plot|id",
     re.IGNORECASE,
+)
+SITE = re.compile(
+    r"(site|station|trial|field|loc(ation)?|env(ironment)?)([ _.]?(id|name))?", re.IGNORECASE
 )
 
 
@@ -45,6 +57,10 @@ def role(name: str) -> str | None:
 
 def is_coordinate(name: str) -> bool:
     return role(name) is not None
+
+
+def is_spatial(name: str) -> bool:
+    return any(role(name) in pair for pair in PAIRS)
 
 
 def rank(name: str) -> int:

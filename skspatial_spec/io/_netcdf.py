@@ -1,4 +1,4 @@
-"""NetCDF files, and xarray's objects."""
+"""NetCDF files, Zarr stores, and xarray's objects."""
 
 import math
 import re
@@ -16,38 +16,47 @@ from .._field.globe import axis_name
 from .._notes import ignoring
 from .._typing import Array
 from ._arrays import as_term, source_labels
-from ._long import read_spacing
-from ._netcdf_cells import filled_copy, netcdf4, read_cells, storage_of
+from ._conventions import Variables
+from ._netcdf_cells import NetcdfFile, netcdf4
 from ._placing import Placed, place, spread
 from ._request import Found, Request, listed, position, require
 from ._source import LEAST_BYTES, Source, cell_limit, check_size
+from ._spacing import read_spacing, refusal, spelt, why_uneven
+from ._zarr import ZarrStore
 
 #: Pressure levels and depths are whole numbers, which some fine grid always holds. A coordinate
 #: that fills less of its grid than this is irregular.
 _LEAST_FILL = 0.25
 
 
-def read_netcdf(source: Source, request: Request) -> Found:
-    xr, library = require("xarray", "netcdf", "A NetCDF file"), netcdf4()
+@contextmanager
+def open_variables(source: Source) -> Iterator[Variables]:
     with source.on_disk() as path:
-        try:
-            with library.Dataset(path) as file:
-                limit = cell_limit(request.max_cells, source.size)
-                return read_dataset(
-                    decoded_dataset(xr, file, limit, request), request, (source, file)
-                )
-        except (OSError, RuntimeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise ValueError(
-                f"The file is damaged, or is HDF5 but not NetCDF ({cause})."
-            ) from error
+        if source.form == "zarr":
+            yield ZarrStore(path, source.size)
+            return
+        with netcdf4().Dataset(path) as file:
+            yield NetcdfFile(file)
 
 
-def decoded_dataset(xr: Any, file: Any, limit: int, request: Request) -> Any:
+def read_variables(source: Source, request: Request) -> Found:
+    try:
+        with open_variables(source) as file:
+            dataset = decoded_dataset(file, cell_limit(request.max_cells, source.size), request)
+            return read_dataset(dataset, request, (source, file))
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        fault = (
+            "store is damaged"
+            if source.form == "zarr"
+            else "file is damaged, or is HDF5 but not NetCDF"
+        )
+        raise ValueError(f"The {fault} ({cause}). Fetch or save it again.") from error
+
+
+def decoded_dataset(file: Variables, limit: int, request: Request) -> Any:
     """The file as xarray sees it, for its coordinates. Those it loads, used or not."""
-    huge = [name for name, dim in file.dimensions.items() if dim.size > limit]
-    store = xr.backends.NetCDF4DataStore(file)
-    stored = xr.open_dataset(store, decode_cf=False, drop_variables=huge)
+    stored, xr = file.undecoded(limit), require("xarray", "netcdf", "A NetCDF file")
     with ignoring(xr.SerializationWarning):
         options = {"decode_coords": "all", "decode_timedelta": False}
         try:
@@ -71,10 +80,12 @@ def choose_variable(dataset: Any, request: Request) -> tuple[str, dict[str, bool
     return name, terms
 
 
-def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | None = None) -> Found:
+def read_dataset(
+    dataset: Any, request: Request, opened: tuple[Source, Variables] | None = None
+) -> Found:
     """``opened`` is the file that the dataset is from, if any, whose library gives the values."""
     request.allow(
-        "NetCDF or xarray", "value", "coords", "covariates", "factors", "select", "spacing"
+        "NetCDF, Zarr or xarray", "value", "coords", "covariates", "factors", "select", "spacing"
     )
     name, terms = choose_variable(dataset, request)
     n_bytes = opened[0].size if opened else math.inf
@@ -89,7 +100,9 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         dims = [dims[position(dims, wanted, "dimension")] for wanted in request.coords]
         if sorted(dims) != sorted(file_order):
             raise ValueError(
-                f"coords= must put all of {listed(file_order)} in order. To fix one, use select=."
+                f"Every dimension must be put in order, as with coords={file_order}. "
+                "To fix one, "
+                "use select=."
             )
         array = array.transpose(*dims)
     coordinates = {dim: array[dim].to_numpy() for dim in dims if dim in array.coords}
@@ -105,17 +118,19 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
         part = dataset[key].variable.isel(chosen, missing_dims="ignore")
         along = part.squeeze().dims
         if not set(along) <= set(dims):
-            raise ValueError(f"A covariate lies along {listed(along)}, unlike {name!r}.")
+            raise ValueError(
+                f"The covariate {key!r} lies along {listed(along)}, unlike {name!r}. Leave it out."
+            )
         if opened and part.dtype.kind in "iuf":
             index = tuple(chosen.get(dim, slice(None)) for dim in part.dims)
-            part = type(part)(part.dims, read_cells(opened[1][key], index))
+            part = type(part)(part.dims, opened[1].read(key, index))
         elif part.dtype.kind in "biuf" or key == name:
             part = type(part)(part.dims, to_floats(part, f"The variable {key!r}"))
         return np.asarray(part.squeeze().set_dims(dict(array.sizes)).transpose(*dims))
 
     values = to_floats(on_lattice(name), f"The variable {name!r}")
     exog = {term: as_term(on_lattice(term), is_factor) for term, is_factor in terms.items()}
-    if opened and np.isfinite(storage_of(opened[1][name]).valid).any() and np.isnan(values).any():
+    if opened and np.isfinite(opened[1].storage(name).valid).any() and np.isnan(values).any():
         request.note(f"Any values of {name!r} outside the file's valid range for it are missing.")
     if unused := [str(other) for other in dataset.data_vars if other not in (name, *terms)]:
         request.note(f"These variables were not used: {listed(unused)}.")
@@ -125,7 +140,8 @@ def read_dataset(dataset: Any, request: Request, opened: tuple[Source, Any] | No
     else:
         # The file may be gone by the time of writing, so a small one is kept.
         source = opened[0]
-        content = replace(source, content=source.read()) if n_bytes < LEAST_BYTES else source
+        keep = source.form != "zarr" and n_bytes < LEAST_BYTES
+        content = replace(source, content=source.read()) if keep else source
     return Found(
         spread(values, axes),
         [(axis_name(axis.name, array.coords), axis.labels) for axis in axes],
@@ -161,9 +177,14 @@ def _only_variable(dataset: Any, terms: dict[str, bool]) -> str:
     errors = [f"{name}_std" for name in options]
     options = [n for n in options if not n.endswith(("_bnds", "_bounds")) and n not in errors]
     if len(options) > 1:
-        raise ValueError(f"The file holds {listed(options)}. Choose one with value=.")
+        raise ValueError(
+            f"The file holds {listed(options)}. Choose one, as with value={options[0]!r}."
+        )
     if not options:
-        raise ValueError("The file has no variable of numbers, outside any groups that it has.")
+        raise ValueError(
+            "The file has no variable of numbers outside its groups. Save the group that has one "
+            "as a file of its own."
+        )
     return options[0]
 
 
@@ -183,7 +204,9 @@ def _selection(array: Any, request: Request) -> dict[str, Any]:
                 period = re.compile(re.escape(start) + r"(?!\d)")
                 same = np.array([bool(period.match(text)) for text in texts])
         if not same.any():
-            raise ValueError(f"No {dim} is {wanted}. There are {listed(list(labels))}.")
+            raise ValueError(
+                f"No {dim} is {wanted}. Choose among {listed(list(map(spelt, labels)))}."
+            )
         chosen[dim] = np.flatnonzero(same)
         request.note(
             f"{same.sum():,} of the {len(labels):,} places along {dim!r} are {wanted}.",
@@ -209,20 +232,18 @@ def place_dimension(dim: str, labels: Array, step: Any, request: Request) -> Pla
         if step is None and axis.fill < _LEAST_FILL:
             raise ValueError(
                 f"The coordinate {dim!r} is irregular: it fills {len(labels):,} of the "
-                f"{len(axis.labels):,} places of a grid. If those gaps are real, give the spacing."
+                f"{len(axis.labels):,} places of a grid. If those gaps are real, give spacing=."
             )
     except ValueError as error:
-        cause = str(error).replace("max_cells", "max_cells=")
+        cause = refusal(error, why_uneven(dim, labels, refused=True))
         raise ValueError(
-            f"{cause.replace('give the spacing', 'give its spacing=')} Or take one slice, as "
-            f"with select={ {str(dim): str(labels[0])} }."
+            f"{cause} Or take one slice, as with select={ {str(dim): spelt(labels[0])} }."
         ) from error
     return axis
 
 
 @dataclass
 class NetcdfWriter:
-    form = "netcdf"
     #: The file, or else xarray's dataset.
     content: Any
     in_memory: bool
@@ -232,6 +253,10 @@ class NetcdfWriter:
     #: By dimension, its coordinate and any cell bounds, as numbers or dates.
     edges: dict[str, dict[str, Array]]
     steps: dict[str, Any]
+
+    @property
+    def form(self) -> str:
+        return "netcdf" if self.in_memory else str(self.content.form)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "frame" in state:
@@ -247,9 +272,9 @@ class NetcdfWriter:
         vars(self).update(state)
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Iterator[Variables]:
         if not self.in_memory:
-            with self.content.on_disk() as path, netcdf4().Dataset(path) as file:
+            with open_variables(self.content) as file:
                 yield file
             return
         netcdf4()
@@ -260,7 +285,7 @@ class NetcdfWriter:
         with tempfile.TemporaryDirectory() as folder:
             dataset.to_netcdf(path := Path(folder, "source.nc"), engine="netcdf4")
             with netcdf4().Dataset(path) as file:
-                yield file
+                yield NetcdfFile(file)
 
     def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
         places, labels = dict(self.chosen), {}
@@ -274,13 +299,13 @@ class NetcdfWriter:
                 for key, at in self.edges.get(axis.name, {}).items() if length > len(taken) else ():
                     # Bounds that follow no rule are left missing in the new cells.
                     with suppress(ValueError, TypeError):
-                        stored = read_cells(old[key], (taken,))
+                        stored = old.read(key, (taken,))
                         labels[key] = self._carried_on(axis, length, at, stored)
-            variable, names = old[self.name], [axis.name for axis in self.axes]
-            order = [names.index(dim) for dim in variable.dimensions if dim in names]
-            single = tuple(k for k, dim in enumerate(variable.dimensions) if dim not in names)
-            dtype = storage_of(variable).dtype_for(filled, dtype)
-            with filled_copy(old, path, self.name, dtype, places, labels) as put:
+            dims, names = old.dimensions(self.name), [axis.name for axis in self.axes]
+            order = [names.index(dim) for dim in dims if dim in names]
+            single = tuple(k for k, dim in enumerate(dims) if dim not in names)
+            dtype = old.storage(self.name).dtype_for(filled, dtype)
+            with old.filled_copy(path, self.name, dtype, places, labels) as put:
                 put(*(np.expand_dims(cells.transpose(order), single) for cells in (filled, std)))
 
     def _carried_on(self, axis: Placed, length: int, at: Array, stored: Array) -> Array:

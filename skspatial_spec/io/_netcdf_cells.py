@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,11 @@ import numpy as np
 from .._field.packing import STORAGE_ATTRIBUTES, typed_codes
 from .._notes import ignoring
 from .._typing import Array
+from ._conventions import Index, Places, cf_storage, errors_of, moved, range_is_unpacked, unpacked
 from ._request import listed, require, warn_left_out
 from ._source import CELLS_PER_BYTE, MAX_CELLS
 from ._storage import Storage
 
-Index = tuple[slice | Array, ...]
-#: For each dimension that changes, the old position of each new cell, or -1 if it had none.
-Places = Mapping[str, Array]
 #: Other variables are copied in slabs of about this many cells, so that memory is bounded.
 _SLAB = 2**22
 
@@ -47,31 +46,7 @@ def _fill_value(variable: Any) -> Any:
 
 
 def storage_of(variable: Any) -> Storage:
-    attrs, signed = _attributes(variable), variable.dtype.newbyteorder("=")
-    unsigned = signed.kind == "i" and attrs.get("_Unsigned") in ("true", "True")
-    dtype = np.dtype(f"u{signed.itemsize}") if unsigned else signed
-    scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
-
-    def stored(limit: Any, default: float) -> float:
-        limit = np.asarray(limit)
-        if limit.dtype.kind not in "iuf" or limit.size != 1:
-            return default
-        if limit.dtype.kind == "f" and dtype.kind != "f" and _range_is_unpacked(attrs):
-            return (limit.item() - offset) / scale
-        return float(limit.astype(dtype).item() if limit.dtype == signed else limit.item())
-
-    limits = attrs.get("valid_range", ())
-    low, high = limits if np.size(limits) == 2 else map(attrs.get, ("valid_min", "valid_max"))
-    valid = sorted([stored(low, -np.inf), stored(high, np.inf)])
-    given = [_fill_value(variable), *typed_codes(attrs, signed).values()]
-    codes = np.concatenate([np.ravel(code).astype(signed) for code in given]).view(dtype)
-    return Storage(dtype, scale, offset, tuple(codes.tolist()), (valid[0], valid[1]))
-
-
-def _range_is_unpacked(attrs: dict[str, Any]) -> bool:
-    """Against the CF conventions, some packed integers have the valid range of their values."""
-    limits = [np.asarray(attrs[key]) for key in attrs if key.startswith("valid_")]
-    return "scale_factor" in attrs and any(limit.dtype.kind == "f" for limit in limits)
+    return cf_storage(_attributes(variable), variable.dtype, _fill_value(variable))
 
 
 def read_cells(variable: Any, index: Index = ()) -> Array:
@@ -80,41 +55,49 @@ def read_cells(variable: Any, index: Index = ()) -> Array:
     netCDF4 ignores a code or a limit that is not of the variable's own type. Those count too.
     """
     attrs, storage, raw = _attributes(variable), storage_of(variable), _raw(variable, index)
-    stored = raw.astype(raw.dtype.newbyteorder("="), copy=False).view(storage.dtype)
-    low, high = np.array(storage.valid).astype(float if storage.whole else storage.dtype)
-    masked = (stored < low) | (stored > high)
-    for codes in typed_codes(attrs, variable.dtype).values():
-        masked |= np.isin(raw, codes)
+    values = unpacked(raw, attrs, storage)
     # Under _Unsigned, netCDF4 masks no more than this, and fails on some files.
-    if storage.dtype.kind == raw.dtype.kind and not (storage.whole and _range_is_unpacked(attrs)):
+    if storage.dtype.kind == raw.dtype.kind and not (storage.whole and range_is_unpacked(attrs)):
         variable.set_auto_mask(True)
         with ignoring(UserWarning, "WARNING: .* not used"), np.errstate(all="ignore"):
-            masked |= np.ma.getmaskarray(variable[index or ...])
+            values[np.ma.getmaskarray(variable[index or ...])] = np.nan
     elif storage.dtype.kind == raw.dtype.kind:
-        masked |= raw == _fill_value(variable)
-    return np.where(masked, np.nan, stored.astype(float) * storage.scale + storage.offset)
+        values[raw == _fill_value(variable)] = np.nan
+    return values
+
+
+@dataclass
+class NetcdfFile:
+    """The :class:`Variables` of an open file."""
+
+    file: Any
+
+    def undecoded(self, limit: int) -> Any:
+        xr = require("xarray", "netcdf", "A NetCDF file")
+        huge = [name for name, dim in self.file.dimensions.items() if dim.size > limit]
+        store = xr.backends.NetCDF4DataStore(self.file)
+        return xr.open_dataset(store, decode_cf=False, drop_variables=huge)
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        return tuple(self.file[name].dimensions)
+
+    def storage(self, name: str) -> Storage:
+        return storage_of(self.file[name])
+
+    def read(self, name: str, index: Index) -> Array:
+        return read_cells(self.file[name], index)
+
+    def filled_copy(
+        self, path: Path, name: str, dtype: str, places: Places, labels: Mapping[str, Array]
+    ) -> AbstractContextManager[Callable[..., None]]:
+        return _filled_copy(self.file, path, name, dtype, places, labels)
 
 
 def _moved(
     read: Callable[[Any, Index], Array], variable: Any, places: Places, index: Index, fill: Any
 ) -> Array:
-    """The old variable's cells that fall in this part of the new one."""
-    dims = variable.get_dims()
-    if not any(_is_moved(dim, places) for dim in dims):
-        return read(variable, index)
-    index += (slice(None),) * (len(dims) - len(index))
-    wanted = [
-        (places[dim.name] if _is_moved(dim, places) else np.arange(dim.size))[part]
-        for dim, part in zip(dims, index, strict=True)
-    ]
-    present = [np.unique(at[at >= 0]) for at in wanted]
-    if not all(map(len, present)):
-        return np.full([len(at) for at in wanted], fill)
-    cells = read(variable, tuple(slice(at[0], at[-1] + 1) for at in present))
-    for axis, (at, known) in enumerate(zip(wanted, present, strict=True)):
-        cells = cells.take(np.maximum(at - known[0], 0), axis)
-        cells[(slice(None),) * axis + (at < 0,)] = fill
-    return cells
+    along = [places[dim.name] if _is_moved(dim, places) else None for dim in variable.get_dims()]
+    return moved(partial(read, variable), variable.shape, along, index, fill)
 
 
 def _is_moved(dim: Any, places: Places) -> bool:
@@ -181,23 +164,12 @@ def _copy(old: Any, new: Any, places: Places) -> None:
 
 
 @contextmanager
-def filled_copy(
-    old: Any,
-    path: Path,
-    name: str,
-    dtype: str = "source",
-    places: Places | None = None,
-    labels: Mapping[str, Array] | None = None,
+def _filled_copy(
+    old: Any, path: Path, name: str, dtype: str, places: Places, labels: Mapping[str, Array]
 ) -> Iterator[Callable[..., None]]:
-    """Copy an open file, but for the variable ``name``, and add one for its standard errors.
-
-    Yields ``put(filled, std, index=())``, which must be called for every part of the variable,
-    with slices in the file's order of dimensions. ``dtype`` is ``"source"`` or ``"float64"``.
-    ``labels`` has the values of any coordinates and bounds that gain cells.
-    """
-    places, labels, variable = places or {}, labels or {}, old[name]
+    variable = old[name]
     floats = {name} if dtype == "float64" else set()
-    floats |= {key for key, at in labels.items() if not _holds(old[key], at)}
+    floats |= {key for key, at in labels.items() if not storage_of(old[key]).holds(at)}
     try:
         with netcdf4().Dataset(path, "w", format=old.data_model) as new:
             pairs = list(_outline(old, new, places, floats, labels))
@@ -226,19 +198,11 @@ def _encoded(variable: Any, values: Array) -> Array:
     return storage_of(variable).encode(values).view(variable.dtype.newbyteorder("="))
 
 
-def _holds(variable: Any, labels: Array) -> bool:
-    storage = storage_of(variable)
-    back = storage.encode(labels) * storage.scale + storage.offset
-    return np.allclose(back, labels, rtol=1e-12 if storage.whole else 1e-6, atol=0)
-
-
 def _define_errors(old: Any, values: Any, places: Places) -> Any:
-    name, attrs = f"{old.name}_std", _attributes(old)
-    while name in values.group().variables:
-        name += "_"
-    values.ancillary_variables = f"{attrs.get('ancillary_variables', '')} {name}".strip()
-    attrs = {key: attrs[key] for key in ("units", "grid_mapping", "coordinates") if key in attrs}
-    attrs |= {"long_name": f"standard error of {old.name}", "_FillValue": np.nan}
+    name, attrs, values.ancillary_variables = errors_of(
+        old.name, _attributes(old), values.group().variables
+    )
+    attrs["_FillValue"] = np.nan
     dtype = np.dtype(float if values.dtype.itemsize == 8 else np.float32)
     return _define(old, values.group(), places, name, dtype, attrs)
 

@@ -14,6 +14,7 @@ from .._typing import Array
 from ._cells import Parser
 from ._request import Request
 from ._sheet import column_of
+from ._spacing import on_steps
 
 #: Labels of rows or columns must fill this share of their grid. Measurements seldom do.
 LEAST_FILL = 0.5
@@ -40,6 +41,7 @@ class Placed:
 
 def place(name: str, values: Any, request: Request, step: Any = None) -> Placed:
     """Labels that fall keep falling. Any others are sorted, and absent ones leave gaps."""
+    values = on_steps(name, values, step, request)
     try:
         with noting(request.notes):
             grid = find_grid({name: values}, {name: step}, request.max_cells)

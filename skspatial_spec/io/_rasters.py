@@ -74,7 +74,7 @@ def read_raster(source: Source, request: Request) -> Found:
                 return _read(raster, request)
         except (rasterio.errors.RasterioError, rasterio.errors.RasterioIOError) as error:
             cause = str(error.__cause__ or error).replace(str(path), source.name)
-            raise ValueError(f"The raster is damaged ({cause}).") from error
+            raise ValueError(f"The raster is damaged ({cause}). Fetch or save it again.") from error
 
 
 def _check_cells(raw: bytes, shape: tuple[int, int]) -> None:
@@ -91,7 +91,8 @@ def _check_cells(raw: bytes, shape: tuple[int, int]) -> None:
     count = sum(len(line.split()) for line in body.splitlines())
     if count != shape[0] * shape[1]:
         raise ValueError(
-            f"The grid declares {shape[0]} rows of {shape[1]} cells, but holds {count:,} cells."
+            f"The grid declares {shape[0]} rows of {shape[1]} cells, but holds {count:,} cells. "
+            "Correct its nrows and ncols, or fetch it again."
         )
 
 
@@ -142,7 +143,9 @@ def choose_band(raster: Any, request: Request) -> tuple[int, dict[int, bool]]:
     ]
     options = [k for k in options if names[k] not in [f"{name}_std" for name in names]]
     if request.value is None and len(options) != 1:
-        raise ValueError(f"The file holds {listed(names)}. Choose one with value=.")
+        raise ValueError(
+            f"The file holds {listed(names)}. Choose one, as with value={options[0] + 1}."
+        )
     band = options[0] if request.value is None else position(names, request.value, "band")
     if unused := [names[k] for k in options if k != band]:
         request.note(f"These bands were not used: {listed(unused)}.")

@@ -17,7 +17,8 @@ from ._arrays import read_array, read_numpy
 from ._cells import Parser
 from ._codes import apply_codes
 from ._faults import note_levels
-from ._netcdf import read_dataset, read_netcdf
+from ._netcdf import read_dataset, read_variables
+from ._parquet import read_parquet
 from ._rasters import read_raster
 from ._request import Found, Request
 from ._sheet import Sheet, sheet_of
@@ -57,9 +58,10 @@ def read_lattice(
     Parameters
     ----------
     source : path, open file, table or array
-        Delimited text, a workbook, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid, compressed or
-        not; ``"-"`` is standard input. Or a table from pandas, polars or Arrow, a dict of
-        columns, an xarray object or an array.
+        Delimited text, a workbook, Parquet, .npy, .npz, NetCDF, GeoTIFF or an ESRI grid,
+        compressed or not, or the folder of a Zarr store; ``"-"`` is standard input. Paths are
+        local. Or a table from pandas, polars or Arrow, a dict of columns, an xarray object or an
+        array.
     coords : name or list of names, optional
         The coordinates, in the order of the axes. Columns may be given by number, from 1.
     value : name, optional
@@ -71,12 +73,13 @@ def read_lattice(
     factors : name or list of names, optional
         What to return in ``exog``. A factor stays one even if its levels are numbers.
     select : dict, optional
-        Keep the rows, or the slices of a NetCDF variable, that have these values:
+        Keep the rows, or the slices of a NetCDF or Zarr variable, that have these values:
         ``{"site": "A"}``.
     not_missing : number or list of numbers, optional
         Values such as 9999 that look like missing codes, but were measured.
     spacing : dict, optional
         The step of a coordinate, where the table does not show it: ``{"x": 2.5, "time": "6h"}``.
+        Dates are moved to their steps, and may step in months or years, as in ``"3M"``.
     layout : {"auto", "long", "wide"}, default="auto"
         A long table has a row for each cell. A wide one is the matrix itself.
     sheet : name or number, optional
@@ -219,7 +222,9 @@ def _open(given: Any, request: Request) -> tuple[Found | Sheet, str, Path | None
         return read_numpy(source, request), source.name, path
     if source.form in ("GTiff", "AAIGrid"):
         return read_raster(source, request), source.name, path
-    read = read_netcdf if source.form == "netcdf" else read_workbook
+    if source.form == "parquet":
+        return read_parquet(source, request), source.name, path
+    read = read_variables if source.form in ("netcdf", "zarr") else read_workbook
     return read(source, request), source.name, path
 
 
@@ -239,7 +244,7 @@ def _finish(content: Found | Sheet, name: str, path: Path | None, request: Reque
     with np.errstate(over="ignore", invalid="ignore"):
         found = read_table(content, request) if isinstance(content, Sheet) else content
         check_axes(found.values.shape)
-        found.values, found.exog = apply_codes(found.values, found.exog, request)
+        found.values, found.exog = apply_codes(found.values, found.exog, request, found.where)
     note_levels(found, request)
     if found.values.size < 2:
         raise ValueError("The data have fewer than two cells. Check how they were saved or chosen.")
@@ -257,4 +262,5 @@ def _finish(content: Found | Sheet, name: str, path: Path | None, request: Reque
         writer=found.writer,
         left_out=request.left_out,
         where=found.where,
+        doubt=found.doubt,
     )

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,11 +14,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ._source import is_store
+
 COMPRESSORS: dict[str, Callable[[Path, str], Any]] = {
     ".gz": gzip.open,
     ".bz2": bz2.open,
     ".xz": lzma.open,
 }
+#: What the folder of a Zarr group or array holds: metadata and numbered chunks.
+_IN_STORE = re.compile(
+    r"zarr\.json|\.z(group|array|attrs|metadata)|(c|\d+)([./]\d+)*|(.*/)?\.DS_Store"
+)
 
 
 @dataclass
@@ -34,13 +41,30 @@ def uncompressed(path: Path) -> Path:
 
 
 def check_target(path: Path, source: Path | None = None) -> None:
-    """Refuse an output that has no folder, is a folder, or is the input."""
+    """Refuse an output that has no folder, is a folder but no Zarr store, or touches the input."""
     if not path.parent.is_dir():
-        raise ValueError(f"The folder {path.parent} does not exist.")
-    if path.is_dir():
+        raise ValueError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+    if source and source.exists():
+        own, given = path.resolve(), source.resolve()
+        nested = own.is_relative_to(given) or given.is_relative_to(own)
+        if nested or (path.exists() and path.samefile(source)):
+            raise ValueError(f"The output {path} would overwrite the input. Choose another name.")
+    if path.is_dir() and (path.suffix.lower() != ".zarr" or not is_store(path)):
         raise ValueError(f"{path} is a folder. Choose another name.")
-    if source and source.exists() and path.exists() and path.samefile(source):
-        raise ValueError(f"The output {path} would overwrite the input. Choose another name.")
+    if path.is_dir() and (other := _foreign(path)):
+        raise ValueError(
+            f"{path} holds {other}, which is no part of a Zarr store. Choose another name."
+        )
+
+
+def _foreign(store: Path) -> Path | None:
+    """A file that someone has put in a store, and would lose with it."""
+    files = (file.relative_to(store) for file in store.rglob("*") if not file.is_dir())
+    for file in files:
+        node = next(folder for folder in file.parents if is_store(store / folder))
+        if not _IN_STORE.fullmatch(file.relative_to(node).as_posix()):
+            return file
+    return None
 
 
 @contextmanager
@@ -63,6 +87,9 @@ def replacing(path: Path, source: Path | None = None) -> Iterator[Draft]:
             for file in sorted(Path(folder).iterdir(), key=lambda f: (f != draft.path, f.name)):
                 target = path.with_name(file.name + ending)
                 check_target(target, source)
+                if target.exists() and target.is_dir() != file.is_dir():
+                    kind = "a folder" if target.is_dir() else "a file, and a Zarr store is a folder"
+                    raise ValueError(f"{target} is {kind}. Choose another name.")
                 moves[target] = _finished(file, ending)
             # The main file comes last, so that whoever finds it new finds the others new too.
             for target, file in reversed(moves.items()):
@@ -70,7 +97,7 @@ def replacing(path: Path, source: Path | None = None) -> Iterator[Draft]:
             draft.written += moves
     except OSError as error:
         cause = str(error.strerror or error).replace("\n", " ").rstrip(".")
-        kept = " The old file is unchanged." if path.is_file() else ""
+        kept = " The old file is unchanged." if path.is_file() or path.is_dir() else ""
         raise OSError(f"{path} could not be written ({cause}).{kept}") from error
 
 
@@ -96,7 +123,8 @@ def through_memory(path: Path) -> Iterator[io.BytesIO]:
 
 def _is_stream(path: Path) -> bool:
     """Whether the path is a pipe or a device, which can be written to but not replaced."""
-    return (path.exists() and not path.is_file()) or path.parent in (Path("/dev"), Path("/dev/fd"))
+    special = path.exists() and not (path.is_file() or path.is_dir())
+    return special or path.parent in (Path("/dev"), Path("/dev/fd"))
 
 
 def _finished(file: Path, ending: str) -> Path:
@@ -105,8 +133,9 @@ def _finished(file: Path, ending: str) -> Path:
         plain, file = file, file.with_name(file.name + ending)
         with plain.open("rb") as stream, COMPRESSORS[ending.lower()](file, "wb") as packed:
             shutil.copyfileobj(stream, packed)
-    with file.open("rb+") as written:
-        os.fsync(written.fileno())
+    for part in filter(Path.is_file, [file, *file.rglob("*")]):
+        with part.open("rb+") as written:
+            os.fsync(written.fileno())
     return file
 
 
@@ -117,4 +146,15 @@ def _move(file: Path, target: Path) -> None:
         return
     if target.exists():
         shutil.copymode(target, file)
-    file.replace(target.resolve())
+    target = target.resolve()
+    if not target.is_dir():
+        file.replace(target)
+        return
+    # No rename replaces a folder, so the old store steps aside, and is deleted with the draft.
+    aside = file.with_name(file.name + ".old")
+    try:
+        target.rename(aside)
+        file.rename(target)
+    finally:
+        if not target.exists():
+            aside.rename(target)

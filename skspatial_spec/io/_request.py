@@ -11,6 +11,7 @@ from .._typing import Array
 
 #: The options that mean something for every kind of source.
 _ALWAYS = ("missing", "not_missing", "max_cells", "notes", "left_out")
+Where = Callable[[Array], str]
 
 
 @dataclass
@@ -82,7 +83,9 @@ class Found:
     #: What shows that the values are codes of classes, such as "a palette".
     classes: str | None = None
     #: Names some cells, given by their flat positions, if the source has lines to name them by.
-    where: Callable[[Array], str] | None = None
+    where: Where | None = None
+    #: Why the grid is nearly empty, and what to do about it.
+    doubt: str | None = None
 
 
 def require(module: str, extra: str, purpose: str) -> Any:

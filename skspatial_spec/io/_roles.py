@@ -14,7 +14,7 @@ from .._field.coordinates import find_axis
 from .._field.numbering import numbered
 from .._typing import Array
 from ._cells import is_value
-from ._names import DESIGN, PAIRS, POSSIBLE_AXES, rank, role
+from ._names import DESIGN, PAIRS, PARTS_OF_DATE, POSSIBLE_AXES, is_spatial, rank, role
 from ._request import Request, listed, position
 from ._sheet import Column, Coordinate, Sheet, as_text, is_whole
 from ._times import joined_time, roles_among
@@ -27,6 +27,8 @@ _MOST_CANDIDATES = 8
 #: Text with this share of numbers may be measurements, and labels must fill this share of their run
 #: to order a series.
 _PARTLY_NUMBERS, _FILL_LABELS = 0.2, 0.8
+#: Fewer rows than this may be in order by chance.
+_FEWEST_ORDERED = 10
 
 
 @dataclass
@@ -90,8 +92,11 @@ def find_roles(
     value = None if request.value is None else find(request.value)
     terms = {find(name).number for name in (*request.covariates, *request.factors)}
     if value is not None and value.number in terms:
-        raise ValueError(f"{value.name!r} cannot be both the value and a covariate or factor.")
+        raise ValueError(
+            f"{value.name!r} cannot be both the value and a covariate or factor. Name it once."
+        )
     free = [c for c in sheet.columns if c is not value and c.number not in constant]
+    doubted: list[Column] = []
     if request.coords:
         axes = _candidates([find(name) for name in request.coords], told=True)
     else:
@@ -103,30 +108,41 @@ def find_roles(
         named = [c for c in named if len(named) == 1 or not _is_one_date(c)] or named
         others = [c for c in free if c.number not in terms and not _among(c, named)]
         if value is None and not _measurements(others, sheet):
-            value = _value_among([c for c in named if c.number not in terms])
-            named = [column for column in named if column is not value]
-        axes = _needed(_candidates(named, told=False), terms)
+            # A series is often called x or y.
+            options = [c for c in named if role(c.name) in ("x", "y") and c.kind == "number"]
+            options = [column for column in options if column.number not in terms]
+            if options:
+                others.append(max(options, key=lambda c: (not _is_running(c), role(c.name))))
+                named = [column for column in named if column is not others[-1]]
+        candidates = _candidates(named, told=False)
+        placing = [c for c in candidates if not _is_scattered(c, named)]
+        axes = _needed(placing or candidates, terms)
         # An axis may be a factor too, as with random effects of a trial's ranges.
         both = [c for c in free if c.number in terms and POSSIBLE_AXES.fullmatch(c.name)]
         axes = _completed(axes, others + both, value, sheet)
         if not axes and sum(c.kind == "number" for c in others) > 1 and value is None:
             if not told and sheet.header is None:
                 return None
-            if len(_measurements(others, sheet)) > 1:
+            if len(options := _measurements(others, sheet)) > 1:
                 raise ValueError(
                     f"The layout is ambiguous: none of {listed(sheet.names)} looks like a "
-                    "coordinate. Give coords= and value= for a long table, value= alone for a "
-                    "series in row order, or layout='wide'."
+                    f"coordinate. For a series in row order, name its column, as with "
+                    f"value={options[-1].name!r}, and for a long table add coords=. If each column "
+                    "is a place along an axis, give layout='wide'."
                 )
         axes = _in_order(axes)
         free = others
+        spare = [c for c in named if not (placing and any(_among(c, a.columns) for a in axes))]
+        doubted = [c for c in spare if value is None and _may_be_measured(c, spare, axes)]
     taken = [column for axis in axes for column in axis.columns]
     if value is None:
-        rest = [c for c in free if c.number not in terms and not _among(c, taken)]
+        rest = [c for c in (*doubted, *free) if c.number not in terms]
+        rest = [c for c in rest if not _among(c, taken) or _among(c, doubted)]
         value = _only_value(_measurements(rest, sheet) + _partly_numbers(rest), sheet)
     if len({column.name for column in (*taken, value)}) <= len(taken):
         raise ValueError(
-            "The coordinates and the value must be different columns, with different names."
+            f"{listed([column.name for column in (*taken, value)])} cannot be the coordinates and "
+            "the value, since a name comes twice. Give other coords= or value=, or rename a column."
         )
     return axes, value
 
@@ -155,7 +171,7 @@ def _candidates(columns: list[Column], told: bool) -> list[PossibleAxis]:
     return [
         c
         for c in candidates
-        if c is dated[0] or count_groups([dated[0].codes, c.codes]) > n_dates or _is_spatial(c)
+        if c is dated[0] or count_groups([dated[0].codes, c.codes]) > n_dates or is_spatial(c.name)
     ]
 
 
@@ -172,8 +188,64 @@ def _n_cells(axes: list[PossibleAxis]) -> float:
     return math.prod(c.axis.length if c.axis else count_groups([c.codes]) for c in axes)
 
 
-def _is_spatial(candidate: PossibleAxis) -> bool:
-    return any(role(candidate.name) in pair for pair in PAIRS)
+def _is_paired(column: Column, columns: Sequence[Column]) -> bool:
+    roles = {role(c.name) for c in columns}
+    return any(role(column.name) in pair and set(pair) <= roles for pair in PAIRS)
+
+
+def _is_monotone(values: Array) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
+
+
+def _is_scattered(candidate: PossibleAxis, named: Sequence[Column]) -> bool:
+    """Whether its numbers seldom repeat, come in no order, and leave most of any grid empty."""
+    column = candidate.columns[0]
+    if candidate.joined or column.kind != "number" or _is_paired(column, named):
+        return False
+    if candidate.axis is not None and candidate.axis.fill >= _FILL_GUESSED:
+        return False
+    values = column.numbers()
+    values = values[np.isfinite(values)]
+    return 2 * len(distinct(values)) > len(values) and not _is_monotone(values)
+
+
+def _may_be_measured(column: Column, spare: Sequence[Column], axes: list[PossibleAxis]) -> bool:
+    """Whether a column that is named like a coordinate, but is no axis, could be the value.
+
+    y, T and HR are also a response, a temperature and a heart rate.
+    """
+    own = role(column.name)
+    if column.kind != "number" or own in ("row", "col", "easting", "northing", "lat", "lon"):
+        return False
+    if len(axes) > 1:
+        follows = (
+            count_groups([a.codes, column.levels[0]]) == count_groups([a.codes]) for a in axes
+        )
+        if _is_paired(column, spare) or any(follows):
+            return False
+    values = column.numbers()
+    if own in ("x", "y"):
+        return len(column.levels[1]) > 1
+    dated = any(axis.joined or axis.columns[0].kind == "date" for axis in axes)
+    in_calendar = dated and own in PARTS_OF_DATE and not np.any(values > PARTS_OF_DATE[own])
+    return own is not None and not in_calendar and not _is_monotone(values)
+
+
+def leading_coordinates(sheet: Sheet) -> int:
+    """How many of the first columns count through the rows, as a date's parts or a grid's do."""
+    numbers = itertools.takewhile(lambda c: c.kind == "number", sheet.columns[:-1][:5])
+    columns = [column.parsed for column in numbers if column.parsed is not None]
+    for count in range(2, len(columns) + 1) if len(sheet) >= _FEWEST_ORDERED else ():
+        for order in (columns[:count], columns[:count][::-1]):
+            tied = np.ones(len(sheet) - 1, bool)
+            for values in order:
+                moves = np.sign(np.diff(values.astype(float)))[tied]
+                if not (np.all(moves >= 0) or np.all(moves <= 0)):
+                    break
+                tied[tied] = moves == 0
+            if not tied.any() and 2 * len(distinct(order[0])) <= len(sheet):
+                return count
+    return 0
 
 
 def _measurements(columns: Sequence[Column], sheet: Sheet) -> list[Column]:
@@ -208,19 +280,6 @@ def _is_running(column: Column) -> bool:
     return bool(np.ptp(steps) < (1e-6 if whole else 0.02) * steps[0])
 
 
-def _value_among(named: list[Column]) -> Column | None:
-    """A series is often called x or y."""
-    options = [c for c in named if role(c.name) in ("x", "y") and c.kind == "number"]
-    if len(options) > 1:
-        rest = [PossibleAxis([c]).codes for c in named if not _among(c, options)]
-        if rest and count_groups(rest) == len(named[0].lines):
-            raise _ambiguous_value(options)
-        running = [column for column in options if _is_running(column)]
-        if len(running) == 1:
-            return next(column for column in options if column is not running[0])
-    return max(options, key=lambda column: role(column.name) == "y", default=None)
-
-
 def _only_value(options: list[Column], sheet: Sheet) -> Column:
     options = [column for column in options if column.name.lower() == "value"] or options
     options = [column for column in options if not DESIGN.fullmatch(column.name)]
@@ -230,15 +289,16 @@ def _only_value(options: list[Column], sheet: Sheet) -> Column:
             "Name one with value=, and remove any units from its cells."
         )
     if len(options) > 1:
-        raise _ambiguous_value(options)
+        names = [column.name for column in sorted(options, key=lambda column: column.number)]
+        each = " or ".join(f"value={name!r}" for name in names[:4]) + " or the like" * (
+            len(names) > 4
+        )
+        raise ValueError(
+            f"The value is ambiguous: it could be any of {listed(names)}. Give {each}, and name "
+            "any regressor with covariates=. If each column is a place along an axis, give "
+            "layout='wide'."
+        )
     return options[0]
-
-
-def _ambiguous_value(options: Sequence[Column]) -> ValueError:
-    return ValueError(
-        f"The value is ambiguous: it could be any of {listed([c.name for c in options])}. Give "
-        "value=, or layout='wide' if each column is a place along an axis."
-    )
 
 
 def _lattices(
@@ -274,8 +334,7 @@ def _needed(named: list[PossibleAxis], terms: set[int]) -> list[PossibleAxis]:
         return max(lattices, key=lambda found: (len(found[0]), found[1]))[0]
     kept: list[PossibleAxis] = []
     for candidate in named:
-        roles = {role(c.name) for c in (*kept, candidate)}
-        paired = any(role(candidate.name) in pair and set(pair) <= roles for pair in PAIRS)
+        paired = _is_paired(candidate.columns[0], [c.columns[0] for c in (*kept, candidate)])
         codes = [c.codes for c in kept]
         if paired or count_groups([*codes, candidate.codes]) > count_groups(codes):
             kept.append(candidate)

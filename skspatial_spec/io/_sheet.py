@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -131,7 +132,8 @@ class Column:
             raise ValueError(
                 f"The coordinate {self.name!r} holds text, such as {cells[0]!r}, that does not "
                 "say where a row lies. Use numbers, dates (with date_format= if they are "
-                "unusual), or labels such as R1, R2; or choose one of its values with select=."
+                "unusual), or labels such as R1, R2; or choose one of its values, as with "
+                f"select={ {self.name: str(cells[0])} }."
             )
         order = "alphabetical order" if series.letter else "the order of their numbers"
         note = f"The labels in {self.name!r}, such as {cells[0]!r}, were placed in {order}."
@@ -144,15 +146,28 @@ class Column:
         )
 
 
+class Template(Protocol):
+    def save_long(
+        self, path: Path, columns: dict[str, Array], rows: Array, value: str, dtype: str
+    ) -> None:
+        """``rows`` has the source's row for each, or -1. The errors and flags come last."""
+
+    def save_wide(
+        self, path: Path, header: list[Any], rows: list[list[Any]], labelled: bool, dtype: str
+    ) -> None: ...
+
+
 @dataclass
 class Sheet:
     header: list[str] | None
     columns: list[Column]
     #: The lines of blank rows among the data.
     blank: Sequence[int] = ()
-    #: How to write such a table: text, workbook, frame, npy or npz, and the options of each.
+    #: How to write such a table: text, workbook, frame, parquet, npy or npz, and its options.
     form: str = "frame"
     style: dict[str, str] = field(default_factory=dict)
+    #: For Parquet, which has types to keep, what writes a table like this one.
+    template: Template | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0].lines)
@@ -188,7 +203,9 @@ def sheet_of(table: Any, parser: Parser) -> Sheet:
     given = [get_column(table, name) for name in names]
     shapes = {np.shape(column) for column in given}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
-        raise ValueError("The table is empty, or its columns differ in length.")
+        raise ValueError(
+            "The table is empty, or its columns differ in length. Give each a cell in every row."
+        )
     lines = np.arange(1, shape[0] + 1)
     columns = []
     for k, (name, cells) in enumerate(zip(names, given, strict=True)):

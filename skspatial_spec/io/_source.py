@@ -29,6 +29,7 @@ CELLS_PER_BYTE, LEAST_CELLS = 100, 10**6
 _FORMATS = {
     rb"\x93NUMPY": "npy",
     rb"CDF[\x01\x02\x05]|\x89HDF": "netcdf",
+    rb"PAR1[\x00-\x1f]": "parquet",
     rb"II[*+]\x00|MM\x00[*+]": "GTiff",
     rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)\s": "AAIGrid",
     rb"\xd0\xcf\x11\xe0": "xls",
@@ -46,7 +47,7 @@ class TooLarge(ValueError):
 
 @dataclass
 class Source:
-    """A file on disk, or the content of one."""
+    """A file or a Zarr store on disk, or the content of a file."""
 
     name: str
     content: Path | bytes
@@ -54,7 +55,10 @@ class Source:
 
     @property
     def size(self) -> int:
-        return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
+        if not isinstance(self.content, Path):
+            return len(self.content)
+        files = self.content.rglob("*") if self.content.is_dir() else [self.content]
+        return sum(file.stat().st_size for file in files if file.is_file())
 
     def open(self) -> IO[bytes]:
         content = self.content
@@ -79,7 +83,20 @@ def format_of(stream: IO[bytes]) -> str:
     return next((form for mark, form in _FORMATS.items() if re.match(mark, start)), "text")
 
 
+def is_store(path: Path) -> bool:
+    """Whether the path is the folder of a Zarr group or array."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def unpacked_limit(n_bytes: int) -> int:
+    return min(max(MAX_RATIO * n_bytes, LEAST_BYTES), MAX_BYTES)
+
+
 def open_source(given: Path | IO[Any]) -> Source:
+    if isinstance(given, Path) and given.is_dir():
+        if not is_store(given):
+            raise ValueError(f"{given} is a folder, but no Zarr store. Give one file in it.")
+        return Source(given.resolve().name, given.absolute(), "zarr")
     if isinstance(given, Path):
         # A pipe can be read only once.
         source = Source(given.name, given if given.is_file() else given.read_bytes())
@@ -90,7 +107,7 @@ def open_source(given: Path | IO[Any]) -> Source:
     for _ in range(3):
         with source.open() as stream:
             source.form = format_of(stream)
-            limit = min(max(MAX_RATIO * stream.seek(0, 2), LEAST_BYTES), MAX_BYTES)
+            limit = unpacked_limit(stream.seek(0, 2))
             stream.seek(0)
             try:
                 if source.form in _UNPACKERS:
@@ -128,7 +145,9 @@ def _unzip(source: Source, archive: zipfile.ZipFile, limit: int) -> bool:
         source.form = "ods" if "content.xml" in names else "xlsx"
         return False
     if len(names) != 1:
-        raise ValueError(f"The archive holds {listed(names)}. Unpack it, and give one file.")
+        raise ValueError(
+            f"The archive holds {listed(names)}. Unpack it, and give one file or Zarr store."
+        )
     source.content = _bounded(archive.open(names[0]), limit)
     return True
 
@@ -160,5 +179,5 @@ def check_size(shape: tuple[int, ...], max_cells: int | None, n_bytes: float = m
         why = f" for a file of {n_bytes:,} bytes, which must be nearly empty" if small else ""
         raise TooLarge(
             f"The file declares an array of shape {shape}, which is over the limit of {limit:,} "
-            f"cells{why}. Take a part of it, or raise max_cells=."
+            f"cells{why}. Take a part of it, or give max_cells={math.prod(shape)}."
         )

@@ -47,6 +47,11 @@ class Storage:
             stored[absent] = self.codes[0]
         return stored
 
+    def holds(self, labels: Array) -> bool:
+        """Whether these coordinates would be read back as they are."""
+        back = self.encode(labels) * self.scale + self.offset
+        return np.allclose(back, labels, rtol=1e-12 if self.whole else 1e-6, atol=0)
+
     def dtype_for(self, predictions: Array, dtype: str) -> str:
         """``dtype``, or ``"float64"`` if a prediction would be cut short. Warns of any loss."""
         if dtype != "source":

@@ -17,7 +17,7 @@ from ._cells import MISSING, is_value, kind_of
 from ._placing import Placed, extended
 from ._replacing import through_memory
 from ._request import beside, pandas, require
-from ._sheet import Coordinate, Sheet, Speller, as_text
+from ._sheet import Coordinate, Sheet, Speller, Template, as_text
 
 Rows = Iterable[Sequence[Any]]
 
@@ -65,15 +65,20 @@ class LongWriter:
         columns[self.value][changed] = values[changed]
         columns += [std.ravel()[cells], (changed & np.isfinite(values)).astype(int)]
         order = np.argsort(cells) if in_order else slice(None)
-        self._save(path, [column[order] for column in columns])
+        rows = np.append(self.sheet.columns[0].lines - 1, np.full(len(absent), -1))
+        self._save(path, [column[order] for column in columns], rows[order], dtype)
 
-    def _save(self, path: Path, columns: list[Array]) -> None:
+    def _save(self, path: Path, columns: list[Array], rows: Array, dtype: str) -> None:
         sheet = self.sheet
         header = list(sheet.header or sheet.names)
         for name in (f"{sheet.names[self.value]}_std", "filled"):
             while name in header:
                 name += "_"
             header.append(name)
+        if sheet.template is not None:
+            named = dict(zip(header, columns, strict=True))
+            sheet.template.save_long(path, named, rows, header[self.value], dtype)
+            return
         if sheet.form not in ("npy", "npz"):
             save_tables(path, sheet.form, sheet.style, [header, *zip(*columns, strict=True)])
             return
@@ -111,9 +116,15 @@ class WideWriter:
     columns: Margin
     #: For a series that was read from a table of years by seasons, 1, or -1 if the years fall.
     unrolled: int = 0
+    template: Template | None = None
 
     def write(self, path: Path, filled: Array, std: Array, dtype: str) -> None:
-        save_tables(path, self.form, self.style, self._table(filled), self._table(std))
+        if self.template is None:
+            save_tables(path, self.form, self.style, self._table(filled), self._table(std))
+            return
+        for target, values, kind in ((path, filled, dtype), (beside(path), std, "float64")):
+            header, *rows = self._table(values)
+            self.template.save_wide(target, header, rows, self.rows.cells is not None, kind)
 
     def _table(self, values: Array) -> list[list[Any]]:
         side: list[Any] | None
@@ -218,7 +229,10 @@ def _save_workbook(path: Path, sheets: dict[str, Rows]) -> None:
         sheet = book.create_sheet(name)
         for i, row in enumerate(rows, 1):
             if i > 2**20 or len(row) > 2**14:
-                raise ValueError("The result has more rows or columns than a workbook can hold.")
+                raise ValueError(
+                    "The result has more rows or columns than a workbook can hold. "
+                    "Save the source as CSV."
+                )
             for j, value in enumerate(row, 1):
                 value = _for_workbook(value, label=i == 1)
                 try:

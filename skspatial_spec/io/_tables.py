@@ -7,9 +7,11 @@ import numpy as np
 
 from .._typing import Array
 from ._cells import SUMMARY
+from ._codes import without_dummies
 from ._long import read_long
 from ._names import is_coordinate
 from ._request import Found, Request, listed, pandas, position
+from ._roles import leading_coordinates
 from ._sheet import Column, Sheet, as_text
 from ._wide import looks_wide, read_wide, with_one_label
 
@@ -24,8 +26,15 @@ def read_table(sheet: Sheet, request: Request) -> Found:
     if request.layout != "wide" and (
         told or not looks_wide(with_one_label(sheet, request.afresh()))
     ):
-        found = read_long(*_selected(sheet, request), request, told)
+        chosen, constant = _selected(sheet, request)
+        found = read_long(without_dummies(chosen, request), constant, request, told)
     if found is None:
+        if sheet.header is None and not request.layout and (count := leading_coordinates(sheet)):
+            raise ValueError(
+                f"The layout is ambiguous: columns 1 to {count} count through the rows, as "
+                f"coordinates do. If they are, name the column to analyse, as with "
+                f"value={count + 1}. If every column is measured, give layout='wide'."
+            )
         request.refuse("a wide table (layout='wide')", *_FOR_LONG, "spacing")
         found = read_wide(with_one_label(_selected_rows(sheet, request), request), request)
     if sheet.blank:
@@ -56,7 +65,11 @@ def _with_dates(sheet: Sheet, form: str) -> Sheet:
     if not any(column.kind == "date" for column in columns) and not (
         sheet.header and columns[0].parser.kind(sheet.header) == "date"
     ):
-        raise ValueError(f"No column holds dates in the date_format={form!r}.")
+        first = ", ".join(repr(column.levels[1][0]) for column in columns[:12])
+        raise ValueError(
+            f"No column holds dates in the format {form!r}: {columns[0].where(0).lower()} has "
+            f"{first}. Correct date_format=, or leave it out."
+        )
     return replace(sheet, columns=columns)
 
 
@@ -76,7 +89,7 @@ def _selected(sheet: Sheet, request: Request) -> tuple[Sheet, list[int]]:
         if not keep.any():
             among = " among those already chosen" if len(constant) > 1 else ""
             raise ValueError(
-                f"No row{among} has {name}={wanted}. The column holds {listed(column.levels[1])}."
+                f"No row{among} has {name}={wanted}. Choose among {listed(column.levels[1])}."
             )
     if request.select:
         chosen = " and ".join(f"{name}={wanted}" for name, wanted in request.select.items())

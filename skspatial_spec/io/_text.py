@@ -53,7 +53,8 @@ def parse_text(data: bytes, given: str | None, decimal: str | None, request: Req
     sample = [row for line, part in parts for row in _rows(part, delimiter, line)]
     if not _any_value(sample) and not _any_value(sample := list(_rows(data, delimiter))):
         raise ValueError(
-            "The file holds no numbers. Check its delimiter=, and remove any units from the cells."
+            f"The file holds no numbers when it is split at {delimiter!r}. Give its delimiter=, "
+            "and remove any units from the cells."
         )
     if given is None and delimiter == "," and _split_decimals(sample, decimal):
         delimiter, decimal = ";", ","
@@ -156,7 +157,7 @@ def _split_decimals(rows: list[Row], decimal: str | None) -> bool:
     if not names and decimal is None and min(map(len, body)) == 2:
         raise ValueError(
             f"{','.join(body[0])!r} is ambiguous: it may be one number or two. Add a header, or "
-            "give decimal= or delimiter=."
+            "give decimal=',' for one, or delimiter=',' for two."
         )
     return max(map(len, names)) == 1 if names else decimal != "."
 
@@ -291,7 +292,8 @@ def _decimal(body: Body, sample: list[list[str]], numeric: list[bool]) -> str:
         mark, doubt = find_decimal(map(str.strip, everything), body.delimiter)
     if doubt:
         raise ValueError(
-            f"{doubt!r} is ambiguous: its mark may be decimal or separate thousands. Give decimal=."
+            f"{doubt!r} is ambiguous: its mark may be decimal or separate thousands. "
+            "Give decimal='.' or decimal=','."
         )
     return mark or "."
 

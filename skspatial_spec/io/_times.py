@@ -9,15 +9,17 @@ import numpy as np
 from .._field.axes import distinct
 from .._field.calendars import FIRST_YEAR, LAST_YEAR
 from .._typing import Array
-from ._dates import DateStyle, calendar_dates, week_dates
+from ._dates import DateStyle, calendar_dates, fill_of, week_dates
 from ._names import DESIGN, PARTS_OF_DATE, role
 from ._request import pandas
 from ._sheet import Column, Coordinate, Speller, is_whole
 
 _HOUR, _MINUTE = np.timedelta64(3600 * 10**6, "us"), np.timedelta64(60 * 10**6, "us")
 _FORMATS = {"year": "%Y", "quarter": "%q", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M"}
-#: What may follow a year: its range, and the fewest distinct values that show it to be that part.
+#: What may follow a year: its range, and the fewest distinct values in one whole round.
 _PARTS = (("month", 1, 12, 12), ("day", 1, 31, 28), ("hour", 0, 24, 24))
+#: Parts that make no whole round are a date if the dates fill this share of their series.
+_UNBROKEN = 0.9
 
 
 def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list[Column]] | None:
@@ -34,6 +36,12 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
     date = next((column for column in columns if column.kind == "date"), None)
     clock = next((column for column in columns if column.kind == "clock"), None)
     period = next((part for part in ("month", "quarter", "day", "week") if part in parts), None)
+    # One day in each year, such as that of first bloom, may be what was measured.
+    if "year" in parts and period in ("day", "week") and _never_repeats(parts["year"]):
+        period = None
+    # So may an "hour" beyond 24 on each date, such as a heart rate under the name HR.
+    if date and "hour" in parts and not _is_within(parts["hour"], 0, 24) and _never_repeats(date):
+        del parts["hour"]
     if "year" in parts and period and (period in ("month", "quarter") if told else date is None):
         name, (times, spellers) = parts["year"].name, _from_parts(parts, period)
     elif date is not None and np.all(_is_midnight(date.coordinate.values)):
@@ -63,6 +71,10 @@ def joined_time(columns: Sequence[Column], told: bool) -> tuple[Coordinate, list
     return Coordinate(name, times, spellers, note), used
 
 
+def _never_repeats(column: Column) -> bool:
+    return len(column.levels[1]) == len(column.lines)
+
+
 def are_years(column: Column) -> bool:
     return _is_within(column, FIRST_YEAR, LAST_YEAR)
 
@@ -81,7 +93,7 @@ def date_parts(columns: Sequence[Column]) -> dict[int, str]:
         if role(year.name) not in (None, "year") or not are_years(year):
             continue
         for direction in (1, -1):
-            found, key = {k: "year"}, year.numbers()
+            found, key, whole_round = {k: "year"}, year.numbers(), False
             for step, (part, low, high, fewest) in enumerate(_PARTS, 1):
                 at = k + direction * step
                 if not 0 <= at < len(columns) or len(distinct(key)) > len(key) / 2:
@@ -89,24 +101,24 @@ def date_parts(columns: Sequence[Column]) -> dict[int, str]:
                 column = columns[at]
                 if role(column.name) not in (None, part) or not _is_within(column, low, high):
                     break
-                if len(distinct(column.numbers())) < fewest or DESIGN.fullmatch(column.name):
+                if DESIGN.fullmatch(column.name):
                     break
                 found[at], key = part, 100 * key + column.numbers()
-            if len(found) > 1 and len(distinct(key)) == len(key):
+                whole_round = len(distinct(column.numbers())) >= fewest
+            apart = len(found) > 1 and len(distinct(key)) == len(key)
+            if apart and (whole_round or _are_unbroken(*(_whole(columns[at]) for at in found))):
                 return found
     return {}
+
+
+def _are_unbroken(year: Array, month: Array, day: Any = 1, hour: Any = 0) -> bool:
+    dates = calendar_dates(year, month, day)
+    return dates.dtype == object or fill_of(dates + hour * _HOUR) > _UNBROKEN
 
 
 def roles_among(columns: Sequence[Column], told: bool = False) -> list[str | None]:
     """Each column's role, by its name or, unless the user chose the axes, as part of a date."""
     roles = [role(column.name) for column in columns]
-    if {"year", "month"} <= set(roles) and "day" not in roles:
-        for k, column in enumerate(columns):
-            # Shorter names of the day will do, if it parts the rows of each month.
-            if column.name.lower() in ("dy", "dd", "da") and _is_within(column, 1, 31):
-                year, month = (columns[roles.index(part)].levels[0] for part in ("year", "month"))
-                repeated = len(set(zip(year, month, strict=True))) < len(year) / 2
-                roles[k] = "day" if repeated else None
     guessed = {} if told or None not in roles else date_parts(columns)
     return [guessed.get(k, own) for k, own in enumerate(roles)]
 
@@ -128,7 +140,9 @@ def _whole(column: Column) -> Array:
     values = column.coordinate.values
     if values.dtype.kind not in "iu":
         row = int(np.argmax(values % 1 != 0))
-        raise ValueError(f"{column.where(row)}: {column.name!r} must be a whole number.")
+        raise ValueError(
+            f"{column.where(row)}: {column.name!r} must be a whole number. Correct it."
+        )
     return values.astype(np.int64)
 
 

@@ -156,7 +156,7 @@ def read_wide(sheet: Sheet, request: Request) -> Found:
     ]
     axes = [margin.axis for margin in margins]
     values = spread(values, axes)
-    writer = WideWriter(sheet.form, sheet.style, corner, margins[0], margins[1])
+    writer = WideWriter(sheet.form, sheet.style, corner, margins[0], margins[1], 0, sheet.template)
     # Twelve months are surely a series, but Q1 to Q4 only beside successive years.
     sure = len(columns) == 12 or _are_successive(axes[0].labels)
     if month and sure and request.layout is None and axes[0].located:
@@ -259,7 +259,7 @@ def _margin(column: Column | None, name: str, length: int, what: str, request: R
         if axis.fill < LEAST_FILL:
             raise ValueError(f"They would fill {length:,} of {len(axis.labels):,} places.")
     except ValueError as error:
-        cause = re.split(" Round | Drop ", str(error))[0].replace("max_cells", "max_cells=")
+        cause = re.split(" Round | Drop | The emptiest ", str(error))[0]
         raise ValueError(
             f"The labels of the {what} are not evenly spaced. {cause} Correct them and add any "
             "absent one with NA, or number them 1, 2, 3 to take them as evenly spaced."

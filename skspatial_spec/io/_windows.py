@@ -1,4 +1,4 @@
-"""GeoTIFF and NetCDF files that are too large to hold, read and written a window at a time."""
+"""GeoTIFF, NetCDF and Zarr data too large to hold, read and written a window at a time."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,12 +12,17 @@ import numpy as np
 from .._field.globe import axis_name
 from .._typing import Array, Shape
 from ._codes import apply_codes
-from ._netcdf import choose_variable, decoded_dataset, has_only_flags, place_dimension
-from ._netcdf_cells import filled_copy, netcdf4, read_cells, storage_of
+from ._netcdf import (
+    choose_variable,
+    decoded_dataset,
+    has_only_flags,
+    open_variables,
+    place_dimension,
+)
 from ._rasters import RasterWriter, choose_band, gdal, raster_labels, read_band
 from ._read import make_request
-from ._request import Request, require
-from ._source import CELLS_PER_BYTE, check_size, format_of
+from ._request import Request
+from ._source import CELLS_PER_BYTE, Source, check_size, format_of, is_store
 from ._storage import Storage
 
 Index = tuple[slice, ...]
@@ -72,14 +77,11 @@ def _window(index: Index) -> tuple[tuple[int, int], ...]:
 
 
 class _Variable:
-    form = "netcdf"
-
-    def __init__(self, stack: ExitStack, path: Path, request: Request):
-        xr = require("xarray", "netcdf", "A NetCDF file")
-        self.file = stack.enter_context(netcdf4().Dataset(path))
-        dataset = decoded_dataset(xr, self.file, LARGE, request)
+    def __init__(self, stack: ExitStack, source: Source, request: Request):
+        self.form, self.file = source.form, stack.enter_context(open_variables(source))
+        dataset = decoded_dataset(self.file, LARGE, request)
         self.name = choose_variable(dataset, request)[0]
-        array, self.shape = dataset[self.name], self.file[self.name].shape
+        array, self.shape = dataset[self.name], dataset[self.name].shape
         if array.size < LARGE or max(self.shape) >= LARGE:
             raise ValueError("The variable is small, or has one long axis.")
         self.labels = [
@@ -90,15 +92,15 @@ class _Variable:
         for dim, at in self.labels:
             if np.any(np.abs(np.diff(place_dimension(dim, at, None, request).index)) != 1):
                 raise ValueError("The steps that the file skips have to be laid out in memory.")
-        self.storage = storage_of(self.file[self.name])
+        self.storage = self.file.storage(self.name)
         middle = tuple(slice(n // 2, n // 2 + _BLOCK) for n in array.shape)
         self.classes = "flag_values" if has_only_flags(array, self.read(middle)) else None
 
     def read(self, index: Index) -> Array:
-        return read_cells(self.file[self.name], index)
+        return self.file.read(self.name, index)
 
     def writing(self, stack: ExitStack, path: Path, dtype: str) -> Put:
-        return stack.enter_context(filled_copy(self.file, path, self.name, dtype))
+        return stack.enter_context(self.file.filled_copy(path, self.name, dtype, {}, {}))
 
 
 @dataclass
@@ -117,7 +119,9 @@ class LargeFile:
         try:
             values = self.content.read(index)
         except (OSError, RuntimeError) as error:
-            raise ValueError(f"The file is damaged ({error.__cause__ or error}).") from error
+            raise ValueError(
+                f"The file is damaged ({error.__cause__ or error}). Fetch it again."
+            ) from error
         # What is noted of the codes in one window does not hold of the file.
         return apply_codes(values, {}, replace(self.request, notes=[]))[0]
 
@@ -142,11 +146,15 @@ def open_large(file: str, options: dict[str, Any]) -> Iterator[LargeFile | None]
         request.spacing,
     )
     with ExitStack() as stack:
-        content = None if any(reshaping) or not path.is_file() else _open(stack, path, request)
+        content = (
+            None
+            if any(reshaping) or not (path.is_file() or is_store(path))
+            else _open(stack, path, request)
+        )
         if content is not None and math.prod(content.shape) >= LARGE:
-            request.allow("a GeoTIFF or NetCDF file", "value")
+            request.allow("GeoTIFF, NetCDF or Zarr", "value")
             # There is no limit for memory's sake, but a nearly empty file is still refused.
-            size = path.stat().st_size
+            size = Source(path.name, path).size
             check_size(content.shape, request.max_cells or CELLS_PER_BYTE * size, size)
             yield LargeFile(path, content, request)
             return
@@ -154,10 +162,14 @@ def open_large(file: str, options: dict[str, Any]) -> Iterator[LargeFile | None]
 
 
 def _open(stack: ExitStack, path: Path, request: Request) -> _Format | None:
-    with path.open("rb") as stream:
-        form = format_of(stream)
+    form = "zarr"
+    if path.is_file():
+        with path.open("rb") as stream:
+            form = format_of(stream)
     # The reader of whole files says what is wrong with one that cannot be opened here.
     with suppress(OSError, RuntimeError, ValueError):
-        if form in (_Raster.form, _Variable.form):
-            return (_Raster if form == _Raster.form else _Variable)(stack, path, request)
+        if form == _Raster.form:
+            return _Raster(stack, path, request)
+        if form in ("netcdf", "zarr"):
+            return _Variable(stack, Source(path.name, path, form), request)
     return None

@@ -150,7 +150,10 @@ def _choose(sheets: dict[str, Array], request: Request) -> str:
         if sum(is_value(as_text(cell)) for cell in cells[:300, :300].flat) >= _FEWEST_NUMBERS
     ]
     if len(filled) > 1:
-        raise ValueError(f"The sheets {listed(filled)} all hold numbers. Choose one with sheet=.")
+        raise ValueError(
+            f"The sheets {listed(filled)} all hold numbers. "
+            f"Choose one, as with sheet={filled[0]!r}."
+        )
     if not filled:
         raise ValueError(
             "The workbook holds no numbers. If it has formulas, open and save it, so that their "

@@ -20,6 +20,8 @@ _FORMS = {
     "npy": ("a NumPy file", ".npy"),
     "npz": ("a NumPy archive", ".npz"),
     "netcdf": ("NetCDF", ".nc"),
+    "zarr": ("a Zarr store", ".zarr"),
+    "parquet": ("Parquet", ".parquet .pq"),
     "GTiff": ("GeoTIFF", ".tif .tiff"),
     "AAIGrid": ("an ESRI grid", ".asc"),
 }
@@ -36,6 +38,8 @@ def check_suffix(path: Path, form: str) -> None:
             f"The result is written as {called}, like its source, so its name cannot end in "
             f"{suffix}. End it in {allowed.split()[0]}."
         )
+    if form == "zarr" and path.suffix.lower() != allowed:
+        raise ValueError(f"The result is {called}, like its source, so its name must end in .zarr.")
 
 
 def check_output(path: Path, source: Bunch) -> None:
@@ -71,14 +75,15 @@ def write_lattice(
     ----------
     path : path
         Where to write. It must not be the source. The ending .gz, .bz2 or .xz compresses. If
-        the writing fails, any old file there is left as it was.
+        the writing fails, any old file there is left as it was. A Zarr store's name ends in
+        .zarr, and it replaces no folder but another store.
     source : Bunch
         What :func:`read_lattice` returned.
     filled, std : array-like
         In the shape of ``source.data``, or longer along one axis. The coordinates then carry on.
     dtype : {"source", "float64"}, default="source"
-        How a GeoTIFF, NetCDF or NumPy grid stores the values. By default its type, packing and
-        code for missing cells are kept, unless a prediction lies beyond their range.
+        How GeoTIFF, NetCDF, Zarr, Parquet or NumPy stores the values. By default its type, packing
+        and code for missing cells are kept, unless a prediction lies beyond their range.
 
     Returns
     -------

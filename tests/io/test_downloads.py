@@ -159,7 +159,7 @@ def test_a_raster_keeps_its_tags_and_its_largest_byte_is_noted(tmp_path):
         out.write(image)
         out.update_tags(AREA_OR_POINT="Point", sensor="MODIS")
         out.update_tags(1, STATISTICS_MEAN="54", wavelength="11")
-    assert "--missing 255" in str(read_lattice(tmp_path / "a.tif").notes)
+    assert "missing=[255]" in str(read_lattice(tmp_path / "a.tif").notes)
     found = read_lattice(tmp_path / "a.tif", missing=[255])
     write_lattice(tmp_path / "b.tif", found, np.nan_to_num(found.data), np.zeros((6, 8)))
     with rasterio.open(tmp_path / "b.tif") as copy:

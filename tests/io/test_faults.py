@@ -141,7 +141,7 @@ def test_a_stray_plot_is_named(tmp_path, trial):
     trial.loc[9, ["row", "col"]] = 990
     trial.to_csv(path := tmp_path / "a.csv", index=False)
     message = refusal(path, "--value", "v")
-    assert "is at line 11." in message and "--max-cells 982081" in message
+    assert "stray value 990 (line 11)" in message and "--max-cells 982081" in message
 
 
 def test_small_files_that_declare_huge_grids(tmp_path):
@@ -169,7 +169,7 @@ def test_small_files_that_declare_huge_grids(tmp_path):
         file.createVariable("long", "f4", time, zlib=True)
         file.createVariable("v", "f8", file.createDimension("x", 9))[:] = VALUES[:9]
     for name in ("far.xlsx", "repeated.ods", "a.tif"):
-        assert "raise --max-cells" in refusal(tmp_path / name)
+        assert "give --max-cells" in refusal(tmp_path / name)
     assert "--max-cells" in refusal(tmp_path / "a.nc", "--value", "long", "--select", "time=1")
     source = read_lattice(tmp_path / "a.nc", value="v")
     with pytest.warns(UserWarning, match="values of 'time'"):

@@ -28,12 +28,14 @@ def test_every_format_gives_the_field_and_its_spacing(saved):
     for form, path in saved(HOLED).items():
         found = read_lattice(path)
         assert_array_equal(found.data, HOLED, err_msg=form)
-        assert found.spacing == {"npy": None, "long": (1, 1)}.get(form, (20, 30))
+        assert found.spacing == {"npy": None, "long": (1, 1), "parquet": (1, 1)}.get(form, (20, 30))
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, "zip"])
 def test_compressed_files_and_streams(saved, compress):
     for form, path in saved(HOLED).items():
+        if path.is_dir():
+            continue
         stream = io.BytesIO()
         if compress == "zip":
             with zipfile.ZipFile(stream, "w") as archive:
@@ -46,6 +48,8 @@ def test_compressed_files_and_streams(saved, compress):
 
 def test_damaged_files_are_refused(saved, read):
     for form, path in saved(HOLED).items():
+        if path.is_dir():
+            continue
         raw = path.read_bytes()
         with pytest.raises(ValueError, match="damaged"):
             read(gzip.compress(raw)[:-20])
@@ -146,7 +150,7 @@ def test_slices_gaps_and_covariates_of_a_cube(tmp_path, rng):
     cube = xr.DataArray(rng.standard_normal((24, 4, 14)), coords)
     path = tmp_path / "cube.nc"
     xr.Dataset({"t": cube, "height": ("lat", LAT**2)}).drop_isel(time=3).to_netcdf(path)
-    with pytest.raises(ValueError, match=r"'level' is irregular.*select=.'level': '1000'"):
+    with pytest.raises(ValueError, match=r"'level' are irregular.*select=.'level': '1000'"):
         read_lattice(path, value="t")
     found = read_lattice(path, ["lat", "time"], covariates="height", select={"level": "850"})
     assert_array_equal(found.data, cube.sel(level=850).where(cube.time != MONTHS[3]).T)

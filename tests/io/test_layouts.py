@@ -190,7 +190,7 @@ def test_years_by_months_are_one_series(read):
 
 def test_a_column_of_censored_values_is_not_passed_over(read):
     censored = ["<20.5" if value < 20.5 else value for value in SERIES]
-    with pytest.raises(ValueError, match="any of 'clay', 'v'"):
+    with pytest.raises(ValueError, match="any of 'v', 'clay'"):
         read(table(row=ROW, col=COL, v=censored, clay=SERIES))
 
 

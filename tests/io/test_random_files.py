@@ -91,7 +91,7 @@ def comes_back(seed, path):
     try:
         found = read_lattice(path)
     except ValueError as error:
-        assert "--" in str(error) or "Line" in str(error)
+        assert "=" in str(error) or "Line" in str(error)
         return False
     assert_array_equal(found.data, field)
     return True

@@ -19,10 +19,13 @@ from pathlib import Path
 from skspatial_spec.io import read_lattice, write_lattice
 from skspatial_spec.io._replacing import write_text
 
+def contents(folder):
+    return {file: file.is_file() and file.read_bytes() for file in folder.rglob("*")}
+
 def attempts(write, out):
     write(out)
-    old = {file: file.read_bytes() for file in out.parent.iterdir()}
-    size = len(old[out])
+    old = contents(out.parent)
+    size = max(len(old[file] or "") for file in (out, *out.rglob("*")))
     for room in (10, size // 2, size - 20):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
         try:
@@ -31,12 +34,12 @@ def attempts(write, out):
             print(error)
         gc.collect()
         resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
-        assert old == {file: file.read_bytes() for file in out.parent.iterdir()}, (out, room)
+        assert old == contents(out.parent), (out, room)
 
 for path in map(Path, sys.argv[1:]):
     source = read_lattice(path)
     write = lambda out: write_lattice(out, source, source.data, source.data)
-    for name in ("out-" + path.name, "out-" + path.name + ".gz"):
+    for name in ("out-" + path.name, "out-" + path.name + ".gz")[: 1 + path.is_file()]:
         attempts(write, path.with_name(name))
 attempts(lambda out: write_text(out, 100 * "report"), path.with_name("report.html"))
 """
@@ -51,7 +54,7 @@ def test_every_format_on_a_full_disk(saved):
     )
     assert done.returncode == 0 and not done.stderr, done.stderr
     lines = done.stdout.splitlines()
-    assert len(lines) == 3 * (2 * len(paths) + 1)
+    assert len(lines) == 3 * 2 * len(paths)
     assert all("could not be written" in line and "old file is unchanged" in line for line in lines)
 
 

@@ -22,6 +22,8 @@ PARTS = {
     "xlsx": ({"sheet": 1}, {"sheet": 2}),
     "npz": ({"value": "v"}, {"value": "v_std"}),
     "nc": ({"value": "v"}, {"value": "v_std"}),
+    "zarr": ({"value": "v"}, {"value": "v_std"}),
+    "parquet": ({"value": "value"}, {"value": "value_std"}),
     "tif": ({"value": 1}, {"value": 2}),
 }
 
