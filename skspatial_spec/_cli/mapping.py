@@ -81,11 +81,9 @@ def map_trends(file: str, output: Path, given: dict[str, Any]) -> None:
             f"The maps are written as NetCDF or Zarr, so {output.name} must end in .nc or .zarr."
         )
     as_zarr = output.suffix.lower() == ".zarr"
-    xr = (
-        zarr_libraries()[1]
-        if as_zarr
-        else netcdf4() and require("xarray", "netcdf", "A NetCDF file")
-    )
+    if not as_zarr:
+        netcdf4()
+    xr = zarr_libraries()[1] if as_zarr else require("xarray", "netcdf", "A NetCDF file")
     check_target(output, Path(file))
     options, notes = reading_arguments(given), list[str]()
     with open_large(file, options) as large, noting(notes):

@@ -280,9 +280,14 @@ def coded_dates(values: Array) -> Array | None:
     return np.asarray((dates + seconds).astype("datetime64[us]"))
 
 
+def may_be_serial(values: Array) -> bool:
+    """Whether the numbers could be a spreadsheet's days, of 1927 to 2064."""
+    return bool(10_000 <= values.min() <= values.max() <= 60_000 and not np.any(values % 1))
+
+
 def serial_dates(values: Array) -> Array | None:
-    """Read a spreadsheet's day numbers, of 1927 to 2064, if a calendar explains their gaps."""
-    if not 10_000 <= values.min() <= values.max() <= 60_000 or np.any(values % 1):
+    """Read a spreadsheet's day numbers, if a calendar explains their gaps."""
+    if not may_be_serial(values):
         return None
     dates, steps = SERIAL_ORIGIN + values.astype(np.int64) * _DAY, np.diff(distinct(values))
     if len(steps) < 5 or not np.ptp(steps):

@@ -283,6 +283,8 @@ def _is_running(column: Column) -> bool:
 def _only_value(options: list[Column], sheet: Sheet) -> Column:
     options = [column for column in options if column.name.lower() == "value"] or options
     options = [column for column in options if not DESIGN.fullmatch(column.name)]
+    if not options and (empty := [c.name for c in sheet.columns if c.kind == "empty"]):
+        raise ValueError(f"No column holds values: {listed(empty)} has none. Fill it in.")
     if not options:
         raise ValueError(
             f"No column holds values, beside the coordinates. The table has {listed(sheet.names)}. "

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .._field.calendars import SERIAL_ORIGIN, as_times, date_codes, serial_dates
+from .._field.calendars import SERIAL_ORIGIN, as_times, date_codes, may_be_serial, serial_dates
 from .._field.numbering import numbered
 from .._field.tables import column_names, get_column
 from .._typing import Array
@@ -114,7 +114,13 @@ class Column:
                 start = str(dates.min())[:10]
                 said = f"{self.name!r} was read as a spreadsheet's day numbers, from {start}."
                 return dates, _serial_numbers, said
-            return values, partial(_numbers_like, values.min()), None
+            note = None
+            if role(self.name) == "date" and may_be_serial(values):
+                note = (
+                    f"{self.name!r} holds numbers such as {values[0]}, so no calendar was used. If "
+                    "they are a spreadsheet's day numbers, format them as dates and save again."
+                )
+            return values, partial(_numbers_like, values.min()), note
         codes, cells = self.levels
         if not self.parser.missing.isdisjoint(map(str.lower, cells)):
             code = next(k for k, cell in enumerate(cells) if self.parser.is_missing(cell))

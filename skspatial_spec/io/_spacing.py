@@ -107,8 +107,8 @@ def find_stray(name: str, values: Array) -> Array | None:
     options = [points[:far], points[far:], points[[near]], points[[near + 1]]]
     options = [option for option in options if len(option) <= most]
     rests = [points[~np.isin(points, option)] for option in options]
-    # Any day of a month will do for it, so of two in one month the more even is kept.
-    scores = [(_fill(name, rest), np.diff(rest).min()) for rest in rests]
+    # Any day of a month will do for it, so of two in one month the one with usual gaps stays.
+    scores = [(_fill(name, rest), -len(distinct(np.diff(rest)))) for rest in rests]
     return options[scores.index(max(scores))] if max(scores)[0] > _SOUND else None
 
 

@@ -30,6 +30,8 @@ _NUMBER_FIRST = re.compile(rb'\n[ \t"]*[-+.]?\d')
 
 def read_text(raw: bytes, request: Request) -> Sheet:
     data, encoding = decode(raw, request)
+    if data.isspace():
+        raise ValueError("The file is empty, and holds no numbers. Fetch or save it again.")
     delimiter = "\t" if request.delimiter in ("tab", r"\t") else request.delimiter
     if declared := re.match(rb'(?i)"?sep=(.)"?[,; \t]*(?=\n)', data):
         delimiter, data = delimiter or declared[1].decode(), data[declared.end() :]

@@ -271,6 +271,10 @@ def test_parts_of_a_date_need_not_run_through_a_year(read, step, header):
     assert_array_equal(*found.data.coords.values(), dates)
 
 
+def test_day_numbers_that_stay_numbers_are_noted(read):
+    assert "spreadsheet's day numbers" in read(table(date=45250 + T, v=V)).notes[0]
+
+
 def test_dates_that_were_moved_to_their_steps_are_written_as_they_were(tmp_path):
     xr.DataArray(V[:8], {"time": REVISITS[:8]}, name="v").to_netcdf(tmp_path / "a.nc")
     found = read_lattice(tmp_path / "a.nc", spacing={"time": "1D"})
