@@ -132,8 +132,12 @@ def find_roles(
                 )
         axes = _in_order(axes)
         free = others
-        spare = [c for c in named if not (placing and any(_among(c, a.columns) for a in axes))]
-        doubted = [c for c in spare if value is None and _may_be_measured(c, spare, axes)]
+        # Several series, one below another, leave most of a grid of their dates by y empty.
+        sparse = len(axes) > 1 and len(sheet) < _FILL_GUESSED * _n_cells(axes)
+        lone = [c for c in named if sparse and role(c.name) == "y" and not _is_paired(c, named)]
+        sure = [a for a in axes if placing and not _among(a.columns[0], lone)]
+        spare = [c for c in named if not any(_among(c, axis.columns) for axis in sure)]
+        doubted = [c for c in spare if value is None and _may_be_measured(c, spare, sure)]
     taken = [column for axis in axes for column in axis.columns]
     if value is None:
         rest = [c for c in (*doubted, *free) if c.number not in terms]

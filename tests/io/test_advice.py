@@ -199,10 +199,10 @@ def test_without_the_line_that_is_named_the_run_succeeds(check, text, wrong, sha
     assert line == 10 and shape_of(check(with_line(text, line, ""))) == shape
 
 
-def test_several_series_with_a_regressor_take_two_questions(check):
-    text = twice(
-        unique_id=("a", "b"), ds=DAYS, y=(5 * T % 96 * 3, 7 * T % 96 * 3 + 1), price=(V, W)
-    )
+@pytest.mark.parametrize("levels", [96, 5])
+def test_several_series_with_a_regressor_take_two_questions(check, levels):
+    y = 7 * T % levels * 3
+    text = twice(unique_id=("a", "b"), ds=DAYS, y=(y, y + 1), price=(V, W))
     flags = remedies(check(text).stderr)[0]
     flags += remedies(check(text, *flags).stderr)[1]
     assert flags == ["--value", "y", "--each", "unique_id"]
