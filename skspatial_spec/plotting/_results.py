@@ -1,5 +1,6 @@
 """Displays of what a test found."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -102,7 +103,8 @@ class ProcessDisplay(Display):
     """The lattice test's process, which shows where the model's spectrum is too low or too high.
 
     The symmetric process is positive where it is too low, and a cumulative one rises there. With
-    more than two axes, the plot is of the first two, and sums over the frequencies of the others.
+    more than two axes, the symmetric one is shown on the two where it is largest, as a mean over
+    the others' frequencies. A cumulative one is shown on the first two, summed over the others.
 
     Parameters
     ----------
@@ -142,10 +144,20 @@ class ProcessDisplay(Display):
                 ylabel="cumulative sum" if self.cumulative else "excess power",
             )
         else:
-            faces = self.process.reshape(*self.process.shape[:2], -1)
-            face = faces[..., -1] if self.cumulative else faces.mean(axis=-1)
-            draw_map(ax, face, self.frequencies[0], self.frequencies[1], centred=True)
-            ax.set(xlabel="frequency along axis 1", ylabel="frequency along axis 0")
+            (down, across), face = self._face()
+            draw_map(ax, face, self.frequencies[down], self.frequencies[across], centred=True)
+            ax.set(xlabel=f"frequency along axis {across}", ylabel=f"frequency along axis {down}")
+
+    def _face(self) -> tuple[tuple[int, int], Array]:
+        """The two axes to show, and the process on them."""
+        if self.cumulative:
+            return (0, 1), self.process.reshape(*self.process.shape[:2], -1)[..., -1]
+        axes = range(self.process.ndim)
+        faces = {
+            pair: self.process.mean(axis=tuple(set(axes) - set(pair)))
+            for pair in itertools.combinations(axes, 2)
+        }
+        return max(faces.items(), key=lambda item: np.mean(item[1] ** 2))
 
 
 @dataclass

@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 
 import skspatial_spec as sk
 from skspatial_spec import LikelihoodEstimator, OLSDetrender, plotting
-from skspatial_spec.models import ARIMA, SAR, Exponential, WhiteNoise
+from skspatial_spec.models import ARIMA, SAR, Exponential, SeparableAR, WhiteNoise
 from skspatial_spec.plotting import ForecastDisplay, VariogramDisplay
 
 
@@ -100,3 +100,9 @@ def test_the_field_of_a_likelihood_fit_shows_its_own_trend(wheat):
     assert_allclose(shown.data - shown.residuals, fit.trend_)
     steps = make_pipeline(sk.OLSDetrender(1), sk.LikelihoodEstimator()).fit(wheat)
     assert_allclose(plotting.FieldDisplay.from_estimator(steps, wheat).data, wheat)
+
+
+def test_the_process_of_a_cube_is_shown_along_the_axis_that_misfits():
+    X = SeparableAR().simulate((5, 6, 12), [0, 0, 0.6], random_state=0)
+    test = sk.LatticeSpecTest(n_bootstrap=9, random_state=0).fit(X)
+    assert plotting.ProcessDisplay.from_estimator(test).ax_.get_xlabel().endswith("axis 2")
