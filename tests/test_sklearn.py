@@ -158,3 +158,16 @@ def test_scores_and_scorers_allow_for_the_covariates(detrender, rng):
     for scorer in (neg_bic_scorer, pvalue_scorer, type(test).score):
         with pytest.warns(sk.ReliabilityWarning, match="fitted with covariates"):
             scorer(test, errors)
+
+
+@pytest.mark.parametrize(
+    "kind", [sk.PortmanteauTest, sk.LatticeSpecTest, sk.StationarityTest, sk.MarginalTest]
+)
+def test_every_test_has_a_criterion_for_a_field_without_its_covariates(kind, rng):
+    X, other, exog = rng.standard_normal((3, 8, 9))
+    test = kind(model=SAR(), n_bootstrap=9, random_state=0).fit(X, exog=exog)
+    with pytest.warns(sk.ReliabilityWarning, match="fitted with covariates"):
+        found = test.bic(other)
+    plain = sk.LikelihoodEstimator(SAR()).fit(X)
+    plain.coef_, plain.sigma2_ = test.estimator_.coef_, test.estimator_.sigma2_
+    assert found == pytest.approx(plain.bic(other))

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._calls import public
 from .._checks import check_choice, check_level, warn, warn_unreliable
 from .._estimators.common import BaseModelEstimator
+from .._estimators.likelihood import LikelihoodEstimator
 from .._field.covariates import Recall, read_exog
 from .._field.field import Field, as_field, as_field_like, as_field_to_fit, remember_width
 from .._field.output import FieldTransformerMixin
@@ -236,9 +237,11 @@ class BaseSpecTest(FieldTransformerMixin, Stored):
             raise ValueError(f"This {type(self).__name__} fits no model. Give it one.")
         if not fit.fits_trend:
             return fit._fitted_model(self._residuals_of(field))
-        lacks = self._recall.exog is not None and not self._recall.knows(field)
-        exact = self._under_fit(field, None).exact if lacks else None
-        return exact.model if exact else fit._fitted_model(field)
+        if self._covariates(field, None) is self._recall.exog:
+            return fit._fitted_model(field)
+        # This other field lacks the fit's covariates, so its trend does too.
+        family, exact = fit._family_for(field), cast(LikelihoodEstimator, fit)
+        return exact._model_at(family, fit.coef_, fit.sigma2_, field, None)
 
     def _ranked_model(self, field: Field) -> FittedModel:
         return self._fitted_model(field)
