@@ -70,6 +70,7 @@ def test_the_toy_test_keeps_its_size_and_finds_a_wave():
     assert 0.3 < study.rate < 0.7
     X = SAR().simulate((20, 20), [0.15], random_state=0) + np.cos(2 * np.pi * np.arange(20) / 4)
     assert test.fit(X).pvalue_ == 0.05
+    assert test.statistic_ == pytest.approx(test.fit(X[::-1]).statistic_, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
+from .._estimators.choice import Preference
 from .._estimators.common import BaseModelEstimator
+from .._field.field import Field
 from .._fitted.likelihood import LikelihoodModel
 from .._lattice.frequencies import fourier_grid, half_shape, lattice_axes
 from .._lattice.lags import apply_filter, padded_shape, unwrap, wrap
@@ -52,6 +54,9 @@ class CellTest(ModelTest):
     """A test whose innovations have the shape of ``X``."""
 
     _keeps_start = True
+
+    def _preference(self, field: Field) -> Preference:
+        return "power"
 
     def _case_of(self, fitted: BaseModelEstimator, model: LikelihoodModel, trend: Trend) -> Case:
         if model.field.ndim == 1:

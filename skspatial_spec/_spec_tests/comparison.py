@@ -66,7 +66,7 @@ def likelihood_ratio_test(
     ):
         raise ValueError(f"The likelihoods are not comparable: {reason}.")
     terms, more = (p.regression.problem.rows[:-1] for p in (null, other))
-    inner, outer = (as_model(fit)._bind(null.field.ndim) for fit in (smaller, larger))
+    inner, outer = (fit._oriented()._bind(null.field.ndim) for fit in (smaller, larger))
     if inner.n_lost > outer.n_lost:
         outer = as_model(larger)._bind_differences() or outer
     extra = _extra_coefficients(inner, outer) if inner.n_lost == outer.n_lost else None

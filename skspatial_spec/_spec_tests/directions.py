@@ -33,7 +33,7 @@ class Direction:
     null model are tested. Any other model describes the correlation left in the residuals.
     """
 
-    def __init__(self, alternative: Alternative, null: Family):
+    def __init__(self, alternative: Alternative, null: Family, time_axis: int = -1):
         self.function = (
             alternative
             if callable(alternative) and not isinstance(alternative, type | Kernel)
@@ -41,7 +41,7 @@ class Direction:
         )
         if self.function is not None:
             return
-        self.family = check_model(alternative)._bind(null.ndim)
+        self.family = check_model(alternative)._with_time_axis(time_axis)._bind(null.ndim)
         names = self.family.names
         if not names or any(c.scanned and not c.fixed for c in self.family.coefficients):
             raise ValueError(

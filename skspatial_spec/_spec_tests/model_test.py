@@ -31,6 +31,7 @@ from .._spectral.fitter import Anchor, Fitter
 from .._spectral.objective import Ratios
 from .._summary import Block, one_line
 from .._trend.removed import are_many
+from .._trend.terms import TrendTerms
 from .._trend.trend import Detrended, Trend
 from .._typing import Array, parameters
 from ..models import SpectralModel
@@ -44,6 +45,7 @@ from .whitening import Whitened
 
 #: Above this ratio of true to large-sample variance, large-sample tests reject too often.
 _MAX_LEAKAGE = 1.5
+REFITS = ("one-step", "full")
 
 Model: TypeAlias = SpectralModel | Kernel | BaseModelEstimator | None
 
@@ -84,7 +86,19 @@ class ModelTest(BaseSpecTest):
         return replace(case, smooth=smooth)
 
     def _preference(self, field: Field) -> Preference:
-        return "power"
+        """A statistic of the periodogram needs no innovations, which depend on the solver."""
+        return "periodogram"
+
+    def _time_axis_for(self, case: Case) -> int:
+        """The one that the detrender names, else that of the fit, else that of the field."""
+        terms = self.detrender if isinstance(self.detrender, TrendTerms) else TrendTerms(0)
+        fitted = case.exact.estimator if case.exact else case.fitted
+        if case.field.ndim == 1:
+            return 0
+        names_it = terms.time_axis != "auto" or terms.seasonal_axis is not None
+        if not names_it and isinstance(fitted, BaseModelEstimator):
+            return fitted._time_axis
+        return terms._axis_in(case.field)
 
     def _has_scores(self, case: Case) -> bool:
         """Whether the likelihood's own scores are tested, and not its innovations' periodogram.
@@ -120,8 +134,15 @@ class ModelTest(BaseSpecTest):
         self, given: Field, residuals: Detrended, fitted: BaseModelEstimator | None = None
     ) -> Case:
         """The innovations under a new fit, or under coefficients from elsewhere."""
-        trend, family = residuals.trend, as_model(self.model)._bind(given.ndim)
-        exact, theta = self._likelihood_estimator(trend), self._given(family)
+        trend = residuals.trend
+        exact = self._likelihood_estimator(trend)
+        stated = (
+            exact._oriented(given)
+            if fitted is None
+            else as_model(self.model)._with_time_axis(fitted._time_axis)
+        )
+        family = stated._bind(given.ndim)
+        theta = self._given(family)
         if fitted is None and theta is None and self._named and not self._named.fits_trend:
             fitted = clone(self.model).fit(residuals.field)
         elif fitted is None:
@@ -169,7 +190,7 @@ class ModelTest(BaseSpecTest):
             if choose_method(case.residuals) == "whittle":
                 smooth = field.is_complete_series and leaks(case.field)
                 with noting([]):
-                    fit = whittle_estimator(self.estimator_.model, case.field, smooth).fit(
+                    fit = whittle_estimator(self.estimator_._oriented(), case.field, smooth).fit(
                         case.field
                     )
                 return fit._fitted_model(case.field)
@@ -199,13 +220,17 @@ class Fit:
         return self.theta[min(row, len(self.theta) - 1)]
 
 
-def _whittle_estimator(model: Model, case: Case) -> BaseWhittleEstimator:
+def _whittle_estimator(model: Model, case: Case, time_axis: int) -> BaseWhittleEstimator:
     """What fits the case's field, which under a likelihood fit should be white noise."""
     if case.exact:
         return WhittleEstimator()
-    if isinstance(model, BaseWhittleEstimator):
-        return clone(model)
-    return whittle_estimator(model and clone(model), case.field, case.smooth)
+    field, own = case.field, model and clone(model)
+    fit = (
+        own if isinstance(own, BaseWhittleEstimator) else whittle_estimator(own, field, case.smooth)
+    )
+    if (time_axis - fit._time_axis_of(field)) % field.ndim:
+        fit.set_params(model=as_model(fit.model)._with_time_axis(time_axis))
+    return fit
 
 
 class ModelProcedure(Procedure[Fit]):
@@ -221,9 +246,10 @@ class ModelProcedure(Procedure[Fit]):
     bounds_misfit = False
 
     def __init__(self, test: ModelTest, case: Case):
-        self.full_refit = check_choice("refit", test.refit, ("one-step", "full")) == "full"
+        self.full_refit = check_choice("refit", test.refit, REFITS) == "full"
         self.resampler = choose_resampler(test.bootstrap, self.default_bootstrap)
-        self.estimator, self.exact = _whittle_estimator(test.model, case), case.exact
+        self.exact, self.time_axis = case.exact, test._time_axis_for(case)
+        self.estimator = _whittle_estimator(test.model, case, self.time_axis)
         #: The estimator's own fitter, and the one whose ratios are measured.
         self.estimating = fitter = self._fitter(case)
         by_law = test.calibration == "asymptotic" or (
@@ -253,10 +279,9 @@ class ModelProcedure(Procedure[Fit]):
     def aim(self, alternative: Alternative) -> Callable[[Frequencies, Array], Array]:
         """From a grid and the fitter's coefficients to the directions of an alternative."""
         if self.exact is None:
-            return Direction(alternative, self.fitter.family)
-        return partial(
-            _at_fit, Direction(alternative, self.exact.model.family), self.exact.model.theta
-        )
+            return Direction(alternative, self.fitter.family, self.time_axis)
+        model = self.exact.model
+        return partial(_at_fit, Direction(alternative, model.family, self.time_axis), model.theta)
 
     def _correlations(self, fit: Fit) -> Correlations:
         if self.exact:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._checks import check_choice
 from .._field.field import Field
 from .._lattice.frequencies import Frequencies
 from .._lattice.lags import pair_shares, products_at
@@ -17,7 +18,7 @@ from .._resampling.innovations import choose_resampler, iid, wild
 from .._resampling.schemes import Scheme
 from .._typing import Array
 from .misfit import Correlations, corrected, misfit_lags
-from .model_test import ModelTest
+from .model_test import REFITS, ModelTest
 from .procedure import Case, Outcome, Procedure, Simulate
 from .whitening import Whitened
 
@@ -92,6 +93,7 @@ class ScoreProcedure(Procedure[None]):
         lags: Array,
         aims: Callable[[Frequencies], Array] | None = None,
     ):
+        check_choice("refit", test.refit, REFITS)
         self.exact, self.posterior = exact, exact.model.symmetric
         self.shape, self.lags = shape, lags
         self.resampler, self.count = choose_resampler(test.bootstrap), test.n_bootstrap

@@ -8,6 +8,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skspatial_spec import (
+    LatticeSpecTest,
     MarginalTest,
     PortmanteauTest,
     ReliabilityWarning,
@@ -76,3 +77,9 @@ def test_default_folds_warn_on_a_field_but_not_on_a_long_table(wheat):
     shuffled = table.sample(frac=1, random_state=0)
     scores = cross_val_score(steps, shuffled, scoring=lambda p, X: p[-1].statistic_)
     assert scores.min() > 10
+
+
+@pytest.mark.parametrize("kind", [LatticeSpecTest, PortmanteauTest])
+def test_refit_is_checked_where_it_has_no_effect(kind, rng):
+    with pytest.raises(ValueError, match="refit must be one of"):
+        kind(refit="ful").fit(rng.standard_normal((6, 6)))

@@ -56,7 +56,7 @@ class LatticeSpecTest(LatticeOptions):
     verbose : bool or int, default=0
         Whether to show progress.
     refit : {"one-step", "full"}, default="one-step"
-        How replicates are re-estimated.
+        How replicates are re-estimated after a Whittle fit. A likelihood fit is not repeated.
     n_components : int or tuple of int, optional
         Components on each axis. The smooth test takes 3 by default (2 from three axes up), and
         the directional test takes all.

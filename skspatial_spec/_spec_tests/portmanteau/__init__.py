@@ -56,7 +56,7 @@ class PortmanteauTest(PortmanteauOptions):
     verbose : bool or int, default=0
         Whether to show progress.
     refit : {"one-step", "full"}, default="one-step"
-        How replicates are re-estimated.
+        How replicates are re-estimated after a Whittle fit. A likelihood fit is not repeated.
     alternative : SpectralModel, optional
         A model to aim at, which gives the efficient test. If it can give all the null model's
         spectra and more, what it adds is tested: ``ARFIMA(1, 0)`` against ``ARMA(1, 0)``

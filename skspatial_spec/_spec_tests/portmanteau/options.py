@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice, check_integer
+from ..._estimators.choice import Preference
 from ..._estimators.common import as_model
 from ..._families.coefficients import Coefficients, check_coef
 from ..._families.family import Family
+from ..._field.field import Field
 from ..._lattice.lags import half_lags
 from ..._trend.terms import TrendTerms
 from ..._typing import Array, Shape, parameters
@@ -64,6 +66,9 @@ class PortmanteauOptions(ModelTest):
             x is not None for x in (self.weights, self.mean, self.volatility)
         )
         return self.method == "transformed" and self.residuals == "auto" and not special
+
+    def _preference(self, field: Field) -> Preference:
+        return "power"
 
     def _may_whiten(self) -> bool:
         return self._is_plain() and self.coef is None and super()._may_whiten()

@@ -32,7 +32,8 @@ class WhitenedProcedure(ScoreProcedure):
         )
         lags, aims = whitened_lags(options, self.radii, shape), None
         if options.alternative is not None:
-            aims = partial(_aims, Direction(options.alternative, family), exact.model.theta)
+            direction = Direction(options.alternative, family, options._time_axis_for(case))
+            aims = partial(_aims, direction, exact.model.theta)
         super().__init__(options, exact, shape, lags, aims)
         lengths = (lags**2).sum(axis=1)
         self.counts = [int(np.sum(lengths <= r**2 + 1e-9)) for r in self.radii]
