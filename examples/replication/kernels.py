@@ -1,6 +1,6 @@
 """Tests of scikit-learn kernels: their size, and their power against the wrong smoothness."""
 
-from common import marked, study, table, within
+from common import count, marked, study, table, within
 from sklearn.gaussian_process.kernels import RBF, Matern, RationalQuadratic, WhiteKernel
 
 from skspatial_spec import PortmanteauTest, models
@@ -21,9 +21,9 @@ def size():
         ("the same, aimed", Matern(3), Matern(), 150, models.Matern(nugget=True)),
     ]
     rows = []
-    for name, truth, kernel, count, alternative in designs:
-        found = rate(truth + WhiteKernel(0.1), 1.0 * kernel + WhiteKernel(), count, alternative)
-        rows.append([name, count, within(found, 3, 7)])
+    for name, truth, kernel, fields, alternative in designs:
+        found = rate(truth + WhiteKernel(0.1), 1.0 * kernel + WhiteKernel(), fields, alternative)
+        rows.append([name, count(fields), within(found, 3, 7)])
     return table(
         "A true kernel, with noise of variance 0.1", ["kernel", "fields", "rejected"], rows
     )
@@ -48,7 +48,9 @@ def power():
         cells = (marked(f"{100 * r:.0f}", r < 0.8) for r in rates)
         rows.append([nu, noise, f"{wrong}, with{'' if noisy else 'out'} noise", *cells])
     header = ["true nu", "true noise", "tested nu", "rejected", "aimed"]
-    return table("A Matern of length 3 with the wrong smoothness, on 40 fields", header, rows)
+    return table(
+        f"A Matern of length 3 with the wrong smoothness, on {count(40)} fields", header, rows
+    )
 
 
 TABLES = [size, power]
