@@ -51,10 +51,20 @@ def twice(**columns):
     ).to_csv(index=False)
 
 
+REPORTS = {}
+
+
+def quick_diagnosis(X, **given):
+    """Of one cheap model, and only once for each field, since many files hold the same."""
+    key = (X.shape, np.asarray(X).tobytes(), *(at.tobytes() for at in X.coords.values()))
+    if key not in REPORTS:
+        REPORTS[key] = diagnose(X, **given | {"models": [WhiteNoise()], "search": False})
+    return REPORTS[key]
+
+
 @pytest.fixture
 def check(monkeypatch, tmp_path):
-    cheap = {"models": [WhiteNoise()], "search": False}
-    monkeypatch.setattr(shared, "diagnose", lambda X, **given: diagnose(X, **given | cheap))
+    monkeypatch.setattr(shared, "diagnose", quick_diagnosis)
 
     def call(content, *flags):
         path = tmp_path / "data"
