@@ -9,25 +9,21 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from .labels import axis_order
 
 
-def _is_table(transformer: Any, X: Any, fitting: bool) -> bool:
-    """Whether ``X`` has at most rows and columns, and its columns are the fitted ones."""
-    ndim, first = 0, X
-    while isinstance(first, list | tuple) and first:
-        ndim, first = ndim + 1, first[0]
-    swapped = not fitting and axis_order(X, getattr(transformer, "_axis_names", []))
-    return ndim + len(getattr(first, "shape", ())) <= 2 and not swapped
-
-
 def _either(as_table: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(plain)
     def method(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
-        table = _is_table(self, X, fitting=plain.__name__ == "fit_transform")
+        table = self._gives_table(X, fitting=plain.__name__ == "fit_transform")
         return (as_table if table else plain)(self, X, *args, **kwargs)
 
     return method
 
 
-class _CubesPass(OneToOneFeatureMixin, TransformerMixin):
+class SomeTablesMixin(TransformerMixin):
+    """``set_output`` applies to a subclass's own methods only where ``_gives_table`` says so."""
+
+    def _gives_table(self, X: Any, fitting: bool) -> bool:
+        raise NotImplementedError
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         own = {key: vars(cls)[key] for key in ("transform", "fit_transform") if key in vars(cls)}
         # This wraps those methods, so that they return the table that is configured.
@@ -36,8 +32,16 @@ class _CubesPass(OneToOneFeatureMixin, TransformerMixin):
             setattr(cls, key, _either(vars(cls)[key], plain))
 
 
-class FieldTransformerMixin(_CubesPass):
+class FieldTransformerMixin(OneToOneFeatureMixin, SomeTablesMixin):
     """A transformer from field to field. A cube keeps its container under any ``set_output``."""
+
+    def _gives_table(self, X: Any, fitting: bool) -> bool:
+        """Whether ``X`` has at most rows and columns, and its columns are the fitted ones."""
+        ndim, first = 0, X
+        while isinstance(first, list | tuple) and first:
+            ndim, first = ndim + 1, first[0]
+        swapped = not fitting and axis_order(X, getattr(self, "_axis_names", []))
+        return ndim + len(getattr(first, "shape", ())) <= 2 and not swapped
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit to ``X``, and transform it.

@@ -1,31 +1,37 @@
 """The transformer whose samples are whole fields."""
 
+import math
 from collections.abc import Hashable, Sequence
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeAlias
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._calls import public
 from .._checks import warn
 from .._field.field import as_field, to_floats
-from .._field.labels import library_of
+from .._field.labels import Labelled, axis_labels, check_labels, library_of
+from .._field.output import SomeTablesMixin
+from .._field.packing import decoded
+from .._field.timing import dated_axis
 from .._notes import collecting
 from .._pipelines import flat_steps
 from .._resampling.engine import check_n_jobs
 from .._stored import Stored
 from .._typing import Array, Shape, parameters
 from .features import feature_names
-from .rows import Rows, in_words
+from .rows import Rows, Sample, in_words, largest_shape
 
 #: The parameters are tried on noise of at most this number of cells along each axis.
 _TRIAL_SIDE = {1: 400, 2: 24}
+Labels: TypeAlias = list[tuple[str, Array]]
 
 
 @parameters
-class EachField(TransformerMixin, Stored):
+class EachField(SomeTablesMixin, Stored):
     """Fit an estimator or a test to each of many fields, and give a row of results for each.
 
     A row depends on its own sample alone, so the transformer learns nothing in ``fit``, and goes
@@ -39,8 +45,7 @@ class EachField(TransformerMixin, Stored):
         What is fitted to each sample. A Pipeline must end in one of this package's estimators or
         tests.
     dims : str or list of str, optional
-        For an xarray DataArray, the dimensions of one field, with any time last. By default they
-        are all but the first.
+        For an xarray DataArray, the dimensions of one field. By default they are all but the first.
     n_jobs : int, optional
         The number of joblib's workers. The result does not depend on it.
     verbose : int, default=0
@@ -78,31 +83,52 @@ class EachField(TransformerMixin, Stored):
             raise ValueError(f"dims must name some of X's dimensions, {X.dims}; got {self.dims!r}.")
         return dims
 
-    def _samples(self, X: Any, reset: bool) -> Array | list[Array]:
+    def _gives_table(self, X: Any, fitting: bool) -> bool:
+        return library_of(X) != "xarray"
+
+    def _labels_of(self, field: Any) -> Labels | None:
+        """A field's labels if a fit needs them: to place a shift, or to tell which axis is time."""
+        if not (library_of(field) or isinstance(field, Labelled)):
+            return None
+        check_labels(field)
+        labels, given = axis_labels(field), self.estimator.get_params()
+        shifts = (x for key, x in given.items() if key.endswith("shifts") and x is not None)
+        named = any(np.asarray(x).dtype.kind not in "iu" for x in shifts)
+        return labels if named or dated_axis(labels) not in (None, len(labels) - 1) else None
+
+    def _labels_along(self, X: Any, dims: list[Hashable]) -> Labels | None:
+        first = X.isel({dim: 0 for dim in X.dims if dim not in dims}) if X.size else None
+        return None if first is None else self._labels_of(first.transpose(*dims))
+
+    def _samples(self, X: Any, reset: bool) -> Array | list[Sample]:
         if self.dims is not None:
             raise ValueError("dims is for xarray. Other samples lie along the first axis of X.")
-        if isinstance(X, list | tuple) and len({np.shape(x) for x in X}) > 1:
-            return [to_floats(x) for x in X]
+        if isinstance(X, list | tuple) and _are_fields(X):
+            if reset:
+                for name in ("n_features_in_", "feature_names_in_"):
+                    vars(self).pop(name, None)
+            fields = [_sample(to_floats(x), self._labels_of(x)) for x in X]
+            if len({sum(n > 1 for n in x.shape) for x in fields if x.size > 1}) > 1:
+                raise ValueError("The fields in X differ in their number of axes. Pass one kind.")
+            return fields
         awkward = np.ma.isMaskedArray(X) or library_of(X)
-        if isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X)):
-            X = np.array([to_floats(x) for x in X])
         samples = check_array(
             to_floats(X) if awkward else X, dtype=float, ensure_all_finite=False, allow_nd=True
         )
         validate_data(self, X if library_of(X) else samples, reset=reset, skip_check_array=True)
-        return np.asarray(samples)
+        return _with_labels(samples, self._labels_of(X.iloc[0]) if library_of(X) else None)
 
-    def _names_for(self, shape: Shape) -> list[str]:
+    def _names_for(self, shape: Shape, labels: Labels | None) -> list[str]:
         """The features, after a trial on noise that brings out any fault of the parameters."""
-        rng, last = np.random.default_rng(0), flat_steps(self.estimator)[-1]
-        sides = [n for n in shape if n > 1] or [2]
-        names = feature_names(last, as_field(rng.random(sides)))
-        trial = clone(self.estimator)
+        shape = shape if math.prod(shape) > 1 else (2,)
+        noise = _sample(1 + np.random.default_rng(0).random(shape), labels)
+        field, trial = as_field(noise), clone(self.estimator)
+        names = feature_names(flat_steps(self.estimator)[-1], field)
         trial.set_params(**{key: 1 for key in trial.get_params() if key.endswith("n_bootstrap")})
-        if max(sides) <= _TRIAL_SIDE.get(len(sides), 8):
+        if max(shape) <= _TRIAL_SIDE.get(field.ndim, 8):
             try:
                 with collecting():
-                    trial.fit(1 + rng.random(sides if len(shape) != len(sides) else shape))
+                    trial.fit(noise)
             except ValueError as error:
                 if not str(error).startswith("Too few cells"):
                     raise
@@ -126,11 +152,31 @@ class EachField(TransformerMixin, Stored):
         """
         check_n_jobs(self.n_jobs)
         if library_of(X) == "xarray":
-            shape = tuple(X.sizes[dim] for dim in self._dims_of(X))
+            dims = self._dims_of(X)
+            shape, labels = tuple(X.sizes[dim] for dim in dims), self._labels_along(X, dims)
         else:
-            shape = max((x.shape for x in self._samples(X, True)[:1000]), key=np.prod)
-        self.feature_names_out_ = np.array(self._names_for(shape), object)
+            shape = largest_shape(samples := self._samples(X, True))
+            labels = getattr(next(x for x in samples if x.shape == shape), "labels", None)
+        self.feature_names_out_ = np.array(self._names_for(shape, labels), object)
         return self
+
+    @public
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Check the parameters, and fit the estimator to each field.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, ...), list of arrays, or DataArray
+            The fields, along the first axis or in a list of any shapes. NaN marks a missing cell.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out), or Dataset
+            A row for each field, as from :meth:`transform`.
+        """
+        return self.fit(X).transform(X)
 
     @public
     def transform(self, X: Any) -> Any:
@@ -145,8 +191,8 @@ class EachField(TransformerMixin, Stored):
         -------
         ndarray of shape (n_samples, n_features_out), or Dataset
             A row for each field. A DataArray gives a Dataset over its other dimensions, with a
-            variable for each feature. If it is chunked by Dask the result is lazy, and then no
-            warning counts the failures.
+            variable for each feature, under any ``set_output``. If it is chunked by Dask the result
+            is lazy, and then no warning counts the failures.
         """
         check_is_fitted(self)
         rows = Rows(self.estimator, self.feature_names_out_.tolist())
@@ -155,11 +201,11 @@ class EachField(TransformerMixin, Stored):
         import xarray
 
         dims, lazy = self._dims_of(X), X.chunks is not None
+        labels, X = self._labels_along(X, dims), X.copy(data=decoded(X).data)
         X = X.chunk(dict.fromkeys(dims, -1)) if lazy else X
         table = xarray.apply_ufunc(
-            _by_block,
+            partial(_by_block, rows, len(dims), labels, None if lazy else self),
             X,
-            kwargs={"rows": rows, "ndim": len(dims), "each": None if lazy else self},
             input_core_dims=[dims],
             output_core_dims=[["feature"]],
             dask="parallelized",
@@ -169,7 +215,7 @@ class EachField(TransformerMixin, Stored):
         )
         return table.assign_coords(feature=rows.names).to_dataset("feature")
 
-    def _table(self, rows: Rows, samples: Array | list[Array]) -> Array:
+    def _table(self, rows: Rows, samples: Array | list[Sample]) -> Array:
         table, causes = rows.of_all(samples, self.n_jobs, bool(self.verbose))
         if causes:
             warn(in_words(causes, len(table)))
@@ -204,9 +250,24 @@ class EachField(TransformerMixin, Stored):
         return tags
 
 
+def _are_fields(items: Sequence[Any]) -> bool:
+    """Lists of numbers that have one length are the rows of a table, whose width is checked."""
+    return any(getattr(x, "ndim", 0) for x in items) or len(set(map(np.shape, items))) > 1
+
+
+def _sample(values: Array, labels: Labels | None) -> Sample:
+    return values if labels is None else Labelled(values, labels)
+
+
+def _with_labels(samples: Array, labels: Labels | None) -> Array | list[Sample]:
+    return samples if labels is None else [Labelled(x, labels) for x in samples]
+
+
 @public
-def _by_block(block: Array, rows: Rows, ndim: int, each: EachField | None) -> Array:
-    samples = np.asarray(block, float).reshape(-1, *block.shape[-ndim:])
+def _by_block(
+    rows: Rows, ndim: int, labels: Labels | None, each: EachField | None, block: Array
+) -> Array:
+    samples = _with_labels(np.asarray(block, float).reshape(-1, *block.shape[-ndim:]), labels)
     if not len(samples):
         return np.empty((*block.shape[:-ndim], len(rows.names)))
     table = rows.of_all(samples)[0] if each is None else each._table(rows, samples)

@@ -8,9 +8,12 @@ from sklearn.base import BaseEstimator
 from .._estimators.common import BaseModelEstimator, as_model
 from .._estimators.likelihood import LikelihoodEstimator
 from .._estimators.local import LocalWhittleEstimator
+from .._families.family import Family
 from .._field.field import Field
+from .._lattice.lags import difference
 from .._spec_tests.base import BaseSpecTest
 from .._spec_tests.model_test import ModelTest
+from .._trend.design import Design
 from .._trend.terms import TrendTerms
 
 OF_A_TEST = ("statistic", "pvalue", "misfit")
@@ -36,9 +39,18 @@ def feature_names(last: BaseEstimator, field: Field) -> list[str]:
     if isinstance(fit, LikelihoodEstimator):
         terms: TrendTerms = fit.detrender or getattr(last, "detrender", None) or TrendTerms(0)
         design = terms._design_for(field)
-        for term in (design.names[k] for k in design.kept):
+        for term in _estimable(design, as_model(fit)._bind(field.ndim)):
             names += [term, f"{term}_stderr", f"{term}_pvalue"]
     return names
+
+
+def _estimable(design: Design, family: Family) -> list[str]:
+    """The terms that a model's differences leave."""
+    kept = list(design.kept)
+    if family.n_lost:
+        left = difference(design.columns(), family.differences)
+        kept = [k for k in kept if np.abs(left[k]).max(initial=0) > 1e-13]
+    return [design.names[k] for k in kept]
 
 
 def features_of(fitted: BaseEstimator, names: list[str]) -> list[float]:

@@ -5,16 +5,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from .._field.field import squeeze_shape
+from .._field.labels import Labelled
 from .._linalg import keep_freed_memory
 from .._notes import collecting
 from .._pipelines import fit_transformed, flat_steps
 from .._progress import ProgressBar
-from .._typing import Array
+from .._typing import Array, Shape
 from .._workers import map_in_order
 from . import trends, whittle
 from .features import features_of
@@ -22,6 +24,8 @@ from .features import features_of
 #: The cells in one batch, which then stays in the cache, and the single fits in one piece of work.
 _BATCH_CELLS, _SINGLES = 2**15, 16
 EMPTY, CONSTANT, EDGE = "no observed cell", "constant", "at the edge of the admissible region"
+#: A sample has labels only if its fit needs them, and is then fitted singly.
+Sample: TypeAlias = Array | Labelled
 
 
 @dataclass(eq=False, repr=False)
@@ -29,7 +33,7 @@ class Rows:
     estimator: BaseEstimator
     names: list[str]
 
-    def __call__(self, samples: Sequence[Array] | Array) -> tuple[Array, Counter[str]]:
+    def __call__(self, samples: Sequence[Sample] | Array) -> tuple[Array, Counter[str]]:
         """The features, and a count of the samples by what went wrong."""
         keep_freed_memory()
         table, causes = np.full((len(samples), len(self.names)), np.nan), Counter[str]()
@@ -38,7 +42,7 @@ class Rows:
             ready = _usable(samples, causes)
             for step in earlier:
                 ready = _passed(step, ready, causes)
-            for shape in {x.shape for x in ready.values()}:
+            for shape in {x.shape for x in ready.values() if isinstance(x, np.ndarray)}:
                 self._in_batch(last, ready, shape, table, causes)
             for k, sample in ready.items():
                 try:
@@ -52,7 +56,7 @@ class Rows:
     def _in_batch(
         self,
         last: BaseEstimator,
-        ready: dict[int, Array],
+        ready: dict[int, Sample],
         shape: tuple[int, ...],
         table: Array,
         causes: Counter[str],
@@ -60,25 +64,26 @@ class Rows:
         """Fill in what a batch can do of the samples of this shape, and strike them off."""
         lattice = squeeze_shape(shape)
         for module in (m for m in (whittle, trends) if m.takes(last, lattice)):
-            rows = np.array([k for k, sample in ready.items() if sample.shape == shape])
+            own = {k: x for k, x in ready.items() if isinstance(x, np.ndarray) and x.shape == shape}
+            rows = np.array(list(own))
             try:
-                done, found = module.batch(
-                    last, np.reshape([ready[k] for k in rows], (-1, *lattice))
-                )
+                done, found = module.batch(last, np.reshape(list(own.values()), (-1, *lattice)))
             except (ValueError, np.linalg.LinAlgError):
                 # The single fits will tell which sample is at fault, and why.
                 return
             if len(done):
-                table[rows[done]] = np.column_stack([found[name] for name in self.names])
+                for column, name in enumerate(self.names):
+                    table[rows[done], column] = found.get(name, np.nan)
                 causes[EDGE] += int(found["at_edge"].sum())
                 for k in rows[done].tolist():
                     del ready[k]
 
     def of_all(
-        self, samples: Sequence[Array] | Array, n_jobs: int | None = None, verbose: bool = False
+        self, samples: Sequence[Sample] | Array, n_jobs: int | None = None, verbose: bool = False
     ) -> tuple[Array, Counter[str]]:
-        last, shape = flat_steps(self.estimator)[-1], squeeze_shape(samples[0].shape)
-        batched = whittle.takes(last, shape) or trends.takes(last, shape)
+        last, shape = flat_steps(self.estimator)[-1], largest_shape(samples)
+        plain, shape = isinstance(samples[0], np.ndarray), squeeze_shape(shape)
+        batched = plain and (whittle.takes(last, shape) or trends.takes(last, shape))
         step = max(1, _BATCH_CELLS // math.prod(shape)) if batched else _SINGLES
         pieces = [samples[k : k + step] for k in range(0, len(samples), step)]
         tables, causes = [], Counter[str]()
@@ -90,23 +95,35 @@ class Rows:
         return np.vstack(tables), causes
 
 
-def _usable(samples: Sequence[Array] | Array, causes: Counter[str]) -> dict[int, Array]:
+def largest_shape(samples: Sequence[Sample] | Array) -> Shape:
+    if isinstance(samples, np.ndarray):
+        return samples.shape[1:]
+    return max((x.shape for x in samples), key=math.prod)
+
+
+def _usable(samples: Sequence[Sample] | Array, causes: Counter[str]) -> dict[int, Sample]:
     if isinstance(samples, np.ndarray):
         flat = samples.reshape(len(samples), -1)
         low, high = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
     else:
-        low, high = (np.array([f.reduce(x, None) for x in samples]) for f in (np.fmin, np.fmax))
+        low, high = (
+            np.array([f.reduce(np.asarray(x), None, initial=np.nan) for x in samples])
+            for f in (np.fmin, np.fmax)
+        )
     infinite = np.isinf(low) | np.isinf(high)
     causes.update({EMPTY: np.isnan(low).sum(), CONSTANT: np.sum((low == high) & ~infinite)})
     causes["infinite values"] += int(infinite.sum())
     return {k: samples[k] for k in np.flatnonzero((low < high) & ~infinite).tolist()}
 
 
-def _passed(step: BaseEstimator, ready: dict[int, Array], causes: Counter[str]) -> dict[int, Array]:
-    passed = {}
+def _passed(
+    step: BaseEstimator, ready: dict[int, Sample], causes: Counter[str]
+) -> dict[int, Sample]:
+    passed: dict[int, Sample] = {}
     for k, sample in ready.items():
         try:
-            passed[k] = np.asarray(fit_transformed(clone(step), sample), float)
+            out = fit_transformed(clone(step), sample)
+            passed[k] = out if isinstance(out, Labelled) else np.asarray(out, float)
         except ValueError as error:
             causes[_cause(error)] += 1
     return passed

@@ -75,7 +75,7 @@ def batch(last: BaseEstimator, samples: Array) -> Batch:
     if procedure.no_asymptotics:
         return rows[:0], {}
     found, fit = _fits(procedure.estimator, procedure.fitter, values, scales)
-    outcome, fitter = procedure.measure(values, fit), procedure.fitter
+    outcome, fitter = procedure.measure(values, fit, detailed=True), procedure.fitter
     found["statistic"] = outcome.statistic
     found["pvalue"] = np.array(
         [_tail(procedure.law(outcome, k), x) for k, x in enumerate(outcome.statistic.tolist())]
