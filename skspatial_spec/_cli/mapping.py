@@ -13,7 +13,7 @@ import numpy as np
 from .._calls import public
 from .._checks import noting
 from .._field.timing import dated_axis
-from .._many.pixels import MEANINGS, TimeAxis, pixel_trends
+from .._many.pixels import MEANINGS, TimeAxis, are_years, pixel_trends
 from .._summary import render
 from .._typing import Array
 from ..io import read_lattice
@@ -38,7 +38,9 @@ def _time_axis(labels: list[tuple[str, Array]], name: str | None) -> int:
         raise ValueError("The file holds a single series. Use check for its trend.")
     if name in names:
         return names.index(name)
-    if name or (axis := dated_axis(labels)) is None:
+    years = next((k for k, label in enumerate(labels) if are_years(*label)), None)
+    axis = years if (dated := dated_axis(labels)) is None else dated
+    if name or axis is None:
         fault = f"There is no axis {name!r}" if name else "No axis holds dates"
         raise ValueError(
             f"{fault}. Say which of {', '.join(map(repr, names))} is time, as with "
@@ -94,9 +96,10 @@ def map_trends(file: str, output: Path, given: dict[str, Any]) -> None:
             (large, large.content.labels) if large else (found.data.values, found.data.labels)
         )
         axis = _time_axis(labels, given["time"])
-        at = labels[axis][1]
+        name, at = labels[axis]
+        periods = [] if given["no_season"] else given["seasonal"] or None
         forwards = slice(None, None, -1 if at[0] > at[-1] else 1)
-        time = TimeAxis.of(at[forwards], [] if given["no_season"] else given["seasonal"] or None)
+        time = TimeAxis.of(name, at[forwards], periods)
         blocks = (block[:, forwards] for block in _blocks(source, axis))
         values = pixel_trends(blocks, time, given["n_jobs"], not given["quiet"])
     coords = {name: at for k, (name, at) in enumerate(labels) if k != axis}
@@ -130,8 +133,10 @@ def _account(values: dict[str, Array], time: TimeAxis, output: Path) -> list[str
         np.sum(values[key] <= _LEVEL) / count for key in ("pvalue", "pvalue_fdr", "model_pvalue")
     )
     seasons = " and ".join(f"{period:g}" for period in time.periods)
-    after = f", after a season of {seasons} steps" * bool(seasons)
-    doubt = " That is well above chance, so doubt the trends' p-values." * bool(wrong > 3 * _LEVEL)
+    after = f", after a season of {seasons} steps" if seasons else ", with no season"
+    # Among few pixels, chance alone can give three times the level.
+    many = wrong > _LEVEL + max(2 * _LEVEL, 3 * math.sqrt(_LEVEL / count))
+    doubt = " That is well above chance, so doubt the trends' p-values." * bool(many)
     return [
         f"The trends of {count:,} pixels, per {time.unit}{after}, are in {output}.",
         f"At the 5% level {plain:.1%} of them have a trend, and {adjusted:.1%} after the "

@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._checks import warn
 from .._estimators.likelihood import LikelihoodEstimator
-from .._field.calendars import as_times
+from .._field.calendars import FIRST_YEAR, LAST_YEAR, as_times
 from .._field.field import as_field
 from .._field.timing import calendar_periods
 from .._typing import Array
@@ -20,6 +20,9 @@ from .trends import portmanteau
 
 #: A longer season gets this number of harmonics, in place of a level for each of its steps.
 _MOST_LEVELS, _HARMONICS = 24, 3
+#: The fewest values to which the estimator fits AR(1).
+_FEWEST = 10
+_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 _FEATURES = {"trend": "x0", "trend_stderr": "x0_stderr", "pvalue": "x0_pvalue", "ar1": "ar1"}
 MEANINGS = {
     "trend": "linear trend per {unit}",
@@ -39,16 +42,31 @@ class TimeAxis:
     periods: list[float]
 
     @classmethod
-    def of(cls, at: Array, periods: Sequence[float] | None = None) -> "TimeAxis":
+    def of(cls, name: str, at: Array, periods: Sequence[float] | None = None) -> "TimeAxis":
         """By default the seasons are those of the calendar that come round twice."""
-        times = as_times(at)
-        if times is None:
+        if (times := as_times(at)) is not None:
+            days = np.timedelta64(times[-1] - times[0], "us") / np.timedelta64(1, "D")
+            year = _DAYS.get(getattr(times[0], "calendar", ""), 365.25)
+            span, usual = float(days) / year, calendar_periods(times)
+        elif are_years(name, at):
+            span = float(at[-1] - at[0])
+            usual = [p for p in [round((len(at) - 1) / span, 1)] if p >= 2]
+        else:
             return cls("step", len(at) - 1, list(periods or ()))
-        days = np.timedelta64(times[-1] - times[0], "us") / np.timedelta64(1, "D")
-        year = {"360_day": 360, "noleap": 365}.get(getattr(times[0], "calendar", ""), 365.25)
         if periods is None:
-            periods = [p for p in calendar_periods(times) if 2 * p <= len(at)]
-        return cls("year", float(days) / year, list(periods))
+            periods = [p for p in usual if 2 * p <= len(at)]
+            for period in usual[len(periods) :][:1]:
+                warn(
+                    f"The season of {period:g} steps does not come round twice, so it was not "
+                    "fitted. A trend may be only a part of it."
+                )
+        return cls("year", span, list(periods))
+
+
+def are_years(name: str, at: Array) -> bool:
+    """Whether an axis of numbers is called year, and holds calendar years."""
+    named = name.lower() in ("year", "years") and at.dtype.kind in "iuf"
+    return named and bool(at.min() >= FIRST_YEAR and at.max() < LAST_YEAR)
 
 
 def pixel_trends(
@@ -60,8 +78,10 @@ def pixel_trends(
     estimator = LikelihoodEstimator(ARMA(1, 0), detrender=terms)
     rows, tables, causes = Rows(estimator, list(_FEATURES.values())), [], Counter[str]()
     for block in blocks:
-        # A trend with too many terms is a fault of the cube, and not of each pixel.
-        terms._design_for(as_field(np.arange(block.shape[1], dtype=float)))
+        # Too few times are a fault of the cube, and not of each pixel.
+        if (times := block.shape[1]) < _FEWEST:
+            raise ValueError(f"The cube has {times} times, and a trend needs at least {_FEWEST}.")
+        terms._design_for(as_field(np.arange(times, dtype=float)))
         table, counted = rows.of_all(block, n_jobs, verbose)
         tables.append(np.column_stack([table, portmanteau(estimator, block, table[:, -1])]))
         causes += counted

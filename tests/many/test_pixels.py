@@ -59,3 +59,17 @@ def test_without_dates_it_asks_for_the_axis_and_then_counts_steps(cube, tmp_path
     assert "--time" in run(undated, tmp_path)[0].output
     maps = run(undated, tmp_path, "--time", "k", "--seasonal", "12")[1]
     assert maps.trend[0].mean() == pytest.approx(2 / 12, rel=0.1)
+
+
+@pytest.mark.parametrize("per_year, flags", [(12, ()), (0.2, ("--seasonal", "12"))])
+def test_an_axis_of_years_gives_trends_per_year(cube, tmp_path, per_year, flags):
+    years = cube.rename(time="year").assign_coords(year=1700 + np.arange(96) / per_year)
+    result, maps = run(years, tmp_path, *flags)
+    assert "per year, after a season of 12" in result.output
+    assert maps.trend[0].mean() == pytest.approx(2 / 12 * per_year, rel=0.1)
+
+
+def test_a_short_record_is_named(cube, tmp_path):
+    assert "may be only a part" in " ".join(run(cube[:18], tmp_path)[0].output.split())
+    assert "needs at least 10" in run(cube[:9], tmp_path)[0].output
+    assert run(cube[:10], tmp_path)[1].trend.notnull().any()
