@@ -77,6 +77,10 @@ class Overview:
     #: The features that were looked for. Formats before 4 do not say.
     sought: list[str] | None = None
 
+    def as_named(self, key: str, value: float) -> float:
+        """A parameter on the plain power's scale, from that of ``y ** power / power``."""
+        return value * (self.power or 1) ** 2 if key == "sigma2" else value
+
     @property
     def survivors(self) -> list[RankedModel]:
         return [row for row in self.models if row.verdict == "survives"]

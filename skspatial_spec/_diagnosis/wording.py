@@ -175,8 +175,10 @@ def details(content: Content) -> list[Block]:
     estimates = [
         (
             key,
-            value,
-            "not needed" if value == 0 and best.stderr[key] else best.stderr[key] or "fixed",
+            content.as_named(key, value),
+            "not needed"
+            if value == 0 and best.stderr[key]
+            else content.as_named(key, best.stderr[key]) or "fixed",
         )
         for key, value in best.params.items()
     ]

@@ -42,7 +42,9 @@ def position_of(when: object, at: Array) -> int:
     try:
         times = as_times(at)
         if times is None and at.dtype.kind in "iuf" and not isinstance(when, dt.date):
-            return int(np.sum(at < float(when) - 1e-6))  # type: ignore[arg-type]
+            # Reports print a label with seven digits, which may have rounded it up.
+            wanted, step = float(when), np.abs(np.diff(1.0 * at)).min(initial=np.inf)  # type: ignore[arg-type]
+            return int(np.sum(at < wanted - max(min(5e-7 * abs(wanted), step / 4), 1e-6)))
         if times is not None and times.dtype == object:
             return int(np.sum(times.astype(str) < str(when)))
         date = as_times(np.array([np.datetime64(when) if isinstance(when, str) else when]))

@@ -112,6 +112,9 @@ class TrialDesign(Finding):
         return names <= set(withheld) or any(names == set(own.split(":")) for own in withheld)
 
     def words(self, content: Content) -> Iterator[str]:
+        if self.unread_design:
+            # An earlier cause may have taken its place in the opening.
+            yield f"There are no F tests, since the design was not read. {self.unread_design}"
         if (trial := self.design) is None:
             return
         for term in trial.inseparable:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..._estimators.effects import adjusted_means
 from ..._estimators.pairs import pair_pvalues
-from ..._field.covariates import named_columns
+from ..._field.covariates import as_formula, named_columns
 from ..._lattice.boxcox import BoxCox
 from ..._summary import Block, Heading, Table, some
 from ..._trend.design import REMOVED_MEANS
@@ -144,14 +144,15 @@ class AdjustedMeans(Finding):
 
 
 def check_control(plan: Plan) -> None:
-    """Refuse a control that is no level, before anything is fitted."""
+    """Refuse a control that is no fixed level, before anything is fitted."""
     if plan.control is None:
         return
-    columns = named_columns(plan.exog, plan.field).values()
+    fixed = {name for term in as_formula(plan.exog, plan.field).fixed for name in term}
+    columns = [own for name, own in named_columns(plan.exog, plan.field).items() if name in fixed]
     levels = {str(x) for own in columns if own.dtype == object for x in own.flat if x is not None}
     if plan.control not in levels and not set(plan.control.split(":")) <= levels:
         raise ValueError(
-            f"The control {plan.control!r} is not a level of any factor. The levels are: "
+            f"The control {plan.control!r} is not a level of a fixed factor. Those levels are: "
             f"{some(sorted(levels)) if levels else 'none'}."
         )
 

@@ -117,7 +117,8 @@ class Outliers(Finding):
         else:
             outcome = f"the verdict changes: no model survives, and the least bad is {again.best}"
         moved = [
-            f"{key} from {value:.3g} to {again.params[key]:.3g}"
+            f"{key} from {content.as_named(key, value):.3g} to "
+            f"{content.as_named(key, again.params[key]):.3g}"
             for key, value in best.params.items()
             if abs(again.params[key] - value) > best.stderr[key] > 0
         ]

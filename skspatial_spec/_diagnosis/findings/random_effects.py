@@ -53,11 +53,13 @@ class RandomEffects(Finding):
         return cls(rows)
 
     def advice(self, content: Content) -> list[str]:
+        scale = " on the data's scale" * _is_reversed(content)
         return [
-            f"The highest BLUP for {row.term} is that of {row.levels[int(np.argmax(row.effects))]} "
-            f"({max(row.effects):+.4g}), and the heritability is {row.heritability:.2f}."
+            f"The highest BLUP for {row.term}{scale} is that of {row.levels[k]} "
+            f"({row.effects[k]:+.4g}), and the heritability is {row.heritability:.2f}."
             for row in self.random_effects
             if row.treatment and row.variance
+            for k in _best_first(row, content)[:1]
         ]
 
     def words(self, content: Content) -> Iterator[Block]:
@@ -73,7 +75,7 @@ class RandomEffects(Finding):
             if not row.variance:
                 yield "Its variance is estimated at zero, so the data do not tell its levels apart."
                 continue
-            order = np.argsort(-np.array(row.effects), kind="stable")
+            order = _best_first(row, content)
             table = [(row.levels[k], row.effects[k], row.stderr[k]) for k in order]
             yield Table(table, (row.term, "effect", "std. error"))
             best = order[: max(round(_SELECTED * len(order)), 1)]
@@ -92,3 +94,13 @@ class RandomEffects(Finding):
             for row in self.random_effects
             if row.treatment and row.variance
         ]
+
+
+def _is_reversed(content: Content) -> bool:
+    """A negative power reverses the order. Formats before 4 divide their effects by it."""
+    return content.power < 0 and content.format_version > 3
+
+
+def _best_first(row: Blups, content: Content) -> list[int]:
+    sign = 1 if _is_reversed(content) else -1
+    return list(np.argsort(sign * np.array(row.effects), kind="stable"))

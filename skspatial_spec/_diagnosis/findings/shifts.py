@@ -24,7 +24,7 @@ class Shift:
     #: The first cell of the new level.
     index: int
     label: str
-    #: Under the best model, on the scale that was analysed.
+    #: Under the best model, on the scale that was analysed: ``y ** power / power``.
     size: float | None = None
     stderr: float | None = None
     added: bool = False
@@ -120,4 +120,5 @@ def _size(row: Shift, power: float) -> str:
     if row.size is None:
         return ""
     share = f", or {math.expm1(row.size):+.0%}" if power == 0 else ""
-    return f", by {row.size:+.3g} (standard error {row.stderr:.2g}){share}"
+    size, error = row.size * (power or 1), (row.stderr or 0) * abs(power or 1)
+    return f", by {size:+.3g} (standard error {error:.2g}){share}"
