@@ -106,7 +106,7 @@ class EachField(SomeTablesMixin, Stored):
         if isinstance(X, list | tuple) and _are_fields(X):
             if reset:
                 for name in ("n_features_in_", "feature_names_in_"):
-                    vars(self).pop(name, None)
+                    self.__dict__.pop(name, None)
             fields = [_sample(to_floats(x), self._labels_of(x)) for x in X]
             if len({sum(n > 1 for n in x.shape) for x in fields if x.size > 1}) > 1:
                 raise ValueError("The fields in X differ in their number of axes. Pass one kind.")
