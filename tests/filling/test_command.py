@@ -194,6 +194,9 @@ def test_a_series_of_angles_with_a_long_gap(tmp_path):
     )
     code, text = fill(source, output)
     assert code == 1 and "like angles" in text and "give --no-check-angles" in text
+    waves = tmp_path / "waves.csv"
+    pd.read_csv(source).assign(wind=np.sin(np.radians(angles))).to_csv(waves, index=False)
+    assert fill(waves, output)[0] == 0 and pd.read_csv(output).wind.abs().max() < 0.5
     assert "Leave it out" in fill(source, output, "--gap-share")[1]
     code, text = fill(source, output, "--no-check-angles", "--max-gap", "4")
     assert code == 0 and "5 in gaps longer than the maximum" in text
