@@ -22,7 +22,7 @@ from . import trends, whittle
 from .features import features_of
 
 #: The cells in one batch, which then stays in the cache, and the single fits in one piece of work.
-_BATCH_CELLS, _SINGLES = 2**15, 16
+_BATCH_CELLS, _SINGLES = 2**16, 16
 EMPTY, CONSTANT, EDGE = "no observed cell", "constant", "at the edge of the admissible region"
 #: A sample has labels only if its fit needs them, and is then fitted singly.
 Sample: TypeAlias = Array | Labelled

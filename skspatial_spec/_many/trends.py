@@ -20,14 +20,12 @@ from .._typing import Array, Shape
 from ..models import ARMA
 from .whittle import Batch
 
-#: Kenward and Roger's adjustment takes the square of the length.
-_LONGEST = 1000
 #: A series with fewer values, or with terms that its gaps leave this collinear, gets a single fit.
 _FEWEST, _COLLINEAR = 10, 1e-8
 
 
 def takes(last: BaseEstimator, shape: Shape) -> bool:
-    if type(last) is not LikelihoodEstimator or len(shape) > 1 or shape[0] > _LONGEST:
+    if type(last) is not LikelihoodEstimator or len(shape) > 1:
         return False
     usual = LikelihoodEstimator(ARMA(1, 0), detrender=last.detrender, variance=last.variance)
     others = (name for name in usual.get_params(deep=False) if name != "model")
@@ -87,17 +85,26 @@ class _Series:
         observed = (twice - 2 * once + here) / step**2
         return np.where(observed > 0, observed, rough)
 
-    def change(self, rho: Array) -> Array:
-        """The covariance's derivative in rho, whitened on both sides."""
-        time, every = np.arange(self.observed.shape[1]), np.arange(len(rho))
-        slopes = time * rho[:, None] ** np.maximum(time - 1, 0)
-        slopes += 2 * rho[:, None] ** (time + 1) / (1 - rho[:, None] ** 2)
-        matrix = (slopes / (1 - rho[:, None] ** 2))[:, np.abs(time[:, None] - time)]
+    def change(self, rho: Array, root: Array, basis: Array) -> tuple[Array, Array, Array]:
+        """The covariance's derivative in rho, whitened: ``basis`` times it, and its first traces.
+
+        With the filter W that matrix is ``-(G + G')``, for ``G = dW / W``. G takes innovations to
+        ``own`` times themselves, less ``past`` times the last value that they have built up.
+        """
+        every, r = np.arange(len(rho)), rho[:, None]
         weights, gains = self.filter(rho, every)
-        for _ in range(2):
-            matrix = matrix - weights[..., None] * matrix[every[:, None], self.before]
-            matrix = (matrix * (gains * self.observed)[..., None]).swapaxes(1, 2)
-        return matrix
+        slopes = self.steps * r ** np.maximum(self.steps - 1, 0) * self.observed
+        own = (weights * slopes / (1 - weights**2) - r / (1 - r**2)) * self.observed
+        past = gains * slopes
+        pulls = np.ascontiguousarray((past[:, None] * basis).transpose(2, 1, 0))
+        total, pending = np.zeros((2, *pulls.shape[1:]))
+        for t, seen in reversed(list(enumerate(self.observed.T))):
+            total = total + pending * seen
+            pending, pulls[t] = np.where(seen, pulls[t], pending), total * seen
+            total = total * rho
+        pushed = past[:, None] * (root @ self.lagged[:, :-1]) - 2 * own[:, None] * basis
+        pushed += pulls.transpose(2, 1, 0) / gains[:, None]
+        return pushed, -2 * own.sum(axis=1), 4 * dot(own, own) + 2 * dot(past, past) / (1 - rho**2)
 
 
 def _terms(last: LikelihoodEstimator, length: int) -> tuple[Design, Array]:
@@ -136,7 +143,9 @@ def batch(last: LikelihoodEstimator, samples: Array) -> Batch:
         found[name], found[f"{name}_stderr"] = coef[:, k], errors[:, k]
         inflation, df = (x[:, k] for x in pvalues)
         found[f"{name}_pvalue"] = special.fdtrc(1, df, (coef[:, k] / errors[:, k]) ** 2 / inflation)
-    return np.flatnonzero(plain), found
+    # At the edge these formulas lose the information about rho to rounding.
+    inside = ~found["at_edge"]
+    return np.flatnonzero(plain)[inside], {name: x[inside] for name, x in found.items()}
 
 
 def _inference(series: _Series, rho: Array) -> tuple[Array, Array, tuple[Array, Array], Array]:
@@ -149,18 +158,16 @@ def _inference(series: _Series, rho: Array) -> tuple[Array, Array, tuple[Array, 
     basis = root @ white[:, :-1]
     along = np.einsum("bpt,bt->bp", basis, white[:, -1])
     sigma2 = (np.sum(white[:, -1] ** 2, axis=1) - np.sum(along**2, axis=1)) / series.dof
-    change = series.change(rho)
-    pushed = basis @ change
+    pushed, trace, of_square = series.change(rho, root, basis)
     within = pushed @ basis.swapaxes(1, 2)
-    across = pushed @ pushed.swapaxes(1, 2) - within @ within
+    left = pushed - within @ basis
+    across = left @ left.swapaxes(1, 2)
     information = np.empty((len(rho), 2, 2))
     information[:, 0, 0] = series.dof
-    information[:, 0, 1] = np.einsum("bii->b", change) - np.einsum("bii->b", within)
+    information[:, 0, 1] = trace - np.einsum("bii->b", within)
     information[:, 1, 0] = information[:, 0, 1]
     information[:, 1, 1] = (
-        np.einsum("bij,bij->b", change, change)
-        - np.einsum("bij,bij->b", within, within)
-        - 2 * np.einsum("bii->b", across)
+        of_square - np.einsum("bij,bij->b", within, within) - 2 * np.einsum("bii->b", across)
     )
     half = inverse_root(information / 2)
     inverse, variances = half.swapaxes(1, 2) @ half, np.sum(root**2, axis=1)

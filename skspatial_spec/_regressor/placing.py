@@ -208,14 +208,15 @@ def fit_rulers(coords: dict[Any, Any], spacing: Any, snap: bool) -> list[Ruler]:
     return rulers
 
 
-def enclosing(points: Array) -> tuple[Array, Shape]:
+def enclosing(points: Array, rulers: list[Ruler]) -> tuple[Array, Shape]:
     """The corner and the shape of the smallest lattice that holds these rows of nodes."""
     corner = points.min(axis=0)
     shape = tuple((points.max(axis=0) - corner + 1).tolist())
     if math.prod(shape) > max(10**6, _MOST_CELLS * len(points)):
         raise ValueError(
             f"These {len(points):,} rows span a grid of {describe_shape(shape)}, which is too "
-            "large. Look for a stray coordinate, or give a coarser spacing=."
+            f"large. Drop any rows that lie far out in {rulers[int(np.argmax(shape))].name!r}, or "
+            "give a coarser spacing= with off_grid='nearest'."
         )
     return corner, shape
 

@@ -132,7 +132,7 @@ class LatticeRegressor(RegressorMixin, Stored):
         self._rulers = fit_rulers(columns.coords, self.spacing, snap)
         self._points, merged = averaged(self._locate(columns.coords), {"": y} | columns.exog)
         self._y, self._exog = merged.pop(""), merged
-        self.shape_ = enclosing(self._points)[1]
+        self.shape_ = enclosing(self._points, self._rulers)[1]
         field, exog = self._lattice(self._points, self.shape_)
         refuse_angles(full_turn(field) if self.check_angles else None)
         self.estimator_ = self._estimator().fit(field, exog=exog)
@@ -239,7 +239,7 @@ class LatticeRegressor(RegressorMixin, Stored):
 
         Those are the fitted row's if there is one, and else those of the cell's last new row.
         """
-        corner, shape = enclosing(np.vstack([self._points, points]))
+        corner, shape = enclosing(np.vstack([self._points, points]), self._rulers)
         field, fitted = self._lattice(self._points - corner, shape)
         cells = tuple((points - corner).T)
         wanted = np.zeros(shape, bool)

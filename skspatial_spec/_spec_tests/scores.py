@@ -135,10 +135,15 @@ class ScoreProcedure(Procedure[None]):
                 squares = ((errors - kept.mean()) / kept.std() * task.known) ** 2
                 self.controls = products_at(squares[None], self.lags)[0]
             self.sample = simulate(task, least)
-            self.moments = self._moments_of(self.sample)
+            self.moments = self._moments_without(self.sample, 0)
 
-    def _moments_of(self, sample: Array) -> Moments:
-        return Moments.of_sample(sample, self.forms.n_scores, self.controls)
+    def _moments_without(self, sample: Array, fold: int) -> Moments:
+        """The data and each replicate are measured by as many replicates, and never by their own.
+
+        Moments from fewer would give larger statistics.
+        """
+        others = sample[np.arange(len(sample)) % _FOLDS != fold]
+        return Moments.of_sample(others, self.forms.n_scores, self.controls)
 
     def _replicates(self) -> _Replicates:
         draws = ExactDraws(self.posterior, self.resampler)
@@ -150,10 +155,9 @@ class ScoreProcedure(Procedure[None]):
         if self.sample is None:
             statistics = self.statistics(simulate(self._replicates(), 1), self.moments).statistic
         else:
-            # Like the data, each replicate is measured by moments in which it had no part.
-            statistics, folds = np.empty(self.count), np.arange(len(self.sample)) % _FOLDS
+            statistics = np.empty(self.count)
             for fold in range(min(_FOLDS, self.count)):
-                others = self._moments_of(self.sample[folds != fold])
+                others = self._moments_without(self.sample, fold) if fold else self.moments
                 own = self.sample[fold : self.count : _FOLDS, : self.forms.width]
                 statistics[fold::_FOLDS] = self.statistics(own, others).statistic
         return np.column_stack([statistics, np.ones(len(statistics))])

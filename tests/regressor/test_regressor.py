@@ -91,7 +91,7 @@ def test_coordinates_off_the_grid_are_refused_or_moved(plots):
     for shift in (0.4, 1.25):
         with pytest.raises(ValueError, match="'north' lie off the grid"):
             regressor.predict(X.assign(north=X.north + shift))
-    with pytest.raises(ValueError, match="stray coordinate"):
+    with pytest.raises(ValueError, match="far out in 'east'"):
         regressor.predict(X.assign(east=10**7))
     nearest = LatticeRegressor(FIXED, COORDS, off_grid="nearest").fit(X, y)
     assert nearest.predict(X.assign(north=X.north + 0.4)) == pytest.approx(regressor.predict(X))
