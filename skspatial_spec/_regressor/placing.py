@@ -215,7 +215,7 @@ def enclosing(points: Array, rulers: list[Ruler]) -> tuple[Array, Shape]:
     if math.prod(shape) > max(10**6, _MOST_CELLS * len(points)):
         raise ValueError(
             f"These {len(points):,} rows span a grid of {describe_shape(shape)}, which is too "
-            f"large. Drop any rows that lie far out in {rulers[int(np.argmax(shape))].name!r}, or "
+            f"large. Drop any rows that lie far out in {rulers[int(np.argmax(shape))].key!r}, or "
             "give a coarser spacing= with off_grid='nearest'."
         )
     return corner, shape
