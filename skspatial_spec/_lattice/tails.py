@@ -29,13 +29,13 @@ def student_log_likelihood(rows: Array, terms: Array | None = None) -> Array:
     return np.asarray(terms.sum(axis=-1))
 
 
-def looks_normal(values: Array) -> bool:
+def looks_normal(values: Array, lead: float = _CLEAR_LEAD) -> bool:
     """Whether a normal law clearly beats that t, so that a value far out is no mere heavy tail."""
     values = values - values.mean()
     if len(values) < _DF or not values.any():
         return False
     normal = -len(values) * math.log(2 * math.pi * math.e * values.var()) / 2
-    return normal - float(student_log_likelihood(values)) > _CLEAR_LEAD
+    return normal - float(student_log_likelihood(values)) > lead
 
 
 def skewed_log_likelihood(values: Array) -> float:

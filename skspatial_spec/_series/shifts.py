@@ -12,7 +12,7 @@ e and the whitened step w, that is its score over the score's variance under ran
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, product
 
 import numpy as np
@@ -64,12 +64,14 @@ class Steps:
     degree: int = 0
     #: The deviance, with a charge for the polynomial, each step and each wild value.
     cost: float = 0.0
+    #: The wild values and large innovations that were set aside.
+    aside: int = 0
 
 
 @dataclass(frozen=True)
 class ShiftSearch:
     best: Steps = Steps()
-    #: Shifts that explain the data as well as long memory or a unit root does, but no better.
+    #: Shifts that explain the data no better than long memory, a unit root or a curve does.
     possible: tuple[int, ...] = ()
 
 
@@ -97,6 +99,14 @@ def find_shifts(field: Field, design: Design, season: int | None = None) -> Shif
         scans = (_Scan(grid.posterior(row), grid.deviances[row], charge) for row in sorted(rows))
         paths.append([steps for scan in scans for steps in scan.paths(line)])
     best = min(chain(*paths), key=lambda steps: steps.cost)
+    # With large innovations set aside, a curve could follow the floods that recede between them.
+    plain = min((steps for steps in chain(*paths) if not steps.aside), key=lambda steps: steps.cost)
+    best = replace(best, degree=min(best.degree, max(plain.degree, 1)))
+    # Against steps a curve is spared the further term, which it pays for to beat wandering errors.
+    curves = (s for s in chain(*paths) if s.degree > 1 and not s.cells and s.aside <= best.aside)
+    curve = min(curves, key=lambda steps: steps.cost, default=None)
+    if best.cells and curve and curve.cost - math.log(len(line)) < best.cost:
+        return ShiftSearch(curve, best.cells)
     rival = min(paths[0], key=lambda steps: steps.cost)
     in_doubt = not best.cells and rival.cost - charge < best.cost
     return ShiftSearch(best, rival.cells if in_doubt else ())
@@ -162,7 +172,7 @@ class _Scan:
         found, misses = list[int](), 0
         allowed = (order >= self.shortest) & (order <= n - self.shortest)
         yield Steps((), degree, cost)
-        for _ in range(min(_MOST, dof // 10)):
+        for count in range(1, 1 + min(_MOST, dof // 10)):
             information = self.information - (_tail_sums(added) ** 2).sum(axis=0)
             scores = _tail_sums(dual) ** 2 / np.maximum(information, 1e-3 * most) * allowed
             places = int(scores.argmax()), int(np.abs(dual).argmax())
@@ -182,7 +192,7 @@ class _Scan:
                 found.append(int(self.cells[places[0]]))
                 allowed &= np.abs(order - places[0]) >= self.shortest
             given = np.vstack([given, rows[k]])
-            yield Steps(tuple(sorted(found)), degree, cost)
+            yield Steps(tuple(sorted(found)), degree, cost, count - len(found))
             # A level that rises and falls again may gain little until both steps are in.
             if (misses := misses + (gain < self.charge)) > 1 or gain < self.charge / 2:
                 return

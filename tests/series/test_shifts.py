@@ -64,3 +64,9 @@ def test_large_innovations_and_curves_are_not_taken_for_shifts(rng):
     assert sum(bool(shifts(x).cells) for x in (*walks, *floods)) <= 1
     found = shifts(ARMA(1, 0).simulate(200, [0.5], random_state=rng) + (TIME / 40) ** 2)
     assert found.cells == () and found.degree == 2
+
+
+def test_floods_are_seldom_taken_for_a_curve(rng):
+    bursts = (rng.random((12, 100)) < 0.08) * rng.exponential(10, (12, 100))
+    floods = signal.lfilter([1], [1, -0.7], bursts + rng.normal(0, 0.2, (12, 100)))
+    assert sum(shifts(x).degree > 1 for x in floods) <= 3

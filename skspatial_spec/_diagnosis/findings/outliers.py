@@ -26,6 +26,9 @@ _REFITS = 3
 #: Outliers must stand apart even under tails that fall off as this power, as those of t(3) do,
 #: unless the other values look normal.
 _TAIL_INDEX = 3
+#: The lead in log-likelihood that they need for that. Without its largest values, a sample of a
+#: heavy-tailed law looks more nearly normal than the law is.
+_LEAD = 3
 
 
 @dataclass(frozen=True)
@@ -158,7 +161,8 @@ def _stand_apart(z: Array, found: list[tuple[tuple[int, ...], float]], alpha: fl
     sizes = np.append(np.sort(np.abs(z[marked]))[::-1], np.abs(rest).max())
     k = np.arange(1, len(sizes))
     chances = (sizes[1:] / sizes[:-1]) ** (_TAIL_INDEX * k) * 2.0 ** np.minimum(k, 100)
-    return bool(chances.min() < alpha or looks_normal(rest))
+    # Many far values are a heavy tail, whatever gap their neighbours' removal leaves below them.
+    return bool(chances[:_NAMED].min() < alpha / 2 or looks_normal(rest, _LEAD))
 
 
 def find_outliers(z: Array, observed: Array, alpha: float) -> list[tuple[tuple[int, ...], float]]:

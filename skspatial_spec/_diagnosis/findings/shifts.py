@@ -103,7 +103,7 @@ class Shifts(Finding):
             )
             yield (
                 f"The level may shift at {axis} = {places}, but the data cannot tell that from "
-                f"long memory or a unit root. {action}"
+                f"a curve, long memory or a unit root. {action}"
             )
 
     def draw(self, shown: list[Picture], fitted: Fitted) -> list[Picture]:
