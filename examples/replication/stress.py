@@ -15,7 +15,7 @@ from skspatial_spec import CycleTest, LatticeSpecTest, MarginalTest, OLSDetrende
 from skspatial_spec.models import ARFIMA, ARMA, CAR, SAR, SMA, Exponential, Matern, SeparableAR
 
 #: Small fields, and series with gaps, go through the likelihood fit, which is dearer.
-REPLICATIONS, EXACT, MARGINAL = 2000, 400, 4000
+REPLICATIONS, EXACT, CLOSER, MARGINAL = 2000, 400, 1500, 4000
 LAWS = {"t(5)": stats.t(5), "exponential": stats.expon()}
 GAPS = {
     "20% missing": scattered,
@@ -167,6 +167,22 @@ def fields():
     return _table("Fields and cubes", FIELDS, [PortmanteauTest, LatticeSpecTest])
 
 
+def closer():
+    """The designs of the first table that reject too often, again with many more fields."""
+    rows = []
+    for model, coef, side in (
+        (SAR(), 0.2, 10),
+        (SAR(), 0.2, 20),
+        (SMA(), 0.2, 20),
+        (SAR(), 0.24, 20),
+    ):
+        truth = Uneven(model, coef, (side, side), even_noise)
+        found = rates(("closer", model, coef, side), model, truth, CLOSER)
+        rows.append([_name(model, coef), grid(truth.shape), *(within(x, 3, 7) for x in found)])
+    header = ["model", "grid", "PortmanteauTest", "LatticeSpecTest"]
+    return table(f"Four of those designs, on {count(CLOSER):,} other fields", header, rows)
+
+
 def series():
     return _table("Series", SERIES, [PortmanteauTest, LatticeSpecTest, CycleTest])
 
@@ -176,4 +192,4 @@ def marginal():
     return _table("The marginal test of the values", designs, [MarginalTest])
 
 
-TABLES = [fields, series, marginal]
+TABLES = [fields, closer, series, marginal]

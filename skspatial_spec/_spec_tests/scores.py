@@ -14,7 +14,7 @@ from .._linalg import inverse_root
 from .._precision.forms import Forms
 from .._precision.moments import Moments, exact_moments
 from .._resampling.exact import ExactDraws, known_innovations
-from .._resampling.innovations import choose_resampler, wild
+from .._resampling.innovations import choose_resampler, iid, wild
 from .._resampling.schemes import Scheme
 from .._typing import Array
 from .misfit import Correlations, corrected, misfit_lags
@@ -122,7 +122,7 @@ class ScoreProcedure(Procedure[None]):
         count = (self.first_lag + len(self.lags)) * needed
         if solver.exact and solver.n_observed <= EXACT_CELLS:
             squares = known_innovations(self.posterior)[0][solver.observed] ** 2
-            flipped = self.resampler is wild
+            flipped = self.resampler is not iid
             self.moments = exact_moments(self.posterior, self.forms, squares, flipped, count)
         else:
             least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)

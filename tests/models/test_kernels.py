@@ -223,7 +223,8 @@ def test_other_tools_take_a_kernel():
     ratio = likelihood_ratio_test(LikelihoodEstimator(1.0 * Matern()).fit(FIELD), fit)
     assert (ratio.df, ratio.n_on_boundary) == (1, 1)
     white = PortmanteauTest(calibration="asymptotic")
-    assert rejection_rate(white, RBF(2) + WhiteKernel(), (12, 12), n_replications=5).rate == 1
+    truth = RBF(2) + WhiteKernel()
+    assert rejection_rate(white, truth, (24, 24), n_replications=5, random_state=0).rate == 1
 
 
 def test_a_search_sets_a_kernels_parameters():

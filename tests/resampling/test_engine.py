@@ -72,7 +72,8 @@ def test_dask_gives_the_serial_result_even_if_a_worker_dies(wheat):
 def test_a_nested_bootstrap_stays_on_its_own_thread():
     def threads():
         def slowly(rng, count):
-            time.sleep(0.2)
+            # Enough, over all the batches, to repay threads.
+            time.sleep(0.01)
             return np.full(count, threading.get_ident())
 
         rows = run_batches(slowly, 64, 1, [0], n_jobs=2)

@@ -86,7 +86,7 @@ def test_memory_estimate_survives_row_effects():
 @pytest.mark.parametrize("test", [sk.PortmanteauTest, sk.LatticeSpecTest])
 @pytest.mark.parametrize(
     "detrender, model, shape, coef",
-    [(EFFECTS, SAR(), (16, 16), [0.15]), (sk.OLSDetrender(seasonal=12), ARMA(1), 60, [0.5])],
+    [(EFFECTS, SAR(), (12, 12), [0.15]), (sk.OLSDetrender(seasonal=12), ARMA(1), 60, [0.5])],
 )
 def test_size_in_a_pipeline(test, detrender, model, shape, coef):
     pipeline = make_pipeline(detrender, test(model, n_bootstrap=9))
