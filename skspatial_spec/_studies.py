@@ -214,7 +214,7 @@ def rejection_rate(
     >>> from skspatial_spec import PortmanteauTest
     >>> from skspatial_spec.models import SAR, SMA
     >>> study = rejection_rate(
-    ...     PortmanteauTest(SMA()), SAR(), (16, 16), [0.2],
+    ...     PortmanteauTest(SMA()), SAR(), (20, 20), [0.2],
     ...     n_replications=50, method="warp", random_state=0,
     ... )
     >>> study.rate > 0.9

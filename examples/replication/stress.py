@@ -168,19 +168,14 @@ def fields():
 
 
 def closer():
-    """The designs of the first table that reject too often, again with many more fields."""
+    """The smallest and the worst of the designs that reject too often, with many more fields."""
     rows = []
-    for model, coef, side in (
-        (SAR(), 0.2, 10),
-        (SAR(), 0.2, 20),
-        (SMA(), 0.2, 20),
-        (SAR(), 0.24, 20),
-    ):
+    for model, coef, side in ((SAR(), 0.2, 10), (SAR(), 0.24, 20)):
         truth = Uneven(model, coef, (side, side), even_noise)
         found = rates(("closer", model, coef, side), model, truth, CLOSER)
         rows.append([_name(model, coef), grid(truth.shape), *(within(x, 3, 7) for x in found)])
     header = ["model", "grid", "PortmanteauTest", "LatticeSpecTest"]
-    return table(f"Four of those designs, on {count(CLOSER):,} other fields", header, rows)
+    return table(f"Two of those designs, on {count(CLOSER):,} other fields", header, rows)
 
 
 def series():

@@ -224,7 +224,7 @@ class SpectrumDisplay(Display):
             yscale="log",
             xlabel="frequency (radians)",
             ylabel="power",
-            title=f"Periodogram{OF_DIFFERENCES * self.differenced} and fitted spectrum",
+            title="Periodogram" + (OF_DIFFERENCES if self.differenced else " and fitted spectrum"),
         )
         ax.legend(frameon=False)
 

@@ -199,7 +199,7 @@ class VariogramDisplay(Display):
         ax.set(
             xlabel="distance in cells",
             ylabel="semivariance",
-            title=f"Variogram{OF_DIFFERENCES * self.differenced} and fitted model",
+            title="Variogram" + (OF_DIFFERENCES if self.differenced else " and fitted model"),
             ylim=(0, None),
             xlim=(0, None),
         )

@@ -50,6 +50,7 @@ class Cyclicity(Finding):
         seasons = [p for p, _ in study.plan.terms._seasons()] if study.plan.terms else []
         seasons += [row.period for row in study.get(Seasonality).seasons]
         peak = test.cycle_ is not None and high < _WIDEST * low
+        peak = peak and (not seasons or test.pvalue_ <= ranking.alpha)
         peak = peak and not any(_may_drift(s, test.period_, field.shape[0]) for s in seasons)
         rejected = test.pvalue_ <= ranking.alpha and test.pole_ and not seasons
         cycle = Cycle(

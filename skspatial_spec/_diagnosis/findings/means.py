@@ -212,10 +212,9 @@ def _comparison(found: FactorMeans, content: Content) -> Iterator[str]:
         np.array(found.means),
         np.array(found.sed),
     )
-    yield (
-        f"The standard error of a difference is {found.average_sed:.4g} on average, and from "
-        f"{sed[pairs].min():.4g} to {sed[pairs].max():.4g}."
-    )
+    least, most = f"{sed[pairs].min():.4g}", f"{sed[pairs].max():.4g}"
+    spread = f" on average, and from {least} to {most}" * (least != most)
+    yield f"The standard error of a difference is {found.average_sed:.4g}{spread}."
     if found.df is None:
         yield (
             f"Two means differ at the 5% level if they are about {1.96 * found.average_sed:.3g} "
