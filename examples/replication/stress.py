@@ -142,7 +142,7 @@ def _cell(kind, design):
     if kind is not MarginalTest and np.prod(shape) > 10_000:
         number = EXACT
     rate = study(design, test, model, shape, coef, replications=number, **options).rate
-    cell = within(rate, 3, 7)
+    cell = within(rate) if kind is MarginalTest else within(rate, 3, 7)
     return cell + (
         f", {_share_warned(test, model, coef, shape, options):.0%} warned" if "†" in cell else ""
     )
