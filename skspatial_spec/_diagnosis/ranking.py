@@ -282,9 +282,8 @@ class Ranking:
 
 def _is_plain(test: ModelTest) -> bool:
     """Whether the statistic is twice that of any replicate."""
-    return (
-        bool(len(test.null_distribution_)) and test.statistic_ > 2 * test.null_distribution_.max()
-    )
+    null = test.null_distribution_
+    return bool(len(null) and test.statistic_ > 2 * null.max())
 
 
 def _with_notes(

@@ -50,4 +50,4 @@ def skewed_log_likelihood(values: Array) -> float:
 def l_skewness(values: Array) -> float:
     """Hosking's third L-moment over the second: 0 for a symmetric law, 1/3 for the exponential."""
     ordered, ranks = np.sort(values - values.mean()), np.linspace(-1, 1, 2 * len(values) + 1)[1::2]
-    return float(ordered @ (3 * ranks**2 - 1) / 2 / max(ordered @ ranks, 1e-300))
+    return float(ordered @ (3 * ranks**2 - 1) / 2 / max(float(ordered @ ranks), 1e-300))
