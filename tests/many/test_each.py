@@ -113,7 +113,9 @@ def test_a_cube_gives_maps_and_stays_lazy_under_dask():
     each = EachField(TREND, dims="time")
     maps, lazy = each.fit_transform(cube), each.transform(cube.chunk(time=9, x=2))
     assert maps.x0.dims == ("y", "x") and list(maps.x) == [10, 20, 30] and lazy.x0.chunks
-    assert_allclose(maps.to_array().values.reshape(-1, 6).T, EachField(TREND).fit_transform(GAPPY))
+    assert_allclose(
+        maps.to_dataarray().values.reshape(-1, 6).T, EachField(TREND).fit_transform(GAPPY)
+    )
     xr.testing.assert_allclose(lazy.compute(), maps)
 
 
@@ -166,7 +168,7 @@ def test_labels_count_as_in_a_single_fit(pack):
         for when in ("2002-09", 20)
     )
     found = dated.fit_transform(pack(cube))
-    found = found.to_array().T if isinstance(found, xr.Dataset) else found
+    found = found.to_dataarray().T if isinstance(found, xr.Dataset) else found
     assert_allclose(found, placed.fit_transform(GAPPY[:2]), rtol=1e-2, atol=1e-3)
     with pytest.warns(UserWarning, match="along time skip"):
         placed.fit_transform(pack(cube.drop_isel(time=range(25, 30))))
