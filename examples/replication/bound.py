@@ -21,6 +21,12 @@ DESIGNS = [
     (SeparableAR(), [0.6, 0.3], Exponential(), (0.1, 10), (16, 16), ""),
     (ARMA(0, 1), [0.6], ARMA(1, 0), (0, 0.9), (200,), ""),
     (ARMA(1, 0), [0.5], WhiteNoise(), None, (200,), ""),
+    # These had no part in the making of the bound.
+    (SAR(), [0.18], SMA(), (0, 0.24), (18, 22), "10% gaps"),
+    (SeparableAR(), [0.5, 0.2], SAR(), (0, 0.24), (64, 64), ""),
+    (Exponential(), [1.5], SAR(), (0, 0.24), (24, 30), ""),
+    (ARMA(2, 0), [0.5, -0.3], ARMA(1, 0), (0, 0.9), (1000,), "10% gaps"),
+    (SAR(), [0.05], WhiteNoise(), None, (7, 8, 9), ""),
 ]
 
 

@@ -110,17 +110,18 @@ class Correlations:
         """The upper 95% limit of a noncentral chi-square's parameter, by its normal approximation.
 
         The statistic is the likelihood ratio of the autoregression or, if greater, a measure of all
-        the correlations that agrees with it for small ones. It counts as at least its mean under a
-        true model, so that a lucky sample promises no more than its size allows.
+        the correlations that agrees with it for small ones. Each is less its own mean under a true
+        model, and never below zero, so that a lucky sample promises no more than its size allows.
         """
         df, total = max(len(self.values) - self.n_coefficients, 1), float(self.values @ self.values)
-        gain = float(self._gains[0].max(initial=math.log1p(2 * total) / 4))
-        excess = max(2 * self.cells * gain - df, 0)
+        overall = math.log1p(2 * total) / 4
+        excess = max(2 * self.cells * self.gain(), 2 * self.cells * overall - df)
+        gain = float(self._gains[0].max(initial=overall))
         # The estimate's variance is that of the squared correlations, which outgrow the gain.
         spread, z = max(total / (2 * gain + 1e-300), 1), float(special.ndtri(0.95))
         step = 2 * spread * z**2
         limit = excess + step + math.sqrt(step**2 + 2 * step * excess + 2 * df * z**2)
-        return max(limit / (2 * self.cells * self.seen), self.gain())
+        return limit / (2 * self.cells * self.seen)
 
 
 def series_gains(ratios: Array, weights: Array, n: int, cells: float) -> Array:

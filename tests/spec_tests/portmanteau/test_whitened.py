@@ -18,6 +18,7 @@ from skspatial_spec._estimators.choice import choose_method
 from skspatial_spec._field.field import as_field
 from skspatial_spec._precision.forms import Forms
 from skspatial_spec._spec_tests.comparison import likelihood_ratio_test
+from skspatial_spec._spec_tests.misfit import Correlations, misfit_lags
 from skspatial_spec._trend.trend import Trend
 from skspatial_spec.model_selection import neg_bic_scorer
 
@@ -70,6 +71,14 @@ def test_the_bound_narrows_with_the_data_and_holds_the_truth():
     for kind in (PortmanteauTest, LatticeSpecTest):
         assert truth < kind(n_bootstrap=1).fit(x).misfit_bound_ < 1.25 * truth
         assert kind(m.ARMA(1), n_bootstrap=1).fit(x).misfit_bound_ < 0.002
+
+
+def test_a_short_autoregression_is_not_charged_for_the_lags_that_it_lacks():
+    shape, cells = (200,), 200
+    lags = misfit_lags(shape)[:, 0]
+    clean, left = (Correlations(shape, rho**lags, cells, 0) for rho in (0.0, 0.2))
+    assert left.gain() == pytest.approx(-np.log(1 - 0.2**2) / 2 - 1 / (2 * cells))
+    assert left.bound() > clean.bound() + left.gain()
 
 
 def test_a_tiny_nugget_is_found_despite_gaps_and_its_misfit_measured():
