@@ -93,8 +93,9 @@ def test_real_trials_that_once_turned_with_the_map(kind, name, model):
 
 
 @pytest.mark.parametrize("kind", TESTS)
-def test_a_missing_corner_moves_a_test_little(kind):
-    X = m.SAR().simulate((20, 20), [0.15], random_state=0)
+@pytest.mark.parametrize("side", [20, 52])
+def test_a_missing_corner_moves_a_test_little(kind, side):
+    X = m.SAR().simulate((side, side), [0.15], random_state=0)
     holed = X.copy()
     holed[0, 0] = np.nan
     whole, less = (kind(model=m.SAR(), random_state=0).fit(x) for x in (X, holed))

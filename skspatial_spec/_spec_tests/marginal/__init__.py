@@ -9,7 +9,6 @@ import numpy as np
 from sklearn.utils import Tags
 
 from ..._checks import check_choice, warn_unreliable
-from ..._estimators.choice import Preference
 from ..._estimators.common import as_model
 from ..._estimators.local import LocalWhittleEstimator
 from ..._field.field import Field, present
@@ -43,12 +42,6 @@ def tie_inflation(values: Array) -> float:
     return float(
         np.sum(counts * (counts - 1.0) * (counts - 2.0) / (middle * (1 - middle))) / (12 * n**2)
     )
-
-
-class _InnovationsTest(CellTest):
-    def _preference(self, field: Field) -> Preference:
-        # After a Whittle fit the gaps of every replicate must be filled, which is slow.
-        return "power" if field.observed is None else "periodogram"
 
 
 @parameters
@@ -152,7 +145,7 @@ class MarginalTest(BaseSpecTest):
         # The likelihood's innovations are the model's own only if they are normal, and asking for
         # the large-sample law keeps a bare model with the periodogram.
         calibration = "auto" if StandardLaw(self.dist).name == "norm" else "asymptotic"
-        return _InnovationsTest(self.model, detrender=self.detrender, calibration=calibration)
+        return CellTest(self.model, detrender=self.detrender, calibration=calibration)
 
     def _under_fit(self, field: Field, exog: object) -> Case:
         case = super()._under_fit(field, exog)
