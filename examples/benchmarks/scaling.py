@@ -121,7 +121,7 @@ def workers():
     for shape, count in (((40, 40), 49_999), ((20, 20), 999), ((12, 12), 199)):
         X = SAR().simulate(shape, [0.2], random_state=0)
         for kind in (LatticeSpecTest, PortmanteauTest):
-            tests = [kind(SAR(), n_bootstrap=count, n_jobs=k) for k in (1, 2)] * 3
+            tests = [kind(SAR(), n_bootstrap=count, n_jobs=k) for k in (1, 2)] * 5
             times = [best_time(partial(t.fit, X), 1, time.perf_counter)[0] for t in tests]
             one, two = min(times[::2]), min(times[1::2])
             print(f"{kind.__name__} {shape}, {count} replicates: {one:.2f} s, gain {one / two:.2f}")

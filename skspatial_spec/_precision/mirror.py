@@ -172,14 +172,17 @@ class MirrorSolver(BoxSolver):
             return DenseSolver(self.family, self.observed).factor(theta)
         return super().factor(theta)
 
-    def root(self, theta: Array, gradient: bool) -> "MirrorRoot":
-        # The symmetries are read from the covariances, so a model need not declare them.
-        table, shape = self.table.fill(theta, gradient), self.observed.shape
-        groups = mirror_groups(table, shape)
+    def layout(self, table: Array) -> _Layout:
+        """The symmetries are read from the covariances, so a model need not declare them."""
+        groups = mirror_groups(table, self.observed.shape)
         if groups not in self._layouts:
             small = self.observed.size <= DENSE_CELLS
             self._layouts[groups] = (_small_layout if small else _Layout)(groups)
-        return MirrorRoot(self._layouts[groups], table, shape)
+        return self._layouts[groups]
+
+    def root(self, theta: Array, gradient: bool) -> "MirrorRoot":
+        table = self.table.fill(theta, gradient)
+        return MirrorRoot(self.layout(table), table, self.observed.shape)
 
 
 def _times(matrix: sparse.csr_array, rows: Array) -> Array:

@@ -35,13 +35,27 @@ class Moments:
     covariance: Array
 
     @classmethod
-    def of_sample(cls, sample: Array, n_scores: int, controls: Array) -> "Moments":
-        """From replicates of the forms. Their covariance stands in for the information.
+    def without_each(cls, folds: list[Array], n_scores: int, controls: Array) -> list["Moments"]:
+        """For each fold of replicates, the moments of all the other folds."""
+        centre = folds[0].mean(axis=0)
+        # With a column of ones, one product holds a fold's count, sums and sums of products.
+        rows = (np.column_stack([fold - centre, np.ones(len(fold))]) for fold in folds)
+        products, found = np.array([own.T @ own for own in rows]), []
+        for others in products.sum(axis=0) - products:
+            count, sums = others[-1, -1], others[-1, :-1]
+            covariance = (others[:-1, :-1] - np.outer(sums, sums) / count) / (count - 1)
+            found.append(cls._controlled(centre + sums / count, covariance, n_scores, controls))
+        return found
+
+    @classmethod
+    def _controlled(
+        cls, mean: Array, covariance: Array, n_scores: int, controls: Array
+    ) -> "Moments":
+        """From a sample's moments, whose covariance stands in for the information.
 
         The sample's last columns are control variates: uncorrelated, of mean zero, and with the
         variances ``controls``. What the sample gets wrong in them is taken out of the forms.
         """
-        mean, covariance = sample.mean(axis=0), np.atleast_2d(np.cov(sample.T))
         own, known = slice(len(mean) - len(controls)), slice(len(mean) - len(controls), None)
         root = inverse_root(covariance[known, known])
         slopes = covariance[own, known] @ root.T @ root

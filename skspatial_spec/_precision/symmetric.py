@@ -18,7 +18,7 @@ from .box import BoxFactor, LocalRoot
 from .dense import DenseSolver
 from .diagonal import DiagonalSolver
 from .kronecker import KroneckerRoot, KroneckerSolver
-from .mirror import MirrorRoot, MirrorSolver
+from .mirror import MirrorSolver
 from .mixed import MixedSolver
 from .posterior import Posterior
 from .solver import LEAST_PIVOT, CovarianceFactor, Solver
@@ -59,9 +59,10 @@ class _BoxRoot:
 
 
 class _ByBlocks:
-    def __init__(self, root: MirrorRoot):
-        layout = root.layout
-        blocks = [_inverse_root(block.matrix(root.table[0])) for block in layout.blocks]
+    def __init__(self, solver: MirrorSolver, theta: Array):
+        table = solver.table.fill(theta)
+        layout = solver.layout(table)
+        blocks = [_inverse_root(block.matrix(table[0])) for block in layout.blocks]
         self.parts = layout.parts
         self.by_type = {
             np.dtype(kind): [m.astype(kind) for m in (layout.fold, layout.unfold, *blocks)]
@@ -92,7 +93,7 @@ class _SymmetricSolver(Solver):
         if isinstance(base, DenseSolver):
             return _DenseFactor(base, theta)
         if isinstance(base, MirrorSolver):
-            root = _BoxRoot(_ByBlocks(base.root(theta, False)))
+            root = _BoxRoot(_ByBlocks(base, theta))
         elif isinstance(base, KroneckerSolver):
             root = _BoxRoot(partial(_by_factors, base.root(theta, False)))
         else:

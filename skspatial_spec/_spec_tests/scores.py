@@ -126,24 +126,20 @@ class ScoreProcedure(Procedure[None]):
             self.moments = exact_moments(self.posterior, self.forms, squares, flipped, count)
         else:
             least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)
-            task, self.controls = self._replicates(), np.empty(0)
+            task, controls = self._replicates(), np.empty(0)
             enough = self.count >= _PER_CONTROL * len(self.lags)
             if count and enough and solver.exact and self.resampler is wild:
                 # The innovations' products nearly equal the forms, and have known moments.
                 errors, task.known = known_innovations(self.posterior)
                 kept, task.lags = errors[task.known], self.lags
                 squares = ((errors - kept.mean()) / kept.std() * task.known) ** 2
-                self.controls = products_at(squares[None], self.lags)[0]
+                controls = products_at(squares[None], self.lags)[0]
             self.sample = simulate(task, least)
-            self.moments = self._moments_without(self.sample, 0)
-
-    def _moments_without(self, sample: Array, fold: int) -> Moments:
-        """The data and each replicate are measured by as many replicates, and never by their own.
-
-        Moments from fewer would give larger statistics.
-        """
-        others = sample[np.arange(len(sample)) % _FOLDS != fold]
-        return Moments.of_sample(others, self.forms.n_scores, self.controls)
+            # The data and each replicate are measured by as many replicates, and never by their
+            # own. Moments from fewer would give larger statistics.
+            folds = [self.sample[fold::_FOLDS] for fold in range(_FOLDS)]
+            self.without = Moments.without_each(folds, self.forms.n_scores, controls)
+            self.moments = self.without[0]
 
     def _replicates(self) -> _Replicates:
         draws = ExactDraws(self.posterior, self.resampler)
@@ -156,8 +152,7 @@ class ScoreProcedure(Procedure[None]):
             statistics = self.statistics(simulate(self._replicates(), 1), self.moments).statistic
         else:
             statistics = np.empty(self.count)
-            for fold in range(min(_FOLDS, self.count)):
-                others = self._moments_without(self.sample, fold) if fold else self.moments
+            for fold, others in enumerate(self.without[: self.count]):
                 own = self.sample[fold : self.count : _FOLDS, : self.forms.width]
                 statistics[fold::_FOLDS] = self.statistics(own, others).statistic
         return np.column_stack([statistics, np.ones(len(statistics))])
