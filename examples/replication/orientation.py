@@ -1,8 +1,9 @@
 """How far the default tests and the report move when a real field is turned.
 
-Usage: python orientation.py [--report] [field.csv ...]
+Usage: python orientation.py [--report] [field.csv | cube.npz ...]
 
-The files are as for optimum.py, and each is also tried with 5% more gaps. The turned field is
+A field's file is as for optimum.py. A cube's has ``values``, with time first, and gives its first
+8 x 8 x 9 and 12 x 12 x 12 cells. Each lattice is also tried with 5% more gaps. The turned map is
 transposed and flipped, and its tests are fitted by the dense solver or the mirror one in turn. A
 single line of plots is a series, which keeps its direction, and is passed over.
 """
@@ -25,7 +26,21 @@ MODEL, OPTIONS = SeparableAR() + WhiteNoise(), {"detrender": ss.OLSDetrender(2),
 
 
 def turned(X):
-    return X[::-1].T
+    return X[::-1].swapaxes(0, 1)
+
+
+def lattices(path):
+    if path.suffix == ".npz":
+        cube = np.moveaxis(np.load(path)["values"].astype(float), 0, -1)
+        whole = [cube[:8, :8, :9], cube[:12, :12, :12]]
+    else:
+        whole = [X for X in read(path)[:1] if 1 not in X.shape]
+    return [Y for X in whole for Y in (X, np.where(scattered(X.shape, 0.05), X, np.nan))]
+
+
+def in_errors(p, q, count):
+    """The difference between two bootstrap p-values, over its standard error."""
+    return (p - q) / np.sqrt((p + q) * (1 - (p + q) / 2) / count + 1e-12)
 
 
 def compare(X, solver):
@@ -34,37 +49,48 @@ def compare(X, solver):
     for kind in KINDS:
         pair = kind(model=MODEL, **OPTIONS).fit(X), kind(model=named, **OPTIONS).fit(turned(X))
         (a, b), (p, q) = ([getattr(t, name) for t in pair] for name in ("statistic_", "pvalue_"))
-        error = np.sqrt((p + q) * (1 - (p + q) / 2) / 999 + 1e-12)
         exact = np.sum(~np.isnan(X)) <= EXACT_CELLS
         rows.append(
-            [abs(a - b) / max(abs(a), 1) * exact, (p - q) / error, (p > 0.05) != (q > 0.05)]
+            [abs(a - b) / max(abs(a), 1) * exact, in_errors(p, q, 999), (p > 0.05) != (q > 0.05)]
         )
     return rows
 
 
-def summarise(X):
-    """The candidates' BIC in rising order, and their verdicts."""
-    rows = ss.diagnose(X).to_dict()["models"]
-    return np.array([row["bic"] for row in rows]), [row["verdict"] for row in rows]
+def compare_reports(X):
+    """The largest change in a ranked BIC, that of each p-value in errors, and changed verdicts."""
+    first, second = (ss.diagnose(Y).to_dict()["models"] for Y in (X, turned(X)))
+    pairs = list(zip(first, second, strict=False))
+    gap = max(abs(a["bic"] - b["bic"]) for a, b in pairs) if len(first) == len(second) else np.inf
+    z = [
+        in_errors(p, b["pvalues"][test], 499)
+        for a, b in pairs
+        for test, p in a["pvalues"].items()
+        if test in b["pvalues"] and gap < 0.2
+    ]
+    changed = [
+        [min(row["pvalues"].values(), default=np.nan) for row in pair]
+        for pair in pairs
+        if pair[0]["verdict"] != pair[1]["verdict"]
+    ]
+    print(f"{X.shape}: {len(first)} models, BIC within {gap:.3f}; verdicts change at", changed)
+    return z
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     paths = [Path(name) for name in sys.argv[1:] if name != "--report"]
     paths = paths or sorted((Path(__file__).parents[2] / "tests" / "data").glob("*.csv"))
-    found, solvers = [], itertools.cycle(["dense", "mirror", "mirror", "dense"])
+    found, reports, solvers = [], [], itertools.cycle(["dense", "mirror", "mirror", "dense"])
     for path in paths:
-        X = read(path)[0]
-        if 1 in X.shape:
-            continue
-        if "--report" in sys.argv:
-            (bic, verdicts), (again, others) = summarise(X), summarise(turned(X))
-            gap = np.abs(bic - again).max() if len(bic) == len(again) else np.inf
-            print(f"{path.stem}, {X.size} cells: BIC within {gap:.3f}; same verdicts:", end=" ")
-            print(verdicts == others, flush=True)
-        else:
-            fields = X, np.where(scattered(X.shape, 0.05), X, np.nan)
-            found += [compare(field, next(solvers)) for field in fields]
+        print(path.stem, flush=True)
+        for X in lattices(path):
+            if "--report" in sys.argv:
+                reports += compare_reports(X)
+            else:
+                found.append(compare(X, next(solvers)))
+    if reports:
+        spread, most = np.sqrt(np.mean(np.square(reports))), np.abs(reports).max()
+        print(f"{len(reports)} p-values differ by {spread:.2f} errors, and {most:.1f} at most")
     for k, kind in enumerate(KINDS * bool(found)):
         change, z, flipped = np.array(found)[:, k].T
         print(
