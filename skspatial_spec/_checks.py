@@ -15,6 +15,10 @@ class ReliabilityWarning(UserWarning):
     """A result was computed, but the method is known to be unreliable for such data."""
 
 
+class TooFewCells(ValueError):
+    """The lattice is too small for what was asked. Its message begins with those words."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Leave a note, which reaches the user as a warning unless a report takes it."""
     pass_on([Note(message, category)])

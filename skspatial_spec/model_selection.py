@@ -25,7 +25,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._calls import public
-from ._checks import check_integer, noting
+from ._checks import TooFewCells, check_integer, noting
 from ._field.field import as_field
 from ._fitted.criteria import Basis, Criterion
 from ._pipelines import flat_steps, passed_through, thawed
@@ -128,7 +128,7 @@ class LatticeSplit(BaseCrossValidator):
         for start, stop in itertools.pairwise(n * k // count for k in range(count + 1)):
             train = max(np.arange(start - gap), np.arange(stop + gap, n), key=len)
             if min(len(train), stop - start) < 2:
-                raise ValueError(
+                raise TooFewCells(
                     f"Too few cells: {n} rows cannot make {count} slabs with a gap of {gap}."
                 )
             yield train, np.arange(start, stop)

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import public
-from .._checks import check_integer, check_level, make_generator, warn
+from .._checks import TooFewCells, check_integer, check_level, make_generator, warn
 from .._families.family import Family
 from .._families.kernel import KernelFamily
 from .._field.covariates import read_exog
@@ -104,7 +104,7 @@ class BaseModelEstimator(FieldTransformerMixin, Stored):
         needed = 5 * (family.n_estimated + 1) + family.n_lost
         field.require_cells(needed, f"this {type(as_model(self.model)).__name__} model")
         if any(lag >= n - family.n_lost for lag, n in zip(family.extent, field.shape, strict=True)):
-            raise ValueError(
+            raise TooFewCells(
                 f"Too few cells: the model reaches lags {family.extent}, but the lattice has shape "
                 f"{field.shape}. Use shorter lags."
             )

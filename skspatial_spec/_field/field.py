@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from .._checks import warn_unreliable
+from .._checks import TooFewCells, warn_unreliable
 from .._typing import Array, Shape
 from .labels import Labelled, axis_labels, axis_names, check_labels, library_of, like
 from .packing import decoded
@@ -119,7 +119,7 @@ class Field:
 
     def require_cells(self, minimum: int, purpose: str) -> None:
         if self.n_observed < minimum:
-            raise ValueError(
+            raise TooFewCells(
                 f"Too few cells: X has {self.n_observed} observed (n_samples="
                 f"{self.full_shape[0]}), and {purpose} needs at least {minimum}. "
                 "Use more data or a smaller model."

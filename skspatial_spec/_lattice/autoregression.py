@@ -17,19 +17,23 @@ _EXPECTED_JUMP = 1.5
 _JUMP = 3.0
 
 
-def _partial_autocorrelations(pieces: Array, order: int) -> Array:
-    """Burg's estimates, pooled over rows. A jump between a series' ends does not disturb them."""
-    forward, backward = pieces[:, 1:], pieces[:, :-1]
-    partial = np.zeros(order)
-    for k in range(order):
-        energy = np.vdot(forward, forward) + np.vdot(backward, backward)
-        ratio = 2 * float(np.vdot(forward, backward)) / max(float(energy), 1e-300)
-        partial[k] = min(max(ratio, 1e-6 - 1), 1 - 1e-6)
+def _partial_autocorrelations(pieces: Array) -> tuple[Array, Array]:
+    """For a batch of series, each in pieces: Burg's estimates, and how many of them BIC keeps.
+
+    A jump between a series' ends does not disturb them.
+    """
+    n, forward, backward = pieces[0].size, pieces[..., 1:], pieces[..., :-1]
+    partial = np.zeros((len(pieces), min(_MAX_ORDER, n // 5)))
+    for column in partial.T:
+        energy = np.maximum(dot(forward, forward) + dot(backward, backward), 1e-300)
+        column[:] = np.clip(2 * dot(forward, backward) / energy, 1e-6 - 1, 1 - 1e-6)
+        slope = column[:, None, None]
         forward, backward = (
-            (forward - partial[k] * backward)[:, 1:],
-            (backward - partial[k] * forward)[:, :-1],
+            (forward - slope * backward)[..., 1:],
+            (backward - slope * forward)[..., :-1],
         )
-    return partial
+    costs = np.cumsum(n * np.log1p(-(partial**2)) + math.log(n), axis=1)
+    return partial, np.pad(costs, ((0, 0), (1, 0))).argmin(axis=1)
 
 
 class Autoregression:
@@ -44,10 +48,9 @@ class Autoregression:
         if len(series) > _PIECES * _PIECE and not careful:
             starts = np.linspace(0, len(series) - _PIECE, _PIECES).astype(int)
             sample = series[starts[:, None] + np.arange(_PIECE)]
-        n = sample.size
-        partial = _partial_autocorrelations(sample, min(_MAX_ORDER, n // 5))
-        self.order = int(np.cumsum([0, *(n * np.log1p(-(partial**2)) + math.log(n))]).argmin())
-        partial = partial[: self.order]
+        partials, orders = _partial_autocorrelations(sample[None])
+        n, self.order = sample.size, int(orders[0])
+        partial = partials[0, : self.order]
         #: The variance of the innovations.
         self.variance = max(float(np.vdot(sample, sample) / n * np.prod(1 - partial**2)), 1e-300)
         if careful and self.order:
@@ -116,24 +119,13 @@ def leaks(field: Field) -> bool:
 def may_leak(series: Array) -> Array:
     """For a batch of standardised series, False where an upper bound shows that none ``leaks``."""
     count, n = series.shape
-    if n > _PIECES * _PIECE or n < 5:
+    if not count or n > _PIECES * _PIECE or n < 5:
         return np.ones(count, bool)
-    partial = np.zeros((count, min(_MAX_ORDER, n // 5)))
-    forward, backward = series[:, 1:], series[:, :-1]
-    for column in partial.T:
-        energy = dot(forward, forward) + dot(backward, backward)
-        column[:] = np.clip(2 * dot(forward, backward) / np.maximum(energy, 1e-300), -0.999, 0.999)
-        slope = column[:, None]
-        forward, backward = (
-            (forward - slope * backward)[:, 1:],
-            (backward - slope * forward)[:, :-1],
-        )
-    costs = np.cumsum(n * np.log1p(-(partial**2)) + math.log(n), axis=1)
-    order = np.pad(costs, ((0, 0), (1, 0))).argmin(axis=1)
-    partial *= np.arange(partial.shape[1]) < order[:, None]
+    partial, order = _partial_autocorrelations(series[:, None])
+    places = np.arange(partial.shape[1]) < order[:, None]
+    partial *= places
     # No prediction error exceeds the sum of the filter's sizes times the largest value near by.
     reach, ratio = np.prod(1 + np.abs(partial), axis=1), 1 / np.prod(1 - partial**2, axis=1)
-    places = np.arange(partial.shape[1]) < order[:, None]
     ends = np.maximum(series[:, : places.shape[1]] ** 2, series[:, ::-1][:, : places.shape[1]] ** 2)
     expected = 2 * order * (reach - 1) ** 2 * ratio
     jump = order * (reach**2 * np.max(ends * places, axis=1) * ratio - 1)

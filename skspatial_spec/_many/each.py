@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeAlias
 
@@ -11,7 +12,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._calls import public
-from .._checks import warn
+from .._checks import TooFewCells, warn
 from .._field.field import as_field, to_floats
 from .._field.labels import Labelled, axis_labels, check_labels, library_of
 from .._field.output import SomeTablesMixin
@@ -126,12 +127,8 @@ class EachField(SomeTablesMixin, Stored):
         names = feature_names(flat_steps(self.estimator)[-1], field)
         trial.set_params(**{key: 1 for key in trial.get_params() if key.endswith("n_bootstrap")})
         if max(shape) <= _TRIAL_SIDE.get(field.ndim, 8):
-            try:
-                with collecting():
-                    trial.fit(noise)
-            except ValueError as error:
-                if not str(error).startswith("Too few cells"):
-                    raise
+            with suppress(TooFewCells), collecting():
+                trial.fit(noise)
         return names
 
     @public

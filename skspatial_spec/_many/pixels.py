@@ -16,12 +16,10 @@ from .._typing import Array
 from ..models import ARMA
 from ..preprocessing import OLSDetrender
 from .rows import Rows, in_words
-from .trends import portmanteau
+from .trends import FEWEST, portmanteau
 
 #: A longer season gets this number of harmonics, in place of a level for each of its steps.
 _MOST_LEVELS, _HARMONICS = 24, 3
-#: The fewest values to which the estimator fits AR(1).
-_FEWEST = 10
 _DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 _FEATURES = {"trend": "x0", "trend_stderr": "x0_stderr", "pvalue": "x0_pvalue", "ar1": "ar1"}
 MEANINGS = {
@@ -36,6 +34,7 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class TimeAxis:
+    count: int
     #: "year" or "step", and how many of them lie between the first time and the last.
     unit: str
     span: float
@@ -52,7 +51,7 @@ class TimeAxis:
             span = float(at[-1] - at[0])
             usual = [p for p in [round((len(at) - 1) / span, 1)] if p >= 2]
         else:
-            return cls("step", len(at) - 1, list(periods or ()))
+            return cls(len(at), "step", len(at) - 1, list(periods or ()))
         if periods is None:
             periods = [p for p in usual if 2 * p <= len(at)]
             for period in usual[len(periods) :][:1]:
@@ -60,7 +59,7 @@ class TimeAxis:
                     f"The season of {period:g} steps does not come round twice, so it was not "
                     "fitted. A trend may be only a part of it."
                 )
-        return cls("year", span, list(periods))
+        return cls(len(at), "year", span, list(periods))
 
 
 def are_years(name: str, at: Array) -> bool:
@@ -77,11 +76,11 @@ def pixel_trends(
     terms = OLSDetrender(1, seasonal=time.periods or None, n_harmonics=counts or None)
     estimator = LikelihoodEstimator(ARMA(1, 0), detrender=terms)
     rows, tables, causes = Rows(estimator, list(_FEATURES.values())), [], Counter[str]()
+    # Too few times are a fault of the cube, and not of each pixel.
+    if time.count < FEWEST:
+        raise ValueError(f"The cube has {time.count} times, and a trend needs at least {FEWEST}.")
+    terms._design_for(as_field(np.arange(time.count, dtype=float)))
     for block in blocks:
-        # Too few times are a fault of the cube, and not of each pixel.
-        if (times := block.shape[1]) < _FEWEST:
-            raise ValueError(f"The cube has {times} times, and a trend needs at least {_FEWEST}.")
-        terms._design_for(as_field(np.arange(times, dtype=float)))
         table, counted = rows.of_all(block, n_jobs, verbose)
         tables.append(np.column_stack([table, portmanteau(estimator, block, table[:, -1])]))
         causes += counted

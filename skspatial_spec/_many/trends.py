@@ -20,8 +20,10 @@ from .._typing import Array, Shape
 from ..models import ARMA
 from .whittle import Batch
 
-#: A series with fewer values, or with terms that its gaps leave this collinear, gets a single fit.
-_FEWEST, _COLLINEAR = 10, 1e-8
+#: The fewest values to which the estimator fits AR(1).
+FEWEST = 10
+#: A series with terms that its gaps leave this collinear gets a single fit.
+_COLLINEAR = 1e-8
 
 
 def takes(last: BaseEstimator, shape: Shape) -> bool:
@@ -112,14 +114,20 @@ def _terms(last: LikelihoodEstimator, length: int) -> tuple[Design, Array]:
     return design, design.columns()[design.kept]
 
 
-def batch(last: LikelihoodEstimator, samples: Array) -> Batch:
-    (design, terms), observed = _terms(last, samples.shape[1]), ~np.isnan(samples)
+def _rows(terms: Array, samples: Array) -> tuple[Array, Array, Array]:
+    """The terms and then each standardised series, with zeros in its gaps; its mean and scale."""
+    observed = ~np.isnan(samples)
     means = np.nansum(samples, axis=1) / np.maximum(observed.sum(axis=1), 1)
     values = np.where(observed, samples - means[:, None], 0)
     scales = np.sqrt(np.sum(values**2, axis=1) / np.maximum(observed.sum(axis=1), 1))
     values /= np.where(scales > 0, scales, 1)[:, None]
-    rows = np.concatenate([terms * observed[:, None], values[:, None]], axis=1)
-    plain = observed.sum(axis=1) >= max(_FEWEST, len(terms) + 4)
+    return np.concatenate([terms * observed[:, None], values[:, None]], axis=1), means, scales
+
+
+def batch(last: LikelihoodEstimator, samples: Array) -> Batch:
+    (design, terms), observed = _terms(last, samples.shape[1]), ~np.isnan(samples)
+    rows, means, scales = _rows(terms, samples)
+    plain = observed.sum(axis=1) >= max(FEWEST, len(terms) + 4)
     plain &= np.linalg.eigvalsh(rows @ rows.swapaxes(1, 2))[:, 0] > _COLLINEAR * len(terms[0])
     # Where an earlier step has removed more than these terms, a single fit allows for that.
     for k in np.flatnonzero(plain & (np.abs(means) < 1e-3 * scales)).tolist():
@@ -190,8 +198,7 @@ def portmanteau(last: LikelihoodEstimator, samples: Array, rho: Array) -> Array:
     lags, fitted = range(1, max(min(10, samples.shape[1] // 5), 2) + 1), np.flatnonzero(rho == rho)
     for which in np.array_split(fitted, 1 + fitted.size * terms.size // 2**18)[: len(fitted)]:
         seen = ~np.isnan(samples[which])
-        values = np.nan_to_num(samples[which] - np.nanmean(samples[which], axis=1, keepdims=True))
-        series = _Series(np.concatenate([terms * seen[:, None], values[:, None]], axis=1), seen)
+        series = _Series(_rows(terms, samples[which])[0], seen)
         white = series.white(rho[which], np.arange(len(which)))[0]
         basis = orthonormal(white[:, :-1])
         errors = white[:, -1] - np.einsum("bp,bpt->bt", matvec(basis, white[:, -1]), basis)

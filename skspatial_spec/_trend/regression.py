@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import warn
+from .._checks import TooFewCells, warn
 from .._field.coding import Covariates
 from .._field.field import Field, to_floats
 from .._typing import Array
@@ -23,7 +23,7 @@ def read_regressors(exog: object, field: Field) -> Array:
     rows = values.reshape(n, -1).T
     rows = rows[np.ptp(rows, axis=1) > 0]
     if n < 5 * (len(rows) + 1):
-        raise ValueError(
+        raise TooFewCells(
             f"Too few cells: {n} values cannot carry {len(rows)} regressors. Use fewer."
         )
     return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)

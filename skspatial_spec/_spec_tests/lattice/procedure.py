@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_choice, is_integer
+from ..._checks import TooFewCells, check_choice, is_integer
 from ..._lattice.frequencies import flat_positions, fourier_grid, lattice_axes, signed_indices
 from ..._linalg import dot, gram, orthonormal
 from ..._resampling.engine import batch_size
@@ -75,7 +75,7 @@ class CumulativeProcedure(ModelProcedure):
         self.emptied = np.flatnonzero(fitter.weights[self.positions] == 0)
         self.count = len(self.positions) - len(self.emptied)
         if self.count - len(fitter.family.free) < 2:
-            raise ValueError(
+            raise TooFewCells(
                 f"Too few cells: a lattice of shape {fitter.shape} has too few frequencies "
                 "between 0 and pi along axis 0. Put the longest axis first, or use "
                 "process='symmetric'."

@@ -11,6 +11,7 @@ u_h is the residual correlation, projected off the model's scores.
 import numpy as np
 from scipy import fft
 
+from ..._checks import TooFewCells
 from ..._lattice.frequencies import signed_indices
 from ..._lattice.lags import cosine_sums, half_lags
 from ..._lattice.periodograms import outer
@@ -70,7 +71,7 @@ class SymmetricProcedure(ModelProcedure):
         self.lags = heaviest_lags(shape)
         self.domain = FrequencyDomain(self.fitter, self.lags)
         if self.fitter.n_frequencies - 2 * len(self.fitter.family.free) < 4:
-            raise ValueError(
+            raise TooFewCells(
                 f"Too few cells: a lattice of shape {shape} has too few frequencies to test this "
                 "model."
             )
