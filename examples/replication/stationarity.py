@@ -46,7 +46,8 @@ def size():
         rates = []
         # Uneven mirrors the innovations' sizes at the edges, which is no null for this test.
         for noise in (even_noise, skewed_noise):
-            label, options = (name, shape, noise.__name__), {"observed": observed}
+            label = name, shape, noise.__name__
+            options = {"observed": observed, "replications": 1000}
             found = study(label, test, model, shape, coef, innovations=noise, **options)
             rates.append(within(found.rate, 3, 7))
         rows.append([name, grid(shape), note, *rates])

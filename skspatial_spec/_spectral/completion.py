@@ -27,11 +27,13 @@ def torus_round(family: Family, shape: Shape) -> Shape:
 
 
 class Completion:
-    def __init__(self, family: Family, observed: Array):
+    """Without ``surroundings`` those stay at the mean, and a few gaps take only a few steps."""
+
+    def __init__(self, family: Family, observed: Array, surroundings: bool = True):
         self.family, self.observed = family, observed
         self.size = size = torus_round(family, observed.shape)
         self.inner = (slice(None), *map(slice, observed.shape))
-        self.unseen = np.ones(size, bool)
+        self.unseen = np.full(size, surroundings)
         self.unseen[self.inner[1:]] = ~observed
         # The search starts from means weighted by inverse distance, which favour no direction.
         squares = sum(along(signed_indices(n), a, len(size)) ** 2.0 for a, n in enumerate(size))

@@ -106,8 +106,10 @@ class InnovationsProcedure(ModelProcedure):
         super().__init__(test, case)
         self.no_asymptotics = _NO_LAW
         self.standard, self.observed = law, case.field.observed
-        family = self.fitter.family
-        self.completion = None if self.observed is None else Completion(family, self.observed)
+        self.completion = None
+        if self.observed is not None:
+            # The outermost cells do not count, so the edges stay as they are without gaps.
+            self.completion = Completion(self.fitter.family, self.observed, surroundings=False)
 
     def kept(self, theta: Array) -> list[Array]:
         """By corner, the cells that count: not the outermost, whose neighbours were not seen."""
