@@ -32,6 +32,7 @@ STUDIES = [
     "diagnosis",
     "findings",
     "series",
+    "means",
     "trials",
 ]
 

@@ -199,23 +199,33 @@ def null_pvalues(label, rng):
     return [np.nan if row["pvalue"] is None else row["pvalue"] for row in found]
 
 
-def f_tests():
+def _f_table(title, seeds, replications):
+    """``seeds`` gives, for each design, the label from which its data follow."""
     rows = []
-    for label, (_, told) in NULLS.items():
-        terms = 2 ** len(told["terms"][0].split("*")) - 1
+    for label, seed in seeds.items():
+        terms = 2 ** len(NULLS[label][1]["terms"][0].split("*")) - 1
 
         def once(rng, label=label, terms=terms):
             return null_pvalues(label, rng) or [np.nan] * terms
 
-        found = repeat(label, once, 300)
+        found = repeat(seed, once, replications)
         rates = (found <= 0.05).sum(axis=0) / np.isfinite(found).sum(axis=0)
         withheld = f"{100 * np.isnan(found).any(axis=1).mean():.1f}"
         rows.append([label, len(found), ", ".join(within(x, 2, 8) for x in rates), withheld])
         print(rows[-1], flush=True)
     header = ["design", "reports", "each term, main effects first", "withheld"]
-    return table(
-        "True hypotheses that the F tests reject at the 5% level, in percent", header, rows
-    )
+    return table(title, header, rows)
+
+
+def f_tests():
+    title = "True hypotheses that the F tests reject at the 5% level, in percent"
+    return _f_table(title, {label: label for label in NULLS}, 300)
+
+
+def closer():
+    """The designs in which a term is rejected too often, with more trials."""
+    labels = [label for label in NULLS if label.endswith(("undeclared", "effects", "nugget"))]
+    return _f_table("Four of those designs, on other data", {k: ("closer", k) for k in labels}, 700)
 
 
 def selection():
@@ -258,4 +268,4 @@ def mixed_tests():
     return table(title, [kind.__name__ for kind in kinds], [[within(x, 3, 7) for x in rates]])
 
 
-TABLES = [comparisons, f_tests, selection, mixed_tests]
+TABLES = [comparisons, f_tests, closer, selection, mixed_tests]
