@@ -34,6 +34,13 @@ class RepeatedCoordinates(ValueError):
 class GridTooLarge(ValueError):
     """The coordinates are regular, but imply more cells than are allowed."""
 
+    def __init__(self, size: str, hint: str, cells: int):
+        super().__init__(size, hint, cells)
+        self.size, self.hint, self.cells = size, hint, cells
+
+    def __str__(self) -> str:
+        return f"{self.size} {self.hint}, or give max_cells={self.cells}."
+
 
 @dataclass
 class Grid:
@@ -101,9 +108,10 @@ def _grid(columns: Mapping[Any, Any], axes: dict[Any, Axis], max_cells: int | No
         ends = np.asarray(columns[name])[[axes[name].index.argmin(), axes[name].index.argmax()]]
         raise GridTooLarge(
             f"The coordinates of these {n_rows:,} rows imply a grid of {describe_shape(shape)}, "
-            f"which is over the limit of {limit:,} cells. The emptiest axis is {name!r}, from "
-            f"{ends[0]} to {ends[-1]}. Correct it, round it to a coarser step, or give "
-            f"max_cells={math.prod(shape)}."
+            f"which is over the limit of {limit:,} cells.",
+            f"The emptiest axis is {name!r}, from {ends[0]} to {ends[-1]}. Correct it, round it to "
+            "a coarser step",
+            math.prod(shape),
         )
     cells = np.asarray(np.ravel_multi_index(indexes, shape))
     taken = np.zeros(math.prod(shape), bool)

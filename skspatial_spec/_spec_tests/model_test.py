@@ -265,7 +265,12 @@ class ModelProcedure(Procedure[Fit]):
         if fitter.periodogram.raw and fitter.n_frequencies > 0.9 * size:
             self.n_skipped = size - 1 - fitter.n_frequencies
         if fitter.periodogram.observed is not None:
-            self.no_asymptotics = "X has missing cells (NaN)"
+            complete = case.exact and case.exact.posterior.solver.observed.all()
+            self.no_asymptotics = (
+                "the fit leaves some cells without an innovation"
+                if complete
+                else "X has missing cells (NaN)"
+            )
         elif case.exact and not case.exact.posterior.solver.exact:
             self.no_asymptotics = "on a large lattice the innovations are approximate"
 

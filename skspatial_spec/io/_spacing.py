@@ -178,7 +178,6 @@ def refusal(error: ValueError, cause: str | None) -> ValueError:
     """An error of ``find_grid``, in the words of its cause if that is known."""
     # An option that gives a sound grid beats one that builds an absurd one.
     if cause and "=" not in cause and isinstance(error, GridTooLarge):
-        size = str(error).partition(" The emptiest")[0]
-        insist = str(error).rpartition(" or ")[2]
-        return ValueError(f"{size} {cause} To go on with this grid, {insist}")
+        insist = f"To go on with this grid, give max_cells={error.cells}."
+        return ValueError(f"{error.size} {cause} {insist}")
     return ValueError(cause or str(error))

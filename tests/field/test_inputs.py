@@ -125,6 +125,12 @@ def test_a_method_that_cannot_take_gaps_names_one_that_can(estimator, remedy):
         estimator.fit(np.append(SERIES, np.nan))
 
 
+def test_a_cell_with_a_term_to_itself_is_not_called_missing():
+    test = sk.PortmanteauTest(sk.LikelihoodEstimator(), calibration="asymptotic")
+    with pytest.raises(ValueError, match="leaves some cells without an innovation"):
+        test.fit(SERIES, exog=1.0 * (np.arange(len(SERIES)) == 7))
+
+
 def test_wrong_dimension(wheat):
     for estimator in (
         sk.WhittleEstimator(ARMA(1, 0)),
