@@ -85,7 +85,7 @@ class Candidate:
 
     def zscore(self, lag: tuple[int, ...]) -> float:
         test = self.portmanteau
-        return float(test.zscores_[(test.lags_ == lag).all(axis=1)].sum()) if test else 0.0
+        return float(test._leads[(test.lags_ == lag).all(axis=1)].sum()) if test else 0.0
 
     def lags(self, alpha: float) -> list[dict[str, Any]]:
         """Those beyond the Bonferroni bound, the worst first."""

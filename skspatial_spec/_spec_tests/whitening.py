@@ -12,7 +12,9 @@ from .._families.filters import Flat, combine
 from .._field.field import Field
 from .._fitted.likelihood import LikelihoodModel
 from .._lattice.frequencies import Frequencies, fourier_grid, fourier_weights
+from .._lattice.lags import cosine_sums, products_at
 from .._lattice.periodograms import Periodogram
+from .._linalg import inverse_root
 from .._precision.posterior import Posterior
 from .._precision.solver import spread
 from .._resampling.exact import known_innovations
@@ -21,6 +23,9 @@ from .._resampling.schemes import Scheme
 from .._trend.trend import Detrended, Trend
 from .._typing import Array, Shape
 from .misfit import Correlations
+
+#: A lag that the model's scores take nearly whole counts as keeping this share of its variance.
+_LEAST_LEFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,26 @@ class Whitened:
         weights = fourier_weights(known.shape)
         ratios, count = ratios / (ratios @ weights), len(self.model.family.free)
         return Correlations.of_ratios(ratios, weights, known.shape, int(known.sum()), count)
+
+    def rough_zscores(self, lags: Array) -> Array:
+        """Nearly the portmanteau test's z-scores, with neither matrices nor replicates.
+
+        They are the products of a field's innovations, less what the trend takes from them, over
+        the deviation that sign flips and the model's scores leave them.
+        """
+        posterior = self.model.symmetric
+        observed, errors = posterior.solver.observed, posterior.innovations()
+        errors = errors * np.sqrt(posterior.regression.problem.dof / (errors @ errors))
+        rows = spread(np.vstack([errors, posterior.white_terms]), observed)
+        products, variances = products_at(rows, lags).sum(axis=0), products_at(rows[:1] ** 2, lags)
+        if len(free := self.model.family.free):
+            weights, grid = fourier_weights(observed.shape), fourier_grid(observed.shape)
+            scores = self.tangent(observed.shape).evaluate(np.zeros((1, len(free))), grid)[1][0]
+            scores = scores - (scores @ weights)[:, None]
+            basis = inverse_root((scores * weights) @ scores.T) @ (scores * weights)
+            taken = 2 * np.square(cosine_sums(basis, observed.shape, lags)).sum(axis=0)
+            variances *= np.maximum(1 - taken, _LEAST_LEFT)
+        return np.asarray(products / np.sqrt(np.maximum(variances[0], 1)))
 
     def tangent(self, shape: Shape) -> Family:
         family = self.model.family

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skspatial_spec import diagnose
+from skspatial_spec import OLSDetrender, PortmanteauTest, diagnose
 from skspatial_spec._diagnosis.findings import search
-from skspatial_spec.models import SAR, SeparableAR, WhiteNoise
+from skspatial_spec.models import SAR, SMA, SeparableAR, WhiteNoise
 
 #: Each p-value of 399 replicates has a standard error of at most 0.025.
 DRAWS, ERROR = 399, 4 * np.sqrt(2) * 0.025
@@ -27,6 +27,16 @@ def test_the_ranking_and_the_tests_do_not_turn_with_the_field(seed, way, gaps):
         assert a["misfit_bound"] == pytest.approx(b["misfit_bound"], abs=1e-3)
         assert a["pvalues"] == pytest.approx(b["pvalues"], abs=ERROR)
     assert one["normality"]["pvalue"] == pytest.approx(other["normality"]["pvalue"], abs=ERROR)
+
+
+def test_the_lags_that_the_search_follows_have_no_simulation_error():
+    X = SMA().simulate((26, 27), [0.2], random_state=0) + np.arange(26)[:, None]
+    options = {"model": SAR(), "detrender": OLSDetrender(0, row_effects=True), "random_state": 0}
+    test = PortmanteauTest(**options).fit(X)
+    assert np.abs(test.zscores_).max() > 3
+    assert test._leads == pytest.approx(test.zscores_, abs=0.5, rel=0.1)
+    flipped = PortmanteauTest(n_bootstrap=9, **options).fit(X[::-1])
+    assert np.sort(flipped._leads) == pytest.approx(np.sort(test._leads), abs=1e-6)
 
 
 def test_a_search_with_one_fit_left_tries_the_clearer_stripes(monkeypatch, rng):

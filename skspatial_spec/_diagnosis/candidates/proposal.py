@@ -17,5 +17,5 @@ def missing_lags(candidate: Candidate) -> list[tuple[int, ...]]:
     """The few lags at which the candidate leaves most correlation."""
     if (test := candidate.portmanteau) is None:
         return []
-    worst = np.argsort(-np.abs(test.zscores_), kind="stable")[: 2 + test.lags_.shape[1]]
-    return sorted(tuple(test.lags_[k].tolist()) for k in worst if abs(test.zscores_[k]) > _NOTABLE)
+    worst = np.argsort(-np.abs(test._leads), kind="stable")[: 2 + test.lags_.shape[1]]
+    return sorted(tuple(test.lags_[k].tolist()) for k in worst if abs(test._leads[k]) > _NOTABLE)

@@ -166,6 +166,8 @@ class PortmanteauTest(PortmanteauOptions):
         details = result.details
         self.lags_, self.df_ = details["lags"], int(details["df"][0])
         self.correlations_, self.zscores_ = details["correlations"], details["zscores"]
+        # A search for a better model follows these, which have no simulation error on a field.
+        self._leads = details.get("leads", self.zscores_)
         self.max_lag_ = details["radii"][details.get("choice", [-1])[0]].item()
         procedure = cast(PortmanteauProcedure | WhitenedProcedure, result.procedure)
         if procedure.exact:

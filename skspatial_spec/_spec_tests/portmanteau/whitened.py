@@ -67,12 +67,15 @@ class WhitenedProcedure(ScoreProcedure):
         lags = self.first_lag + np.arange(len(self.lags))
         values, covariance = _on_unit_scale(forms, self.moments, lags)
         left = np.diag(covariance)
-        return {
+        details = {
             "lags": self.lags,
             "radii": np.array(self.radii),
             "zscores": (left > _NEW) * values[0] / np.sqrt(np.maximum(left, _NEW)),
             "correlations": (forms[0] - self.moments.mean)[lags],
         }
+        if self.sample is not None and len(self.shape) > 1:
+            details["leads"] = self.exact.rough_zscores(self.lags)
+        return details
 
     def law(self, outcome: Outcome, row: int) -> NullLaw:
         if len(self.counts) > 1:
