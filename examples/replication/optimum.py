@@ -50,7 +50,8 @@ def turned(array, way):
 
 def spread(model, X, exog):
     """The range of the restricted log-likelihood."""
-    solvers = ["mirror", "dense"] + ["kronecker"] * (model in SEPARABLE) + ["auto"]
+    separable = model in SEPARABLE and 1 not in X.shape
+    solvers = ["mirror", "dense"] + ["kronecker"] * separable + ["auto"]
     fits = (
         LikelihoodEstimator(model, detrender=OLSDetrender(2), solver=solver).fit(
             turned(X, way), exog={name: turned(x, way) for name, x in exog.items()} or None
@@ -64,5 +65,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     ours = sorted((Path(__file__).parents[2] / "tests" / "data").glob("*.csv"))
     for path in map(Path, sys.argv[1:] or ours):
-        spreads = [spread(model, *read(path)) for model in MODELS]
+        X, exog = read(path)
+        # A single line of plots has no angle.
+        spreads = [spread(model, X, exog) for model in MODELS[: len(MODELS) - (1 in X.shape)]]
         print(f"{path.stem}: {max(spreads):.4f}, for {MODELS[np.argmax(spreads)]!r}", flush=True)
