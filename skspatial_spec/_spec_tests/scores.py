@@ -127,9 +127,10 @@ class ScoreProcedure(Procedure[None]):
         else:
             least = max(_LEAST_REPLICATES, _REPLICATES_PER_FORM * count)
             task, controls = self._replicates(), np.empty(0)
-            enough = self.count >= _PER_CONTROL * len(self.lags)
-            if count and enough and solver.exact and self.resampler is wild:
+            brief = self.count < _LEAST_REPLICATES
+            if count and not brief and solver.exact and self.resampler is wild:
                 # The innovations' products nearly equal the forms, and have known moments.
+                least = max(least, _PER_CONTROL * len(self.lags))
                 errors, task.known = known_innovations(self.posterior)
                 kept, task.lags = errors[task.known], self.lags
                 squares = ((errors - kept.mean()) / kept.std() * task.known) ** 2

@@ -39,6 +39,14 @@ def test_the_lags_that_the_search_follows_have_no_simulation_error():
     assert np.sort(flipped._leads) == pytest.approx(np.sort(test._leads), abs=1e-6)
 
 
+def test_a_cube_has_a_steady_statistic_with_a_reports_number_of_replicates():
+    X = SMA().simulate((9, 9, 9), [0.1], random_state=0)
+    tests = (PortmanteauTest(SAR(), max_lag=4, n_bootstrap=499, random_state=k) for k in range(5))
+    statistics = [test.fit(X).statistic_ for test in tests]
+    # The covariance of 128 lags from 499 replicates alone would give an error of 8%.
+    assert np.std(statistics, ddof=1) < 0.03 * np.mean(statistics)
+
+
 def test_a_search_with_one_fit_left_tries_the_clearer_stripes(monkeypatch, rng):
     monkeypatch.setattr(search, "_MOST_FITS", (1, 1, 1))
     X = rng.normal(size=(12, 12)) + 2 * rng.normal(size=(12, 1)) + 5 * rng.normal(size=12)
