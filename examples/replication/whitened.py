@@ -92,6 +92,14 @@ def large():
     return table("Size at 160 x 160 with 20% gaps, 100 replications", header, rows)
 
 
+def closer():
+    """The large design that rejects too often, on other fields."""
+    shape, model = (160, 160), Exponential(nugget=True)
+    truth = Uneven(model, [8.0, 0.5], shape, even_noise, scattered(shape))
+    found = [within(x, 2.5, 8) for x in rates("closer", model, truth, 200)]
+    return table("The last of those, on 200 other fields", [k.__name__ for k in KINDS], [found])
+
+
 def series():
     airline, rows = ARIMA(0, 1, 1, seasonal=(0, 1, 1, 12)), []
     kinds = PortmanteauTest, LatticeSpecTest, CycleTest
@@ -124,4 +132,4 @@ def unit_root():
     return table(title, ["truth", "rejected"], rows)
 
 
-TABLES = [size, power, large, series, unit_root]
+TABLES = [size, power, large, closer, series, unit_root]
